@@ -1,0 +1,66 @@
+"""All three losses with the elastic net, as cvxpy models solved by Clarabel."""
+
+import time
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from baselines.model import Fit, Floats, Model, SolverError
+
+TOLERANCES = (1e-12, 1e-10, 1e-9)  # the tightest that reaches the status "optimal" is kept
+
+
+def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
+    n, p = X.shape
+    l1, l2, allowed = model.penalties(p)
+    # Solve for y / unit, since the solver's tolerances are partly absolute.
+    origin = float(np.median(y)) if model.fit_intercept else 0.0
+    unit = float(np.abs(y - origin).mean()) or 1.0
+    coef, intercept, r = cp.Variable(p), cp.Variable(), cp.Variable(n)
+    constraints = [r == (y - origin) / unit - intercept - X @ coef]
+    if not allowed.all():
+        constraints.append(coef[~allowed] == 0)
+    if not model.fit_intercept:
+        constraints.append(intercept == 0)
+    loss = model.row_shares(n) @ _losses(model, r, unit)
+    lasso, ridge = np.flatnonzero(l1), np.flatnonzero(l2)
+    penalty = l1[lasso] @ cp.abs(coef[lasso]) if len(lasso) else 0.0
+    if len(ridge):
+        penalty += unit / 2 * l2[ridge] @ cp.square(coef[ridge])
+    if model.loss == "squared":
+        penalty /= unit
+
+    fit = Fit(np.zeros(len(lambdas)), np.zeros((len(lambdas), p)), np.zeros(len(lambdas)))
+    for k, lam in enumerate(lambdas):
+        started = time.perf_counter()
+        _solve(cp.Problem(cp.Minimize(loss + lam * penalty if lam > 0 else loss), constraints), lam)
+        fit.intercepts[k] = origin + unit * float(np.asarray(intercept.value)) * model.fit_intercept
+        fit.coefs[k] = np.where(allowed, unit * np.asarray(coef.value), 0.0)
+        fit.seconds[k] = time.perf_counter() - started
+    return fit
+
+
+def _losses(model: Model, r: cp.Variable, unit: float) -> cp.Expression:
+    if model.loss == "quantile":
+        return cp.maximum(model.parameter * r, (model.parameter - 1) * r)
+    if model.loss == "huber":
+        gamma = model.parameter / unit
+        return cp.huber(r, gamma) / (2 * gamma)
+    return cp.square(r) / 2
+
+
+def _solve(problem: cp.Problem, lam: float) -> None:
+    for tol in TOLERANCES:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(
+                    cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol, max_threads=1
+                )
+        except cp.SolverError:
+            continue
+        if problem.status == cp.OPTIMAL:
+            return
+    raise SolverError(f"Clarabel ended with {problem.status!r} at λ = {lam:g}")

@@ -1,0 +1,101 @@
+"""The problem statement, and the one plain objective that scores every solver."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class SolverError(RuntimeError):
+    """A solver did not report an optimum."""
+
+
+class UnavailableError(RuntimeError):
+    """A rival is not installed or cannot state this problem. The message says why."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """The paper's (1.1). `parameter` is τ or γ; the penalty acts on `scales` times β."""
+
+    loss: Literal["quantile", "huber", "squared"]
+    parameter: float = 0.5
+    l1_ratio: float = 1.0
+    penalty_factor: Floats | None = None
+    weights: Floats | None = None
+    scales: Floats | None = None
+    fit_intercept: bool = True
+
+    def row_shares(self, n: int) -> Floats:
+        return np.full(n, 1 / n) if self.weights is None else self.weights / np.sum(self.weights)
+
+    def penalties(self, p: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Return the factors of |βⱼ| and of βⱼ²/2 at λ = 1, and which columns may be nonzero."""
+        factor = np.ones(p) if self.penalty_factor is None else self.penalty_factor
+        scales = np.ones(p) if self.scales is None else self.scales
+        allowed = np.isfinite(factor) & (scales > 0)
+        factor = np.where(allowed, factor, 0.0)
+        return self.l1_ratio * factor * scales, (1 - self.l1_ratio) * factor * scales**2, allowed
+
+    def is_linear_program(self) -> bool:
+        return self.loss == "quantile" and self.l1_ratio == 1
+
+    def require_plain(self, rival: str) -> None:
+        extras = (self.penalty_factor, self.weights, self.scales)
+        if not self.fit_intercept or any(extra is not None for extra in extras):
+            raise UnavailableError(
+                f"the {rival} adapter needs an intercept and no weights or factors"
+            )
+
+
+class Fit(NamedTuple):
+    intercepts: Floats
+    coefs: Floats
+    seconds: Floats  # per λ, or one total where the solver fits a whole path at once
+
+
+def losses(model: Model, r: Floats) -> Floats:
+    if model.loss == "quantile":
+        return r * (model.parameter - (r < 0))
+    if model.loss == "huber":
+        gamma = model.parameter
+        return np.where(np.abs(r) <= gamma, r**2 / (2 * gamma), np.abs(r) - gamma / 2)
+    return r**2 / 2
+
+
+def objective(X: Any, y: Floats, model: Model, lambdas: Floats, fit: Any) -> Floats:
+    """Score each λ of anything that has `intercepts` and `coefs`."""
+    l1, l2, allowed = model.penalties(X.shape[1])
+    shares = model.row_shares(len(y))
+    values = []
+    for lam, intercept, coef in zip(lambdas, fit.intercepts, fit.coefs, strict=True):
+        used = np.flatnonzero(coef)
+        fitted = X[:, used] @ coef[used] if 10 * len(used) < len(coef) else X @ coef
+        penalty = l1[used] @ np.abs(coef[used]) + l2[used] @ coef[used] ** 2 / 2
+        value = shares @ losses(model, y - intercept - fitted) + lam * penalty
+        values.append(value if allowed[used].all() else np.inf)
+    return np.array(values)
+
+
+def column_scales(
+    X: Floats, preprocess: str = "standardize", weights: Floats | None = None
+) -> Floats:
+    """Return each column's population standard deviation, its range, or 1."""
+    if preprocess == "none":
+        return np.ones(X.shape[1])
+    extent = np.ptp(X if weights is None else X[weights > 0], axis=0)
+    if preprocess == "rescale":
+        return extent
+    variance = np.average(
+        (X - np.average(X, axis=0, weights=weights)) ** 2, axis=0, weights=weights
+    )
+    return np.where(extent > 0, np.sqrt(variance), 0.0)
+
+
+def standardize(X: Floats) -> Floats:
+    """Centre and scale the columns; a constant one becomes zero."""
+    scales = column_scales(X)
+    return (X - X.mean(axis=0)) / np.where(scales > 0, scales, np.inf)

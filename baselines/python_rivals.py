@@ -1,0 +1,53 @@
+"""scikit-learn and skglm on the paper's objective, each by its own recommended route."""
+
+import time
+from importlib.util import find_spec
+
+import numpy as np
+
+from baselines.model import Fit, Floats, Model, SolverError, UnavailableError
+
+SKGLM_TOLERANCE = 1e-6
+
+
+def solve_with_scikit_learn(X: Floats, y: Floats, model: Model, lambdas: Floats) -> Fit:
+    from sklearn.linear_model import QuantileRegressor, enet_path
+
+    model.require_plain("scikit-learn")
+    started = time.perf_counter()
+    if model.is_linear_program():
+        fits = [QuantileRegressor(quantile=model.parameter, alpha=lam).fit(X, y) for lam in lambdas]
+        intercepts, coefs = (
+            np.array([fit.intercept_ for fit in fits]),
+            np.array([fit.coef_ for fit in fits]),
+        )
+    elif model.loss == "squared":
+        means = X.mean(axis=0)
+        centred = np.subtract(X, means, order="F")
+        coefs = enet_path(centred, y - y.mean(), l1_ratio=model.l1_ratio, alphas=lambdas)[1].T
+        intercepts = y.mean() - coefs @ means
+    else:
+        raise UnavailableError("scikit-learn has no elastic net for the Huber or quantile loss")
+    return Fit(intercepts, coefs, np.array([time.perf_counter() - started]))
+
+
+def solve_with_skglm(X: Floats, y: Floats, model: Model, lambdas: Floats) -> Fit:
+    model.require_plain("skglm")
+    if model.loss == "quantile":
+        raise UnavailableError("skglm has no path solver for the quantile loss")
+    if find_spec("skglm") is None:
+        raise UnavailableError("skglm is not installed")
+    from skglm.datafits import Huber, Quadratic
+    from skglm.penalties import L1_plus_L2
+    from skglm.solvers import AndersonCD
+
+    # skglm's Huber loss is γ times the paper's.
+    scale = model.parameter if model.loss == "huber" else 1.0
+    datafit = Huber(scale) if model.loss == "huber" else Quadratic()
+    solver = AndersonCD(tol=SKGLM_TOLERANCE * scale, fit_intercept=True)
+    started = time.perf_counter()
+    penalty = L1_plus_L2(scale * lambdas[0], model.l1_ratio)
+    table = solver.path(np.asfortranarray(X), y, datafit, penalty, alphas=scale * lambdas)[1]
+    if not np.isfinite(table).all():
+        raise SolverError("skglm returned coefficients that are not finite")
+    return Fit(table[-1], table[:-1].T, np.array([time.perf_counter() - started]))
