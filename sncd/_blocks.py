@@ -1,0 +1,58 @@
+"""Move between the kernels' columns and NumPy or SciPy matrices."""
+
+from typing import Any
+
+import numpy as np
+
+from sncd._kernels.columns import Columns
+from sncd._kernels.jit import Floats, Ints
+from sncd._kernels.model import Problem
+
+NO_ROWS = np.empty(0, np.int32)
+MAX_DENSE_ENTRIES = 10**7
+
+
+def dense_columns(by_column: Floats) -> Columns:
+    """Wrap an array that has one row per column of X."""
+    p, n = by_column.shape
+    bounds = np.arange(0, (p + 1) * n, n, dtype=np.int64)
+    return Columns(by_column.reshape(-1), NO_ROWS, bounds[:-1], bounds[1:])
+
+
+def take_columns(problem: Problem, columns: Ints) -> Any:
+    """Return the transpose of some columns, as a NumPy array or a CSR array. Do not change it."""
+    X, n = problem.X, len(problem.y)
+    start, stop = X.start[columns], X.stop[columns]
+    if len(X.rows) == 0:
+        is_one_run = len(start) > 0 and np.array_equal(start[1:], stop[:-1])
+        return (
+            X.values[start[0] : stop[-1]].reshape(-1, n)
+            if is_one_run
+            else X.values.reshape(-1, n)[start // n]
+        )
+    from scipy import sparse
+
+    pointers = np.concatenate([[0], np.cumsum(stop - start)])
+    entries = np.repeat(start - pointers[:-1], stop - start) + np.arange(pointers[-1])
+    return sparse.csr_array((X.values[entries], X.rows[entries], pointers), (len(columns), n))
+
+
+def residuals(problem: Problem, beta: Floats) -> Floats:
+    support = np.flatnonzero(beta)
+    return problem.y - beta[support] @ take_columns(problem, support)
+
+
+def orthonormal_basis(problem: Problem, columns: Ints) -> Floats:
+    """Span the columns that a dual vector must be orthogonal to. Too few only loosen the gap."""
+    n = len(problem.y)
+    is_sparse = len(problem.X.rows) > 0
+    if len(columns) == 0 or (
+        is_sparse and len(columns) > 1 and len(columns) * n > MAX_DENSE_ENTRIES
+    ):
+        return np.empty((0, n))
+    block = take_columns(problem, columns)
+    block = block.toarray() if is_sparse else block
+    if len(columns) == 1:
+        return block / np.sqrt(problem.n)
+    _, sizes, directions = np.linalg.svd(block, full_matrices=False)
+    return directions[sizes > 1e-14 * sizes[0]]

@@ -1,0 +1,120 @@
+"""The duality gap: a bound on how far a point is above the optimum, whoever found it."""
+
+import math
+
+from sncd._kernels.columns import add_columns
+from sncd._kernels.jit import EPSILON, Floats, Ints, entry, kernel
+from sncd._kernels.model import Point, Problem, largest_correlation
+from sncd._kernels.vectors import add_scaled, clip, copy_scaled, dot
+
+# xⱼᵀu cannot be made exactly 0 or l1. An excess within this share of ‖xⱼ‖‖u‖ is charged at
+# |βⱼ| instead of shrinking u, which for an unpenalized column would mean shrinking it to 0.
+FEASIBILITY = 1e-13
+RESIDUAL_ROUNDING = 16 * EPSILON
+MAX_CANCELLATION = 1e4  # huge coefficients must not excuse a poor fit as rounding
+FLOOR_GAP = 1e-10
+
+
+@entry
+def project_dual(problem: Problem, u: Floats, basis: Floats) -> None:
+    """Make u orthogonal to the orthonormal rows of `basis`, then shrink it into its box."""
+    for _ in range(2):  # the second pass removes the rounding of the first
+        for t in range(len(basis)):
+            add_scaled(u, -dot(u, basis[t]), basis[t])
+    overshoot = 1.0
+    for i in range(len(u)):
+        bound = problem.weight[i] * (problem.upper if u[i] > 0.0 else problem.lower)
+        if abs(u[i]) > overshoot * abs(bound):
+            overshoot = u[i] / bound
+    copy_scaled(u, 1.0 / overshoot, u)
+
+
+@kernel
+def _row_terms(problem: Problem, r: Floats, u: Floats, shrink: float) -> tuple[float, float, float]:
+    """Return the loss, its Fenchel gap to shrink · u, and the squared norm of its slopes."""
+    gamma, weight = problem.gamma, problem.weight
+    curvature = 1.0 / gamma if gamma > 0.0 else 1e300
+    loss = excess = slopes = 0.0
+    for i in range(len(r)):
+        best = clip(curvature * r[i], problem.lower * weight[i], problem.upper * weight[i])
+        loss += best * (r[i] - 0.5 * gamma * best)
+        excess += (best - shrink * u[i]) * (r[i] - 0.5 * gamma * (best + shrink * u[i]))
+        slopes += best * best
+    return loss, excess, slopes
+
+
+@kernel
+def _column_terms(
+    problem: Problem, point: Point, columns: Ints, level: float, shrink: float, allowance: float
+) -> tuple[float, float]:
+    """Return the penalty and its Fenchel gap to shrink · c."""
+    penalty = excess = 0.0
+    for j in columns:
+        l1, l2 = level * problem.l1[j], level * problem.l2[j]
+        beta, c = point.beta[j], shrink * point.c[j]
+        beyond = max(0.0, abs(c) - l1)
+        penalty += abs(beta) * (l1 + 0.5 * l2 * abs(beta))
+        ridge_gap = math.inf
+        if l2 > 0.0:
+            ridge_gap = (l2 * beta - math.copysign(beyond, c)) ** 2 / (2.0 * l2)
+        if l2 == 0.0 or beyond <= allowance:
+            ridge_gap = min(ridge_gap, abs(beta) * (beyond + 0.5 * l2 * abs(beta)))
+        excess += l1 * abs(beta) - clip(c, -l1, l1) * beta + ridge_gap
+    return penalty, excess
+
+
+@kernel
+def _rounding(problem: Problem, coef_sum: float, slopes: float) -> float:
+    """Bound the change in the loss that rounding in the residuals can cause."""
+    y_norm, root_n = math.sqrt(dot(problem.y, problem.y)), math.sqrt(problem.n)
+    error = RESIDUAL_ROUNDING * (y_norm + min(root_n * coef_sum, MAX_CANCELLATION * y_norm))
+    bound = error * root_n * max(problem.upper, -problem.lower)
+    if problem.gamma > 0.0:
+        return min(bound, error * (math.sqrt(slopes) + error / problem.gamma))
+    return bound
+
+
+@entry
+def relative_gap(
+    problem: Problem,
+    point: Point,
+    columns: Ints,
+    level: float,
+    r: Floats,
+    support: Ints,
+    values: Floats,
+) -> float:
+    """Return (objective − dual bound) / objective. The last three arguments are scratch.
+
+    `columns` must hold every j with βⱼ ≠ 0 or |cⱼ| > level · l1ⱼ. The gap is summed as Fenchel
+    gaps of single rows and columns, each non-negative, so nothing large cancels.
+    """
+    allowance = FEASIBILITY * largest_correlation(problem.n, point.u)
+    needed, strict, size, coef_sum = 1.0, 1.0, 0, 0.0
+    for j in columns:
+        l1, c = level * problem.l1[j], abs(point.c[j])
+        if c > l1 + allowance:
+            strict = min(strict, l1 / c)
+            if level * problem.l2[j] == 0.0:
+                needed = min(needed, l1 / c)
+        if point.beta[j] != 0.0:
+            support[size], values[size] = j, -point.beta[j]
+            size, coef_sum = size + 1, coef_sum + abs(point.beta[j])
+    copy_scaled(r, 1.0, problem.y)
+    add_columns(r, problem.X, support[:size], values)
+
+    # A ridge term makes any u feasible, but a rough one still does better shrunk as for the lasso.
+    excess = math.inf
+    for shrink in (needed, strict):
+        loss, row_excess, slopes = _row_terms(problem, r, point.u, shrink)
+        penalty, column_excess = _column_terms(problem, point, columns, level, shrink, allowance)
+        objective = loss + penalty
+        if not math.isfinite(objective + row_excess) or math.isnan(column_excess):
+            return math.inf
+        excess = min(excess, row_excess + column_excess, objective)  # u = 0 bounds it by 0
+        if excess <= FLOOR_GAP * objective or strict == needed:
+            break
+    if excess <= 0.0:
+        return 0.0
+    rounding = _rounding(problem, coef_sum, slopes)
+    return excess / (max(objective, rounding / FLOOR_GAP) if excess <= rounding else objective)

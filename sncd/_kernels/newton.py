@@ -1,0 +1,306 @@
+"""The exact solver for smooth losses: safeguarded semismooth Newton on the active set."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sncd._kernels import cholesky
+from sncd._kernels.columns import add_column, add_columns, correlate, read_row
+from sncd._kernels.jit import EPSILON, Floats, Ints, inlined, kernel
+from sncd._kernels.model import (
+    INTERRUPTED,
+    OUT_OF_STEPS,
+    SOLVED,
+    TOO_LARGE,
+    Control,
+    Point,
+    Problem,
+    largest_correlation,
+    square_workspace,
+)
+from sncd._kernels.screening import Eligible, members, refresh_correlations
+from sncd._kernels.vectors import add_scaled, clip, dot, fill
+
+RIDGE = (
+    1e-13  # share of ‖xⱼ‖² added to the Hessian, so that a singular one yields its null direction
+)
+STATIONARY = 2e-14  # share of ‖xⱼ‖‖u‖ below which a gradient is rounding
+SEARCH_TOLERANCE = 1e-2
+MAX_SEARCH_STEPS = 100
+MAX_IDLE_STEPS = 4
+
+
+class Newton(NamedTuple):
+    active: Ints
+    size: Ints
+    sign: Floats  # by position in `active`; 0 where the penalty has no kink
+    gram: Floats  # upper triangle of X_QAᵀ X_QA, Q the rows in the quadratic zone
+    factor: Floats  # of gram + γ · level · l2
+    factored_level: Floats  # NaN once the factor is stale
+    descent: Floats  # minus the gradient
+    direction: Floats
+    scratch: Floats
+    r: Floats
+    z: Floats  # X_A · direction
+    inside: NDArray[np.bool_]
+    crossed: Ints
+
+
+def new_newton(problem: Problem, point: Point, capacity: int) -> Newton:
+    n = len(problem.y)
+    bounds = problem.lower * problem.weight, problem.upper * problem.weight
+    np.clip(problem.y / problem.gamma, *bounds, out=point.u)
+    sign, descent, direction, scratch = np.empty((4, capacity))
+    return Newton(
+        active=np.empty(capacity, np.int64),
+        size=np.zeros(1, np.int64),
+        sign=sign,
+        gram=square_workspace(capacity),
+        factor=square_workspace(capacity),
+        factored_level=np.zeros(1),
+        descent=descent,
+        direction=direction,
+        scratch=scratch,
+        r=problem.y.copy(),
+        z=np.empty(n),
+        inside=(bounds[0] < point.u) & (point.u < bounds[1]),
+        crossed=np.empty(n + 1, np.int64),
+    )
+
+
+@inlined
+def _diagonal(problem: Problem, level: float, j: int) -> float:
+    return problem.gamma * level * problem.l2[j] + RIDGE * problem.n
+
+
+@kernel
+def _activate(problem: Problem, state: Newton, level: float, j: int, sign: float) -> None:
+    size, masked = state.size[0], state.z
+    state.active[size], state.sign[size] = j, sign if level * problem.l1[j] > 0.0 else 0.0
+    state.size[0] += 1
+    fill(masked, 0.0)
+    add_column(masked, 1.0, problem.X, j)
+    for i in range(len(masked)):
+        masked[i] *= state.inside[i]
+    column = state.scratch
+    correlate(problem.X, state.active[: size + 1], masked, column)
+    for t in range(size + 1):
+        state.gram[t, size] = column[t]
+    if state.factored_level[0] == level:
+        corner = column[size] + _diagonal(problem, level, j)
+        cholesky.append(state.factor, column[:size], corner, RIDGE * problem.n)
+
+
+@kernel
+def _deactivate(state: Newton, eligible: Eligible, position: int) -> None:
+    size = state.size[0]
+    eligible.held[state.active[position]] = False
+    cholesky.remove_index(state.gram, size, position)
+    if not math.isnan(state.factored_level[0]):
+        cholesky.delete(state.factor, size, position, state.scratch)
+    for t in range(position, size - 1):
+        state.active[t], state.sign[t] = state.active[t + 1], state.sign[t + 1]
+    state.size[0] -= 1
+
+
+@kernel
+def _worst_violator(
+    problem: Problem, point: Point, eligible: Eligible, level: float, worst: float
+) -> int:
+    chosen = -1
+    for j in members(eligible):
+        violation = abs(point.c[j]) - level * problem.l1[j]
+        if violation > worst and not eligible.held[j]:
+            chosen, worst = j, violation
+    return chosen
+
+
+@kernel
+def _load_descent(problem: Problem, point: Point, state: Newton, level: float) -> float:
+    """Fill `descent` from c, and return its largest entry."""
+    largest = 0.0
+    for t in range(state.size[0]):
+        j = state.active[t]
+        penalty_slope = level * (problem.l1[j] * state.sign[t] + problem.l2[j] * point.beta[j])
+        state.descent[t] = point.c[j] - penalty_slope
+        largest = max(largest, abs(state.descent[t]))
+    return largest
+
+
+@kernel
+def _find_direction(
+    problem: Problem, point: Point, eligible: Eligible, state: Newton, level: float
+) -> None:
+    """Solve the Newton system, dropping the zero coefficients that it would move the wrong way."""
+    if state.factored_level[0] != level:
+        diagonal = state.direction[: state.size[0]]
+        for t in range(len(diagonal)):
+            diagonal[t] = _diagonal(problem, level, state.active[t])
+        cholesky.factorize(state.factor, state.gram, diagonal, RIDGE * problem.n, state.scratch)
+        state.factored_level[0] = level
+    size = -1
+    while size != state.size[0]:
+        size = state.size[0]
+        _load_descent(problem, point, state, level)
+        for t in range(size):
+            state.direction[t] = problem.gamma * state.descent[t]
+        cholesky.solve(state.factor, state.direction[:size])
+        for t in range(size - 1, -1, -1):
+            if point.beta[state.active[t]] == 0.0 and state.sign[t] * state.direction[t] < 0.0:
+                _deactivate(state, eligible, t)
+
+
+@kernel
+def _search(
+    problem: Problem,
+    u: Floats,
+    state: Newton,
+    rate: float,
+    curvature: float,
+    limit: float,
+    rounding: float,
+) -> float:
+    """Return the step in (0, limit] where the slope, at first −rate, has all but vanished."""
+    r, z, weight, inverse = state.r, state.z, problem.weight, 1.0 / problem.gamma
+    low, high = 0.0, math.inf
+    step = min(1.0, limit)
+    reach = 4.0 * math.sqrt(dot(r, r) / dot(z, z))  # a null direction is of no useful length
+    if 0.0 < reach < step:
+        step = reach
+    for _ in range(MAX_SEARCH_STEPS):
+        slope = bend = 0.0
+        for i in range(len(r)):
+            free = (r[i] - step * z[i]) * inverse
+            moved = clip(free, problem.lower * weight[i], problem.upper * weight[i])
+            slope += z[i] * (u[i] - moved)
+            bend += z[i] * z[i] if moved == free else 0.0
+        slope += curvature * step - rate
+        if abs(slope) <= SEARCH_TOLERANCE * rate + rounding or (slope < 0.0 and step == limit):
+            return step
+        if slope < 0.0:
+            low = step
+        else:
+            high = step
+        guess = step - slope / (bend * inverse + curvature)
+        if not low < guess < min(high, 4.0 * step):
+            guess = 0.5 * (low + high) if high < math.inf else 4.0 * step
+        step = min(guess, limit)
+    return low
+
+
+@kernel
+def _move_rows(problem: Problem, u: Floats, state: Newton, step: float) -> int:
+    """Update r and u, and the Hessian for the rows that changed zone. Return their number."""
+    r, z, weight, inverse = state.r, state.z, problem.weight, 1.0 / problem.gamma
+    n_crossed = 0
+    for i in range(len(r)):
+        r[i] -= step * z[i]
+        low, high = problem.lower * weight[i], problem.upper * weight[i]
+        u[i] = clip(r[i] * inverse, low, high)
+        z[i] = ((low < u[i]) & (u[i] < high)) != state.inside[i]
+        n_crossed += z[i] != 0.0
+    if n_crossed == 0:
+        return 0
+    count = 0
+    for i in range(len(r)):
+        state.crossed[count] = i
+        count += z[i] != 0.0
+    size = state.size[0]
+    row = state.scratch[:size]
+    if n_crossed > 1 + size // 16:  # refactoring is now the cheaper way
+        state.factored_level[0] = math.nan
+    for i in state.crossed[:n_crossed]:
+        state.inside[i] = not state.inside[i]
+        sign = 1.0 if state.inside[i] else -1.0
+        read_row(problem.X, i, state.active[:size], row)
+        for t in range(size):
+            add_scaled(state.gram[t, t:size], sign * row[t], row[t:])
+        if not (math.isnan(state.factored_level[0]) or cholesky.update(state.factor, row, sign, 0)):
+            state.factored_level[0] = math.nan
+    return n_crossed
+
+
+@kernel
+def _take_step(
+    problem: Problem, point: Point, eligible: Eligible, state: Newton, level: float
+) -> tuple[bool, int]:
+    """Move along the direction. Return whether a coefficient reached 0, and the rows that crossed."""
+    size, beta = state.size[0], point.beta
+    active, direction = state.active[:size], state.direction[:size]
+    rate = dot(direction, state.descent)
+    # Collinear columns give directions along which only rounding descends, without end.
+    rounding = (
+        4 * EPSILON * largest_correlation(problem.n, point.u) * math.sqrt(dot(direction, direction))
+    )
+    if not rate > rounding:
+        return False, 0
+    limit, blocking, curvature = math.inf, -1, 0.0
+    for t in range(size):
+        curvature += level * problem.l2[active[t]] * direction[t] ** 2
+        if state.sign[t] * direction[t] < 0.0 and abs(beta[active[t]]) < limit * abs(direction[t]):
+            limit, blocking = abs(beta[active[t]] / direction[t]), t
+    fill(state.z, 0.0)
+    add_columns(state.z, problem.X, active, direction)
+    step = _search(problem, point.u, state, rate, curvature, limit, rounding)
+    for t in range(size):
+        beta[active[t]] += step * direction[t]
+    blocked = step == limit
+    if blocked:
+        beta[active[blocking]] = 0.0
+    for t in range(size - 1, -1, -1):
+        if state.sign[t] != 0.0 and state.sign[t] * beta[active[t]] <= 0.0:
+            beta[active[t]] = 0.0
+            _deactivate(state, eligible, t)
+    return blocked, _move_rows(problem, point.u, state, step)
+
+
+def solve_newton(
+    state: Newton,
+    problem: Problem,
+    point: Point,
+    eligible: Eligible,
+    level: float,
+    attempt: int,
+    control: Control,
+) -> tuple[int, int]:
+    """Minimize over the eligible columns. Return the status and the number of Newton steps."""
+    keeps_factor = attempt == 0 and not math.isnan(state.factored_level[0])
+    for t in range(state.size[0]):
+        j = state.active[t]
+        keeps_factor &= problem.l2[j] == 0.0 or state.factored_level[0] == level
+        if level == 0.0:
+            state.sign[t] = 0.0
+    state.factored_level[0] = level if keeps_factor else math.nan
+    if state.size[0] == 0:
+        refresh_correlations(problem, point, eligible)
+
+    may_admit, idle = False, 0
+    for steps in range(control.max_iter + 1):
+        noise = STATIONARY * largest_correlation(problem.n, point.u)
+        stationary = _load_descent(problem, point, state, level) <= noise
+        size = state.size[0]
+        if may_admit or stationary:
+            for _ in range(4 + size // 4):
+                j = _worst_violator(problem, point, eligible, level, noise)
+                if j < 0:
+                    break
+                if state.size[0] == len(state.active):
+                    return TOO_LARGE, steps
+                eligible.held[j] = True
+                _activate(problem, state, level, j, math.copysign(1.0, point.c[j]))
+        if (stationary and state.size[0] == size) or idle > MAX_IDLE_STEPS:
+            return SOLVED, steps
+        if control.stop[0]:
+            return INTERRUPTED, steps
+        if steps == control.max_iter:
+            break
+        _find_direction(problem, point, eligible, state, level)
+        unchanged = state.size[0] == size
+        blocked, n_crossed = _take_step(problem, point, eligible, state, level)
+        refresh_correlations(problem, point, eligible)
+        # A full step that changes no set is exact; repeating it only refines rounding.
+        idle = idle + 1 if unchanged and not blocked and n_crossed == 0 else 0
+        may_admit = not blocked and (n_crossed == 0 or 4 * n_crossed < size)
+    return OUT_OF_STEPS, control.max_iter

@@ -1,0 +1,205 @@
+"""The strong rules of section 4, and the scan of all columns that checks them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sncd._kernels.columns import correlate, correlate_from_memory
+from sncd._kernels.jit import Floats, Ints, inlined, kernel, view
+from sncd._kernels.model import Point, Problem, is_penalized, largest_correlation
+from sncd._kernels.vectors import clip, copy_scaled, dot
+
+NO_RULE, STRONG_RULE, ADAPTIVE_RULE = 0, 1, 2
+RULES = {"none": NO_RULE, "strong": STRONG_RULE, "adaptive": ADAPTIVE_RULE}
+MAX_MULTIPLIER = 3.0
+VIOLATION_TOLERANCE = 1e-14
+MAX_HISTORY = 32
+CURRENT = MAX_HISTORY  # an origin whose bound always passes
+SCAN_BLOCK = 512
+
+
+class Eligible(NamedTuple):
+    """The columns that a solver may use: the paper's set E."""
+
+    columns: Ints
+    count: Ints
+    contains: NDArray[np.bool_]
+    held: NDArray[np.bool_]  # in a solver's active set, perhaps at zero: never screened out
+    scratch: Floats
+
+
+class Screen(NamedTuple):
+    rule: int
+    reads_all: bool  # the paper's M needs every cⱼ at every λ
+    multiplier: Floats  # the paper's M
+    level: Floats  # nλ of the last solution
+    near: Ints  # columns that the last scan found eligible or close to it; their c is current
+    n_near: Ints
+    earlier: Floats  # c at the previous λ, NaN if it was not computed
+    history: Floats  # recent dual vectors, a ring
+    origin: NDArray[np.uint8]  # the row of `history` that c[j] was computed from
+    n_scans: Ints
+    along: Floats
+    across: Floats
+    batch: Ints
+    batch_values: Floats
+
+
+def new_eligible(p: int) -> Eligible:
+    contains, held = np.zeros((2, p), np.bool_)
+    return Eligible(np.empty(p, np.int64), np.zeros(1, np.int64), contains, held, np.empty(p))
+
+
+def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Screen:
+    # The history takes at most 3% of the memory of X. With one entry, no column is ever skipped.
+    depth = 1 if reads_all else min(MAX_HISTORY, 1 + n_stored // (32 * n))
+    return Screen(
+        rule=rule,
+        reads_all=reads_all,
+        multiplier=np.ones(1),
+        level=np.zeros(1),
+        near=np.empty(p, np.int64),
+        n_near=np.zeros(1, np.int64),
+        earlier=np.full(p, np.nan),
+        history=np.zeros((depth, n)),
+        origin=np.zeros(p, np.uint8),
+        n_scans=np.zeros(1, np.int64),
+        along=np.zeros(CURRENT + 1),
+        across=np.full(CURRENT + 1, -np.inf),
+        batch=np.empty(SCAN_BLOCK + 1, np.int64),
+        batch_values=np.empty(SCAN_BLOCK),
+    )
+
+
+@view
+def members(eligible: Eligible) -> Ints:
+    return eligible.columns[: eligible.count[0]]
+
+
+@inlined
+def include(eligible: Eligible, j: int) -> None:
+    eligible.columns[eligible.count[0]] = j
+    eligible.contains[j] = True
+    eligible.count[0] += 1
+
+
+@kernel
+def refresh_correlations(problem: Problem, point: Point, eligible: Eligible) -> None:
+    """Compute c for the eligible columns. Every solver leaves it current when it returns."""
+    columns = members(eligible)
+    correlate(problem.X, columns, point.u, eligible.scratch)
+    for t in range(len(columns)):
+        point.c[columns[t]] = eligible.scratch[t]
+
+
+@inlined
+def rule_threshold(screen: Screen, multiplier: float, previous: float, level: float) -> float:
+    """Return the least |cⱼ|/l1ⱼ that the rule keeps: step (a) of section 4."""
+    if screen.rule == NO_RULE:
+        return 0.0
+    return max(0.0, level - multiplier * max(0.0, previous - level))
+
+
+@kernel
+def choose_eligible(
+    problem: Problem, point: Point, eligible: Eligible, screen: Screen, level: float
+) -> None:
+    """Apply the rule at `level`. An infinite level selects the unpenalized columns."""
+    if level == math.inf:
+        for j in range(len(point.beta)):
+            if not is_penalized(problem, j):
+                include(eligible, j)
+        return
+    threshold = rule_threshold(screen, screen.multiplier[0], screen.level[0], level)
+    eligible.count[0] = 0
+    for j in screen.near[: screen.n_near[0]]:
+        eligible.contains[j] = False
+        if eligible.held[j] or point.beta[j] != 0.0 or abs(point.c[j]) >= threshold * problem.l1[j]:
+            include(eligible, j)
+
+
+@kernel
+def _compare_with_history(screen: Screen, u: Floats, n: float) -> int:
+    """Split u along and across each earlier dual vector, then store it in place of the oldest."""
+    squared_norm = dot(u, u)
+    for t in range(len(screen.history)):
+        old = screen.history[t]
+        overlap, old_squared_norm = dot(u, old), dot(old, old)
+        screen.along[t] = overlap / old_squared_norm if old_squared_norm > 0.0 else 0.0
+        # The margin covers rounding in this subtraction and in the stored c.
+        remainder = (1.0 + 1e-10) * squared_norm - screen.along[t] * overlap
+        screen.across[t] = math.sqrt(n * remainder)
+    slot = screen.n_scans[0] % len(screen.history)
+    screen.n_scans[0] += 1
+    screen.across[slot] = math.inf
+    copy_scaled(screen.history[slot], 1.0, u)
+    return slot
+
+
+@kernel
+def _list_unsettled(screen: Screen, first: int, c: Floats, l1: Floats, floor: float) -> int:
+    origin, count = screen.origin[first:], 0
+    for t in range(len(c)):
+        screen.batch[np.uint64(count)] = first + t
+        count += abs(screen.along[origin[t]] * c[t]) + screen.across[origin[t]] >= floor * l1[t]
+    return count
+
+
+@kernel
+def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, floor: float) -> None:
+    """List in `near` the eligible columns and every other with |cⱼ| ≥ floor · l1ⱼ.
+
+    With u = a·u_old + v, |xⱼᵀu| ≤ |a · xⱼᵀu_old| + ‖xⱼ‖‖v‖, which settles most columns unread.
+    """
+    slot = _compare_with_history(screen, point.u, problem.n)
+    c, l1, origin, batch = point.c, problem.l1, screen.origin, screen.batch
+    for j in screen.near[: screen.n_near[0]]:
+        origin[j] = slot  # forces a fresh value, for the trend
+    for j in members(eligible):
+        origin[j] = CURRENT
+    n_near = 0
+    for first in range(0, len(c), SCAN_BLOCK):
+        count = _list_unsettled(screen, first, c[first : first + SCAN_BLOCK], l1[first:], floor)
+        correlate_from_memory(problem.X, batch[:count], point.u, screen.batch_values)
+        for t in range(count):
+            j = batch[t]
+            c[j], origin[j] = screen.batch_values[t], slot
+            if abs(c[j]) >= floor * l1[j]:
+                screen.near[n_near] = j
+                n_near += 1
+            elif not screen.reads_all:
+                screen.earlier[j] = math.nan
+    for j in members(eligible):
+        screen.near[n_near], origin[j] = j, slot
+        n_near += 1
+    screen.n_near[0] = n_near
+
+
+@kernel
+def admit_violators(
+    problem: Problem, point: Point, eligible: Eligible, screen: Screen, level: float
+) -> int:
+    """Add the columns that fail the KKT check, and count them."""
+    tolerance = VIOLATION_TOLERANCE * largest_correlation(problem.n, point.u)
+    before = eligible.count[0]
+    for j in screen.near[: screen.n_near[0]]:
+        if not eligible.contains[j] and abs(point.c[j]) > level * problem.l1[j] + tolerance:
+            include(eligible, j)
+    return eligible.count[0] - before
+
+
+@kernel
+def update_trend(problem: Problem, point: Point, screen: Screen, level: float) -> None:
+    """Step (c) of the adaptive rule, over the columns known at both λ."""
+    steepest = 0.0
+    for t in range(len(point.c) if screen.reads_all else screen.n_near[0]):
+        j = t if screen.reads_all else screen.near[t]
+        change = abs(point.c[j] - screen.earlier[j])
+        if change > steepest * problem.l1[j] and problem.l1[j] > 0.0:
+            steepest = change / problem.l1[j]
+        screen.earlier[j] = point.c[j]
+    if screen.rule == ADAPTIVE_RULE and level < screen.level[0]:
+        screen.multiplier[0] = clip(steepest / (screen.level[0] - level), 0.0, MAX_MULTIPLIER)
+    screen.level[0] = level

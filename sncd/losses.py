@@ -1,0 +1,89 @@
+"""The three losses, scaled as in the paper."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sncd._checks import check_number
+from sncd._kernels.jit import Floats
+
+
+class _DualBox:
+    """A loss ℓ(r) = max of (u·r − γu²/2) over lower ≤ u ≤ upper."""
+
+    def _box(self) -> tuple[float, float, float]:
+        """Return lower, upper and γ."""
+        raise NotImplementedError
+
+    def __call__(self, residuals: ArrayLike) -> Floats:
+        """Return the loss of each residual."""
+        r = np.asarray(residuals, dtype=np.float64)
+        lower, upper, gamma = self._box()
+        u = np.clip(r / gamma, lower, upper) if gamma > 0 else np.where(r > 0, upper, lower)
+        return u * (r - 0.5 * gamma * u)
+
+
+@dataclass(frozen=True)
+class Quantile(_DualBox):
+    """The check loss t · (τ − [t < 0])."""
+
+    tau: float = 0.5
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tau", check_number("tau", self.tau, above=0, below=1))
+
+    def _box(self) -> tuple[float, float, float]:
+        return self.tau - 1.0, self.tau, 0.0
+
+
+@dataclass(frozen=True)
+class Huber(_DualBox):
+    """t²/2γ for |t| ≤ γ, and |t| − γ/2 beyond. `gamma=None` stands for IQR(y)/10."""
+
+    gamma: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.gamma is not None:
+            object.__setattr__(self, "gamma", check_number("gamma", self.gamma, above=0))
+
+    def _box(self) -> tuple[float, float, float]:
+        if self.gamma is None:
+            raise ValueError("gamma=None is settled by a fit: use path.loss, or give gamma")
+        return -1.0, 1.0, self.gamma
+
+
+@dataclass(frozen=True)
+class Squared(_DualBox):
+    """t²/2."""
+
+    def _box(self) -> tuple[float, float, float]:
+        return -math.inf, math.inf, 1.0
+
+
+Loss = Quantile | Huber | Squared
+
+
+def settle_loss(loss: Loss, y: Floats, weights: Floats | None) -> Loss:
+    """Return `loss` with the default γ filled in."""
+    if not isinstance(loss, Loss):
+        raise ValueError(
+            f"loss must be sncd.Quantile(), sncd.Huber() or sncd.Squared(), not {loss!r}"
+        )
+    if not isinstance(loss, Huber) or loss.gamma is not None:
+        return loss
+    weights = np.ones(len(y)) if weights is None else weights
+    y, weights = y[weights > 0], weights[weights > 0]
+    first, median, third = _quartiles(y, weights)
+    spread = (third - first) or np.average(np.abs(y - median), weights=weights) or 1.0
+    return Huber(float(spread) / 10)
+
+
+def _quartiles(y: Floats, weights: Floats) -> Floats:
+    """Interpolate as NumPy and R do, with a row of weight w standing for w rows."""
+    order = np.argsort(y)
+    counts = weights[order] / min(1.0, weights.min())
+    ends = np.cumsum(counts)
+    ranks = np.column_stack([ends - counts, ends - 1.0]).ravel()
+    return np.interp(np.array([0.25, 0.5, 0.75]) * ranks[-1], ranks, np.repeat(y[order], 2))
