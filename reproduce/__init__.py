@@ -1,0 +1,1 @@
+"""The paper's tables and figures, regenerated: `python -m reproduce --help`."""

@@ -1,0 +1,60 @@
+"""One file per finished unit, in a folder named after the settings."""
+
+import hashlib
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from reproduce.errors import InputError
+from reproduce.experiment import Row, Settings, Unit
+from reproduce.files import write_atomically
+
+FORMAT_VERSION = 1
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Checkpoints:
+    def __init__(self, out: Path, name: str, settings: Settings) -> None:
+        self._settings = settings.recorded()
+        self.folder = out / "checkpoints" / f"{name}-{_digest(self._settings)}"
+
+    def load(self, unit: Unit) -> list[Row] | None:
+        """Return the unit's rows, or None if it must be run."""
+        path = self._path(unit)
+        try:
+            saved = json.loads(path.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        if not isinstance(saved, dict):
+            return None
+        if saved.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {saved['format_version']}: upgrade sncd, or use another --out"
+            )
+        return (
+            saved.get("rows")
+            if (saved.get("settings"), saved.get("unit")) == (self._settings, unit)
+            else None
+        )
+
+    def save(self, unit: Unit, rows: list[Row]) -> None:
+        saved = {
+            "format_version": FORMAT_VERSION,
+            "settings": self._settings,
+            "unit": unit,
+            "rows": rows,
+        }
+        write_atomically(self._path(unit), json.dumps(saved))
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        with suppress(OSError):  # other runs' checkpoints stay
+            self.folder.parent.rmdir()
+
+    def _path(self, unit: Unit) -> Path:
+        return self.folder / f"{_digest(unit)}.json"

@@ -1,0 +1,175 @@
+"""The command line."""
+
+import hashlib
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from reproduce.arguments import at_least
+from reproduce.errors import InputError
+from reproduce.experiment import Experiment, Settings
+
+# Command: the module that holds it, and its help. Commands of one module share one run.
+EXPERIMENTS = {
+    "table1": ("real_data", "range of D on the GDP and riboflavin data (with table2 and figure1)"),
+    "table2": ("real_data", "time against the LP on those data (with table1 and figure1)"),
+    "figure1": ("real_data", "the objective along the path (with table1 and table2)"),
+    "figure2": ("figure2", "D on 10,000 simulated data sets"),
+    "table3": ("table3", "times for the Huber and squared losses"),
+    "table4": ("table4", "SNA against SNCD on 10,000 λ"),
+    "table5": ("table5", "times for the quantile loss"),
+    "table6": ("microarray", "prediction on microarray data (with table7)"),
+    "table7": ("microarray", "genes selected on microarray data (with table6)"),
+    "peers": ("peers", "time and accuracy beside each installed rival"),
+    "scaling": ("scaling", "growth of time and memory, threads, and start-up"),
+}
+BENCHMARKS = ("peers", "scaling")
+OTHER_COMMANDS = {
+    "all": "every table and figure of the paper, then the report",
+    "verify": "compare a path with the LP or cvxpy, on the GDP data or your own",
+    "report": "judge each claim of the paper from the stored rows",
+}
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    if hasattr(sys.stdout, "reconfigure"):  # a Windows pipe has no λ
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _dispatch(_build_parser(argv[0] if argv else "").parse_args(argv))
+    except (InputError, MemoryError, OSError) as error:
+        print(f"error: {' '.join(str(error).split())}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print(
+            "Interrupted. Finished units are saved: run the same command to resume.",
+            file=sys.stderr,
+        )
+        return INTERRUPTED
+
+
+def _load(module: str) -> Experiment:
+    return import_module(f"reproduce.experiments.{module}").EXPERIMENT
+
+
+def _paper_experiments() -> list[Experiment]:
+    modules = dict.fromkeys(
+        module for module, _ in EXPERIMENTS.values() if module not in BENCHMARKS
+    )
+    return [_load(module) for module in modules]
+
+
+def _build_parser(command: str) -> ArgumentParser:
+    """Give options to the chosen command only, so that only its modules are imported."""
+    root = ArgumentParser(
+        prog="python -m reproduce", description="Reproduce Yi and Huang (2017), and benchmark sncd."
+    )
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in (
+        {name: entry[1] for name, entry in EXPERIMENTS.items()} | OTHER_COMMANDS
+    ).items():
+        commands.add_parser(name, help=summary, description=summary)
+    parser = commands.choices.get(command)
+    if parser is None:
+        return root
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("out"),
+        metavar="DIR",
+        help="folder for results/ and figures/ (out)",
+    )
+    if command == "report":
+        return root
+    parser.add_argument("--quick", action="store_true", help="a small version, labelled as such")
+    if command == "verify":
+        import_module("reproduce.verify").add_options(parser)
+        return root
+    parser.add_argument(
+        "--seed", type=at_least(int, 0), default=0, help="seed of the simulated data and splits (0)"
+    )
+    parser.add_argument(
+        "--redraw", action="store_true", help="render from the stored CSV, without solving"
+    )
+    experiments = _paper_experiments() if command == "all" else [_load(EXPERIMENTS[command][0])]
+    if any(experiment.is_parallel for experiment in experiments):
+        parser.add_argument(
+            "--jobs",
+            type=at_least(int, 1),
+            default=-1,
+            metavar="N",
+            help="local processes (one per core)",
+        )
+        parser.add_argument(
+            "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead"
+        )
+    for experiment in experiments:
+        experiment.add_options(parser)
+    return root
+
+
+def _dispatch(arguments: Namespace) -> int:
+    if arguments.command == "verify":
+        return import_module("reproduce.verify").run(arguments)
+    if arguments.command == "all":
+        for experiment in _paper_experiments():
+            _run(experiment, arguments)
+    elif arguments.command != "report":
+        return 0 if _run(_load(EXPERIMENTS[arguments.command][0]), arguments) else BAD_INPUT
+    import_module("reproduce.report").write_report(arguments.out)
+    return 0
+
+
+def _settings(experiment: Experiment, arguments: Namespace) -> Settings:
+    own = ArgumentParser()
+    experiment.add_options(own)
+    options = {name: getattr(arguments, name) for name in vars(own.parse_args([]))}
+    data = options.pop("data", None)
+    if data is not None and not arguments.redraw:
+        with data.open("rb") as file:
+            options |= {
+                "data": data.name,
+                "sha256": hashlib.file_digest(file, "sha256").hexdigest(),
+            }
+    given = {
+        name: value for name, value in options.items() if value is not None and value is not False
+    }
+    return Settings(arguments.quick, arguments.seed, given, data and data.resolve())
+
+
+def _run(experiment: Experiment, arguments: Namespace) -> bool:
+    """Measure, store and render. Return whether anything could be measured."""
+    import pandas as pd
+
+    from reproduce.checkpoints import Checkpoints
+    from reproduce.provenance import describe_run
+    from reproduce.publish import publish
+    from reproduce.results import Result, write_result
+    from reproduce.runner import run_units
+
+    settings, out = _settings(experiment, arguments), arguments.out
+    names = [output.name + experiment.suffix(settings) for output in experiment.outputs]
+    if not arguments.redraw:
+        (out / "results").mkdir(parents=True, exist_ok=True)  # fail now, not after the work
+        checkpoints = Checkpoints(out, experiment.name, settings)
+        workers = (arguments.jobs, arguments.scheduler) if experiment.is_parallel else ()
+        whole = Result(
+            pd.DataFrame(run_units(experiment, settings, checkpoints, *workers)),
+            settings.recorded(),
+            describe_run(),
+        )
+        if whole.measured.empty:  # earlier results stay as they are
+            print(f"{names[0]} was not run: {'; '.join(whole.reasons_skipped)}", file=sys.stderr)
+            return False
+        for output, name in zip(experiment.outputs, names, strict=True):
+            write_result(
+                out / "results" / f"{name}.csv",
+                Result(output.select(whole.rows), whole.settings, whole.facts),
+            )
+        checkpoints.clear()
+    for output, name in zip(experiment.outputs, names, strict=True):
+        publish(output, name, out)
+    return True

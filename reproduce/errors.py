@@ -1,0 +1,5 @@
+"""The one error that the command line shows as a line, with no traceback."""
+
+
+class InputError(Exception):
+    """A problem that the user can mend. The message names the cause."""

@@ -1,0 +1,60 @@
+"""What an experiment is: units of work that return rows, and outputs drawn from those rows alone."""
+
+import json
+import zlib
+from argparse import ArgumentParser
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from reproduce.render import Table
+    from reproduce.results import Result
+
+Unit = dict[str, Any]
+Row = dict[str, Any]  # a row with a "skipped" entry says why it holds no measurement
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that the rows depend on. `data` is known to them by its checksum in `options`."""
+
+    quick: bool = False
+    seed: int = 0
+    options: dict[str, Any] = field(default_factory=dict)
+    data: Path | None = None
+
+    def recorded(self) -> dict[str, Any]:
+        return {"quick": self.quick, "seed": self.seed, **self.options}
+
+    def generator(self, *key: Any) -> np.random.Generator:
+        """Return random numbers that depend on the seed and `key` only, never on order of work."""
+        return np.random.default_rng(
+            [self.seed, *(zlib.crc32(json.dumps(part).encode()) for part in key)]
+        )
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    tables: Callable[["Result"], list["Table"]]
+    draw: Callable[["Result"], "Figure"] | None = None
+    select: Callable[["DataFrame"], "DataFrame"] = lambda rows: rows
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    units: Callable[[Settings], list[Unit]]
+    measure: Callable[[Settings, Unit], list[Row]]
+    outputs: tuple[Output, ...]
+    is_parallel: bool = False  # timing experiments must have the machine to themselves
+    add_options: Callable[[ArgumentParser], None] = lambda parser: None
+    suffix: Callable[[Settings], str] = lambda settings: ""  # keeps a variant's files apart
+    cost: Callable[[Unit], float] = lambda unit: 1.0  # relative, for the time left

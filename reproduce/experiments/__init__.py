@@ -1,0 +1,1 @@
+"""One module per experiment of the paper, and two benchmarks of our own."""

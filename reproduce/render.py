@@ -1,0 +1,100 @@
+"""Tables as Markdown, as LaTeX and on the terminal. Every cell is text and stays text."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+MISSING = "–"
+LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--",
+    "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "−": "$-$", "λ": r"$\lambda$", "γ": r"$\gamma$",
+    "τ": r"$\tau$", "θ": r"$\theta$", "ᵀ": r"$^\top$",
+} | {character: "\\" + character for character in "&%$#_{}"}  # fmt: skip
+
+
+class Table(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    n_labels: int = 1  # leading columns that are aligned left
+
+
+def digits(value: float) -> str:
+    """Show three significant digits, without an exponent."""
+    if math.isnan(value):
+        return MISSING
+    if value == 0 or math.isinf(value):
+        return f"{value:g}"
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
+def scientific(value: float) -> str:
+    if math.isnan(value):
+        return MISSING
+    return "0" if value == 0 else re.sub(r"e([+-])0", r"e\1", f"{value:.1e}")
+
+
+def escape_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(text.split()))
+
+
+def escape_latex(text: str) -> str:
+    return "".join(LATEX.get(character, character) for character in " ".join(text.split()))
+
+
+def markdown_table(table: Table) -> str:
+    rule = ["---" if index < table.n_labels else "---:" for index in range(len(table.header))]
+    header, *rows = ([escape_markdown(cell) for cell in row] for row in (table.header, *table.rows))
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+
+def to_markdown(tables: Sequence[Table], notes: Sequence[str]) -> str:
+    blocks = [
+        block
+        for table in tables
+        for block in (escape_markdown(table.caption), markdown_table(table))
+    ]
+    return "\n\n".join([*blocks, *map(escape_markdown, notes)]) + "\n"
+
+
+def to_latex(tables: Sequence[Table], notes: Sequence[str]) -> str:
+    """Return longtables, which need that package and no other."""
+    lines = []
+    for table in tables:
+        alignment = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)
+        header, *rows = (
+            " & ".join(map(escape_latex, row)) + r" \\" for row in (table.header, *table.rows)
+        )
+        lines += [
+            rf"{{\scriptsize\begin{{longtable}}{{{alignment}}}",
+            rf"\caption{{{escape_latex(table.caption)}}} \\",
+        ]
+        lines += [r"\hline", header, r"\hline", *rows, r"\hline", r"\end{longtable}}"]
+    return (
+        "\n".join([*lines, *(rf"{{\footnotesize {escape_latex(note)}\par}}" for note in notes)])
+        + "\n"
+    )
+
+
+def show(tables: Sequence[Table], notes: Sequence[str]) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    for table in tables:
+        grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
+        for index, name in enumerate(table.header):
+            grid.add_column(
+                Text(name), justify="left" if index < table.n_labels else "right", overflow="fold"
+            )
+        for row in table.rows:
+            grid.add_row(*map(Text, row))
+        console.print(table.caption, grid)
+    for note in notes:
+        console.print(note)

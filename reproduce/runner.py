@@ -1,0 +1,99 @@
+"""Run an experiment's unfinished units here, on local processes or on Dask, saving each."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import cache, partial
+from itertools import islice
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from reproduce.checkpoints import Checkpoints
+from reproduce.errors import InputError
+from reproduce.experiment import Experiment, Row, Settings, Unit
+from reproduce.progress import progress_meter
+from reproduce.provenance import commit
+
+Finished = tuple[int, list[Row]]
+Task = Callable[[int, Unit], Finished]
+TASKS_IN_FLIGHT = 256
+CONNECT_SECONDS = 10
+
+
+def run_units(
+    experiment: Experiment,
+    settings: Settings,
+    checkpoints: Checkpoints,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> list[Row]:
+    """Return the rows of all units, in the units' order."""
+    units = experiment.units(settings)
+    rows = {
+        index: saved
+        for index, unit in enumerate(units)
+        if (saved := checkpoints.load(unit)) is not None
+    }
+    pending = [(index, unit) for index, unit in enumerate(units) if index not in rows]
+    task = partial(_measure, experiment.measure, settings)
+    results = _on_dask(task, pending, scheduler) if scheduler else _locally(task, pending, jobs)
+    costs = [experiment.cost(unit) for _, unit in pending]
+    with progress_meter(experiment.name, len(rows), costs) as advance, closing(results):
+        for index, finished in results:
+            rows[index] = [row | {"commit": commit()} for row in finished]
+            # A unit that lacked its data is tried again, in case the data has come.
+            if not all(row.get("skipped") for row in finished):
+                checkpoints.save(units[index], rows[index])
+            advance(experiment.cost(units[index]))
+    return [row for index in range(len(units)) for row in rows[index]]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - a pool must be loaded to be found
+
+    return ThreadpoolController()
+
+
+def _measure(
+    measure: Callable[[Settings, Unit], list[Row]], settings: Settings, index: int, unit: Unit
+) -> Finished:
+    with _thread_pools().limit(limits=1):
+        rows = measure(settings, unit)
+    # Through JSON, fresh rows are the same as rows read back from a checkpoint.
+    return index, json.loads(
+        json.dumps([unit | row for row in rows], default=lambda value: value.item())
+    )
+
+
+def _locally(task: Task, pending: list[tuple[int, Unit]], jobs: int) -> Any:
+    if jobs == 1:
+        return (task(*item) for item in pending)
+    from joblib import Parallel, delayed
+
+    return Parallel(jobs, return_as="generator_unordered", batch_size=1)(
+        delayed(task)(*item) for item in pending
+    )
+
+
+def _on_dask(task: Task, pending: list[tuple[int, Unit]], address: str) -> Any:
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise InputError(
+            '--scheduler needs Dask: install the extra with pip install ".[cluster]"'
+        ) from error
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        waiting: Iterator[tuple[int, Unit]] = iter(pending)
+        running = as_completed(
+            [client.submit(task, *item, pure=False) for item in islice(waiting, TASKS_IN_FLIGHT)]
+        )
+        for future in running:  # the scheduler reruns a lost worker's tasks
+            yield future.result()
+            for item in islice(waiting, 1):
+                running.add(client.submit(task, *item, pure=False))
