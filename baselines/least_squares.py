@@ -117,6 +117,6 @@ def _path(
             if not covariance:
                 np.dot(table, current / len(current), gradient)
             cutoff, is_first = l1, False
-        for j in candidates:
-            coefs[k, j] = beta[j]
+        for column in candidates:
+            coefs[k, column] = beta[column]
     return True

@@ -42,7 +42,7 @@ def find_top(
     if problem.gamma == 0:
         sizes = np.abs(r / problem.weight)
         n_fitted = np.count_nonzero(sizes <= 4 * JITTER * sizes.mean())
-        if lowest < bound and n_fitted > min(1, np.count_nonzero(l1_shape == 0)):
+        if lowest < bound and n_fitted > int((l1_shape == 0).any()):
             lasso = problem._replace(l1=l1_shape, l2=np.zeros_like(l1_shape))
             return _top_with_ties(
                 lasso, r, Top(bound, bound, null.gap), settings._replace(max_iter=None), lowest

@@ -52,7 +52,7 @@ def solve_path(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
                 f"max_features={max_features} is less than the number of unpenalized features"
             )
     out.gaps[:n_null], out.n_iter[:n_null] = top.gap, null.n_iter
-    out.converged[:n_null] = top.gap <= options.tol
+    out.converged[:n_null] = top.gap <= (options.tol if is_exact else null_settings.tol)
 
     remaining, status = levels[n_null:], SOLVED
     start = top.certified / (options.l1_ratio or RIDGE_L1_RATIO)
@@ -81,6 +81,7 @@ def solve_path(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
         converged=out.converged[:k],
         n_iter=out.n_iter[:k],
         n_violations=out.n_violations[:k],
+        n_scanned=out.n_scanned[:k],
         loss=loss,
         l1_ratio=options.l1_ratio,
         solver=options.solver,

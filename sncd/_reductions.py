@@ -37,7 +37,7 @@ def compress_rows(problem: Problem) -> Problem:
 
 def is_wide_ridge(problem: Problem) -> bool:
     is_dense_ridge = len(problem.X.rows) == 0 and not problem.l1.any()
-    return is_dense_ridge and np.count_nonzero(problem.l2) > len(problem.y)
+    return is_dense_ridge and int(np.count_nonzero(problem.l2)) > len(problem.y)
 
 
 def rotate_ridge(problem: Problem) -> tuple[Problem, Callable[[Floats], Floats]]:

@@ -41,10 +41,19 @@ class Workspace:
 
 def new_output(k: int, p: int, target: Ints, unit: Floats, offset: Floats) -> Output:
     intercepts, gaps = np.zeros(k), np.full(k, np.inf)
-    n_iter, n_violations = np.zeros((2, k), np.int64)
+    n_iter, n_violations, n_scanned = np.zeros((3, k), np.int64)
     converged = np.zeros(k, np.bool_)
     return Output(
-        np.zeros((k, p)), intercepts, gaps, converged, n_iter, n_violations, target, unit, offset
+        np.zeros((k, p)),
+        intercepts,
+        gaps,
+        converged,
+        n_iter,
+        n_violations,
+        n_scanned,
+        target,
+        unit,
+        offset,
     )
 
 

@@ -30,6 +30,7 @@ class Path:
     converged : (k,) Whether the solver met its own stopping rule.
     n_iter : (k,) Newton steps, pivots or sweeps.
     n_violations : (k,) Columns that screening dropped and the KKT check brought back.
+    n_scanned : (k,) Screened-out columns that the KKT check had to read.
     loss : The loss, with γ filled in.
     feature_names : The columns of X, if it was a DataFrame.
     diverged_at : The λ at which solver="sna" gave up, or None.
@@ -42,6 +43,7 @@ class Path:
     converged: NDArray[np.bool_]
     n_iter: Ints
     n_violations: Ints
+    n_scanned: Ints
     loss: Loss
     l1_ratio: float
     solver: str

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sncd._kernels import screening
 from sncd._kernels.certificate import relative_gap
 from sncd._kernels.coordinate import Coordinate, solve_coordinate
-from sncd._kernels.jit import OPTIONS, Floats, Ints, entry
+from sncd._kernels.jit import OPTIONS, Floats, Ints, entry, variable
 from sncd._kernels.model import (
     OUT_OF_STEPS,
     SOLVED,
@@ -53,6 +53,7 @@ class Output(NamedTuple):
     converged: NDArray[np.bool_]
     n_iter: Ints
     n_violations: Ints
+    n_scanned: Ints
     target: Ints
     unit: Floats
     offset: Floats  # and βⱼ · offsetⱼ to the intercept
@@ -114,7 +115,7 @@ def follow_path(
         multiplier = screening.MAX_MULTIPLIER if screen.reads_all else screen.multiplier[0]
         floor = 0.0 if is_null else screening.rule_threshold(screen, multiplier, level, following)
 
-        n_iter, n_violations, attempt, gap = 0, 0, np.int64(0), math.inf
+        n_iter, n_violations, attempt, gap = 0, 0, variable(0), math.inf
         while True:
             budget = Control(control.max_iter - n_iter, control.tol, control.stop)
             status, taken = _solve(state, problem, point, eligible, level, attempt, budget)
@@ -137,6 +138,7 @@ def follow_path(
         if slot != HIDDEN:
             out.gaps[slot], out.n_iter[slot], out.n_violations[slot] = gap, n_iter, n_violations
             out.converged[slot] = gap <= control.tol if plan.exact else status == SOLVED
+            out.n_scanned[slot], screen.n_read[0] = screen.n_read[0], 0
             n_features = record(out, slot, point.beta, screening.members(eligible))
             if out.converged[slot]:
                 status = SOLVED

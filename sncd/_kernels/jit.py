@@ -16,6 +16,8 @@ Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 EPSILON = float(np.finfo(np.float64).eps)
+# numba compiles a callee once more for each constant argument; this hides that it is one.
+variable = cast(Callable[[int], int], np.int64)
 
 OPTIONS: dict[str, Any] = {
     "nogil": True,

@@ -16,7 +16,7 @@ MAX_SHARE = 0.4
 
 class NearRows(NamedTuple):
     buffers: Rows
-    index: Ints  # of each copied row in the whole data
+    source: Ints  # each copied row's number in the whole data
     position: Ints  # the inverse
     previous: Floats  # residuals one λ earlier
     trend: Floats  # their last change
@@ -65,7 +65,7 @@ def choose(near: NearRows, whole: Rows, least: int, caution: float) -> int:
         return 0
     count = 0
     for i in range(len(r)):
-        near.index[count] = i
+        near.source[count] = i
         close = abs(r[i] + 0.5 * trend[i]) <= 0.5 * abs(trend[i]) + band * weight[i]
         count += close | (whole.side[i] == 0.0)
     return count if count <= capacity else 0
@@ -73,7 +73,7 @@ def choose(near: NearRows, whole: Rows, least: int, caution: float) -> int:
 
 @kernel
 def copy_out(near: NearRows, whole: Rows, basis: Basis, columns: Ints, count: int) -> Rows:
-    part, index = near.buffers, near.index[:count]
+    part, index = near.buffers, near.source[:count]
     for t in range(count):
         i = index[t]
         near.position[i] = t
@@ -97,8 +97,11 @@ def copy_out(near: NearRows, whole: Rows, basis: Basis, columns: Ints, count: in
 @kernel
 def copy_back(near: NearRows, whole: Rows, basis: Basis, count: int) -> None:
     for t in range(count):
-        whole.u[near.index[t]], whole.side[near.index[t]] = near.buffers.u[t], near.buffers.side[t]
-    _renumber(basis, near.index)
+        whole.u[near.source[t]], whole.side[near.source[t]] = (
+            near.buffers.u[t],
+            near.buffers.side[t],
+        )
+    _renumber(basis, near.source)
 
 
 @kernel

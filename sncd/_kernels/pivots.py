@@ -8,7 +8,7 @@ import numpy as np
 from sncd._kernels import edges
 from sncd._kernels.columns import Columns, add_columns, correlate, read_row
 from sncd._kernels.edges import FREE, RELEASED, Basis
-from sncd._kernels.jit import Floats, Ints, inlined, kernel
+from sncd._kernels.jit import Floats, Ints, inlined, kernel, variable
 from sncd._kernels.model import DIVERGED, INTERRUPTED, OUT_OF_STEPS, SOLVED, TOO_LARGE, Control
 from sncd._kernels.screening import Eligible, members
 from sncd._kernels.selection import select_kink
@@ -273,7 +273,7 @@ def descend(
             n_candidates += 1
             eligible.held[j] = False
             edges.remove_coefficient(
-                basis, stop - m, edges.constrain(basis, released, np.int64(RELEASED))
+                basis, stop - m, edges.constrain(basis, released, variable(RELEASED))
             )
         idle = idle + 1 if released < 0 and n_passed == 0 and not at_kink else 0
         if drift > MAX_DRIFT * norm or idle == MAX_IDLE_STEPS // 4:

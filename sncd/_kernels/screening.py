@@ -24,7 +24,7 @@ class Eligible(NamedTuple):
     """The columns that a solver may use: the paper's set E."""
 
     columns: Ints
-    count: Ints
+    size: Ints
     contains: NDArray[np.bool_]
     held: NDArray[np.bool_]  # in a solver's active set, perhaps at zero: never screened out
     scratch: Floats
@@ -41,6 +41,7 @@ class Screen(NamedTuple):
     history: Floats  # recent dual vectors, a ring
     origin: NDArray[np.uint8]  # the row of `history` that c[j] was computed from
     n_scans: Ints
+    n_read: Ints  # columns that the scans could not skip
     along: Floats
     across: Floats
     batch: Ints
@@ -66,6 +67,7 @@ def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Scr
         history=np.zeros((depth, n)),
         origin=np.zeros(p, np.uint8),
         n_scans=np.zeros(1, np.int64),
+        n_read=np.zeros(1, np.int64),
         along=np.zeros(CURRENT + 1),
         across=np.full(CURRENT + 1, -np.inf),
         batch=np.empty(SCAN_BLOCK + 1, np.int64),
@@ -75,14 +77,14 @@ def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Scr
 
 @view
 def members(eligible: Eligible) -> Ints:
-    return eligible.columns[: eligible.count[0]]
+    return eligible.columns[: eligible.size[0]]
 
 
 @inlined
 def include(eligible: Eligible, j: int) -> None:
-    eligible.columns[eligible.count[0]] = j
+    eligible.columns[eligible.size[0]] = j
     eligible.contains[j] = True
-    eligible.count[0] += 1
+    eligible.size[0] += 1
 
 
 @kernel
@@ -113,7 +115,7 @@ def choose_eligible(
                 include(eligible, j)
         return
     threshold = rule_threshold(screen, screen.multiplier[0], screen.level[0], level)
-    eligible.count[0] = 0
+    eligible.size[0] = 0
     for j in screen.near[: screen.n_near[0]]:
         eligible.contains[j] = False
         if eligible.held[j] or point.beta[j] != 0.0 or abs(point.c[j]) >= threshold * problem.l1[j]:
@@ -163,6 +165,7 @@ def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, flo
     for first in range(0, len(c), SCAN_BLOCK):
         count = _list_unsettled(screen, first, c[first : first + SCAN_BLOCK], l1[first:], floor)
         correlate_from_memory(problem.X, batch[:count], point.u, screen.batch_values)
+        screen.n_read[0] += count
         for t in range(count):
             j = batch[t]
             c[j], origin[j] = screen.batch_values[t], slot
@@ -183,11 +186,11 @@ def admit_violators(
 ) -> int:
     """Add the columns that fail the KKT check, and count them."""
     tolerance = VIOLATION_TOLERANCE * largest_correlation(problem.n, point.u)
-    before = eligible.count[0]
+    before = eligible.size[0]
     for j in screen.near[: screen.n_near[0]]:
         if not eligible.contains[j] and abs(point.c[j]) > level * problem.l1[j] + tolerance:
             include(eligible, j)
-    return eligible.count[0] - before
+    return eligible.size[0] - before
 
 
 @kernel
