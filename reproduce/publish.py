@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 
@@ -10,7 +11,7 @@ from reproduce.files import write_atomically
 from reproduce.render import show, to_latex, to_markdown
 from reproduce.results import Result, read_result
 
-STYLE = {
+STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,

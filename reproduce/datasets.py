@@ -1,0 +1,94 @@
+"""The paper's real data: shipped, found in SNCD_DATA, or downloaded once and checksummed."""
+
+import os
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pooch
+
+from reproduce.errors import InputError
+from reproduce.readers import Dataset, ReadOptions, read_dataset
+
+N_RIBOFLAVIN_GENES = 1000
+DOWNLOAD_TIMEOUT = 30
+
+
+class Remote(NamedTuple):
+    name: str
+    url: str
+    sha256: str
+
+
+RIBOFLAVIN = Remote(
+    "riboflavin.RData",
+    "https://raw.githubusercontent.com/cran/hdi/3eb71fb52b3c0f5213b1283d5f0317b91f6a133a/data/riboflavin.RData",
+    "ff5c2257a46367992cfb329041ffb5fef77663761811fef8c55043c274d8d2c5",
+)
+BRCA1 = Remote(
+    "brca1.rds",
+    "https://github.com/IowaBiostat/data-sets/raw/a91e56ce3ddddc1e3cc99d73b8105ae6b672d3e0/brca1/brca1.rds",
+    "fef18f989a5599cf303ebd8cfaa72f611b07de700abb60832a221786f6350fe3",
+)
+
+
+class DataUnavailableError(InputError):
+    """A file could not be had. The message says how to get it."""
+
+
+def locate(remote: Remote) -> Path:
+    folder = os.environ.get("SNCD_DATA")
+    if folder and (local := Path(folder, remote.name)).exists():
+        if pooch.file_hash(local) != remote.sha256:
+            raise InputError(
+                f"{local} does not have the sha256 {remote.sha256}: replace it from {remote.url}"
+            )
+        return local
+    cached = pooch.os_cache("sncd") / remote.name
+    advice = f"download {remote.url} into a folder and set SNCD_DATA to that folder"
+    if os.environ.get("SNCD_OFFLINE") and not (
+        cached.exists() and pooch.file_hash(cached) == remote.sha256
+    ):
+        raise DataUnavailableError(f"{remote.name} is not here and SNCD_OFFLINE is set; {advice}")
+    try:
+        downloader = pooch.HTTPDownloader(timeout=DOWNLOAD_TIMEOUT)
+        return Path(
+            pooch.retrieve(
+                remote.url,
+                f"sha256:{remote.sha256}",
+                remote.name,
+                cached.parent,
+                downloader=downloader,
+            )
+        )
+    except OSError as error:
+        raise DataUnavailableError(
+            f"{remote.name} could not be downloaded ({type(error).__name__}); {advice}"
+        ) from error
+    except ValueError as error:
+        raise DataUnavailableError(
+            f"the download of {remote.name} had the wrong checksum; {advice}"
+        ) from error
+
+
+def load_gdp() -> Dataset:
+    """Return the 161 × 13 growth data of Barro and Lee."""
+    return read_dataset(Path(__file__).parent / "data" / "barro.csv", ReadOptions("y.net"))
+
+
+def load_riboflavin() -> Dataset:
+    """Return the 1000 genes of largest variance, as in section 5.1."""
+    return _most_variable_genes(locate(RIBOFLAVIN))
+
+
+@cache
+def _most_variable_genes(path: Path) -> Dataset:
+    data = read_dataset(path, ReadOptions("y"))
+    kept = np.sort(np.argsort(-data.X.var(axis=0), kind="stable")[:N_RIBOFLAVIN_GENES])
+    return data._replace(
+        X=np.ascontiguousarray(data.X[:, kept]), names=[data.names[j] for j in kept]
+    )
+
+
+REAL_DATA = {"GDP": load_gdp, "Riboflavin": load_riboflavin}

@@ -1,0 +1,154 @@
+"""The tables and the picture of `peers`."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.stats import gmean
+
+from reproduce.methods import LABELS
+from reproduce.render import Table, digits, scientific
+from reproduce.results import Result
+
+RUNS, PATIENCE = 7, 0.7
+SLOW_RIVAL_LIMIT = 500_000  # entries of X
+SAMPLED = 10
+CELL = ["group", "n", "p", "loss", "parameter"]
+PLOTTED = (
+    "Riboflavin",
+    "Table 5, wide",
+    "Table 5, tall",
+    "Table 3, Huber",
+    "Table 3, squared",
+    "Figure 2, 1000 × 1000",
+)
+LEAST_PLOTTED_D = 1e-15
+STYLES = {
+    "exact": ("#0072B2", "*"),
+    "ASR": ("#56B4E9", "o"),
+    "hqreg": ("#D55E00", "s"),
+    "glmnet": ("#009E73", "D"),
+    "HiGHS warm": ("#000000", "^"),
+    "quantreg": ("#CC79A7", "v"),
+    "scikit-learn": ("#E69F00", "P"),
+    "skglm": ("#777777", "X"),
+}
+
+
+def _relative_to(rows: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Add each row's time and objective as ratios to `method`'s in the same cell."""
+    base = rows[rows["method"] == method].set_index(CELL)[["seconds", "mean_log_ratio"]]
+    rows = rows.join(base, on=CELL, rsuffix="_base", how="inner")
+    return rows.assign(
+        ratio=rows["seconds"] / rows["seconds_base"],
+        log_objective=rows["mean_log_ratio"] - rows["mean_log_ratio_base"],
+    )
+
+
+def tables(result: Result) -> list[Table]:
+    rows, lines = result.measured, []
+    for (group, method), part in _relative_to(rows, "exact").groupby(
+        ["group", "method"], sort=False
+    ):
+        figures = [gmean(part["seconds"]), gmean(part["ratio"]), part["ratio"].min()]
+        lines.append(
+            [
+                group,
+                LABELS.get(method, method),
+                str(len(part)),
+                *map(digits, figures),
+                scientific(part["worst_D"].max()),
+                f"{part['nonzeros'].mean():.0f}",
+            ]
+        )
+    lines.sort(key=lambda line: list(rows["group"]).index(line[0]))
+    scope = (
+        f"Partial: only the groups matching {result.settings['only']!r}. "
+        if "only" in result.settings
+        else ""
+    )
+    caption = (
+        f"{scope}A path of 100 λ on one thread, each tool at its default tolerance (skglm at 1e-6), best of up to {RUNS} warm "
+        "runs; geometric means over the cells. D is the worst relative excess over the certified lower bound, and the "
+        f"nonzeros are the mean at the last λ. quantreg and scikit-learn's LP are timed on every {SAMPLED}th λ and scaled up. "
+        f"They, HiGHS and skglm run only where n × p ≤ {SLOW_RIVAL_LIMIT:,}."
+    )
+    header = [
+        "Work",
+        "Method",
+        "Cells",
+        "Seconds",
+        "Time ÷ exact",
+        "Least in a cell",
+        "Worst D",
+        "Nonzeros",
+    ]
+    return [Table(caption, header, lines, 2), *_sncd_against_hqreg(rows)]
+
+
+def _sncd_against_hqreg(rows: pd.DataFrame) -> list[Table]:
+    ours = _relative_to(rows, "hqreg").query("method == 'ASR'")
+    scopes = {"Table 3": ("Table 3",), "Table 5": ("Table 5",), "Tables 3 and 5": ("Table",)}
+    parts = {name: ours[ours["group"].str.startswith(start)] for name, start in scopes.items()}
+    lines = [
+        [
+            name,
+            str(len(part)),
+            digits(1 / gmean(part["ratio"])),
+            scientific(np.expm1(part["log_objective"].mean())),
+        ]
+        for name, part in parts.items()
+        if len(part)
+    ]
+    caption = "SNCD-ASR against hqreg, in the geometric mean over cells and λ. A negative difference favours ours."
+    return (
+        [Table(caption, ["Work", "Cells", "Speed-up", "Relative difference in objective"], lines)]
+        if lines
+        else []
+    )
+
+
+def draw(result: Result) -> Figure:
+    rows = result.measured
+    groups = [group for group in PLOTTED if group in set(rows["group"])] or list(
+        rows["group"].unique()
+    )
+    n_columns = min(3, len(groups))
+    n_rows = -(-len(groups) // n_columns)
+    figure = Figure(figsize=(max(6.0, 3.0 * n_columns), 2.5 * n_rows + 0.7))
+    handles = {}
+    for index, group in enumerate(groups):
+        ax = figure.add_subplot(n_rows, n_columns, index + 1)
+        for method, (colour, marker) in STYLES.items():
+            part = rows[(rows["group"] == group) & (rows["method"] == method)]
+            if len(part):
+                handles[method] = ax.scatter(
+                    part["seconds"],
+                    part["worst_D"].clip(lower=LEAST_PLOTTED_D),
+                    55 if marker == "*" else 20,
+                    colour,
+                    marker=marker,
+                    alpha=0.85,
+                    linewidths=0,
+                )
+        ax.set(
+            xscale="log",
+            yscale="log",
+            ylim=(LEAST_PLOTTED_D / 10, 3),
+            title=group,
+            xlabel="seconds per path",
+        )
+        ax.set_yticks(10.0 ** np.arange(-15, 1, 3))
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+        ax.grid(alpha=0.25, linewidth=0.5)
+        if index % n_columns == 0:
+            ax.set_ylabel("worst relative excess D")
+    shown = [method for method in STYLES if method in handles]
+    figure.legend(
+        [handles[method] for method in shown],
+        [LABELS.get(method, method) for method in shown],
+        loc="outside lower center",
+        ncols=min(len(shown), 4 if n_columns < 3 else 8),
+        columnspacing=1.0,
+        handletextpad=0.1,
+    )
+    return figure

@@ -1,0 +1,197 @@
+"""Tables 1 and 2 and Figure 1: lasso quantile paths on the GDP and riboflavin data (section 5.1)."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from baselines import Model, UnavailableError, objective, standardize
+from reproduce.datasets import REAL_DATA, DataUnavailableError
+from reproduce.experiment import Experiment, Output, Row, Settings, Unit
+from reproduce.methods import LABELS, OURS, make_case, time_ours, time_rival
+from reproduce.paper import N_LAMBDAS, PRINTED, TAUS
+from reproduce.render import MISSING, Table, digits, scientific
+from reproduce.results import Result
+
+LP = "HiGHS cold"
+METHODS = ("ASR", "exact", LP, "HiGHS warm", "quantreg")
+QUICK_N_LAMBDAS = 5
+RUNS, PATIENCE = 3, 1.0
+
+
+def units(settings: Settings) -> list[Unit]:
+    return [
+        {"dataset": name, "tau": tau}
+        for name in REAL_DATA
+        for tau in ((0.5,) if settings.quick else TAUS)
+    ]
+
+
+def measure(settings: Settings, unit: Unit) -> list[Row]:
+    try:
+        data = REAL_DATA[unit["dataset"]]()
+    except DataUnavailableError as error:
+        return [{"skipped": str(error)}]
+    model = Model("quantile", unit["tau"])
+    case = make_case(
+        standardize(data.X), data.y, model, QUICK_N_LAMBDAS if settings.quick else N_LAMBDAS
+    )
+    rows: list[Row] = []
+    for method in METHODS:
+        try:
+            fit, seconds = (time_ours if method in OURS else time_rival)(
+                method, case, RUNS, PATIENCE
+            )
+        except UnavailableError as error:
+            rows.append({"method": method, "skipped": str(error)})
+            continue
+        each = getattr(fit, "seconds", np.full(len(case.lambdas), math.nan))
+        for k, value in enumerate(objective(*case, fit)):
+            point = {
+                "index": k + 1,
+                "lambda": case.lambdas[k],
+                "objective": value,
+                "seconds": each[k],
+            }
+            rows.append({"method": method, **point, "path_seconds": min(seconds)})
+    return rows
+
+
+def with_excess(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add D of (5.1), against the LP and against quantreg."""
+    key = ["dataset", "tau", "index"]
+    for name, reference in (("D", LP), ("D_quantreg", "quantreg")):
+        values = (
+            rows["objective"]
+            .where(rows["method"] == reference)
+            .groupby([rows[k] for k in key])
+            .transform("max")
+        )
+        rows = rows.assign(**{name: rows["objective"] / values - 1})
+    return rows
+
+
+def _printed(table: str, dataset: str, name: str, tau: float) -> float:
+    return PRINTED[table][dataset][name][TAUS.index(tau)]
+
+
+def table1(result: Result) -> list[Table]:
+    lines = []
+    ours = result.measured[result.measured["method"].isin(OURS)]
+    for (dataset, tau, method), part in ours.groupby(["dataset", "tau", "method"], sort=False):
+        ranges = [
+            part[name].astype(float).agg(end)
+            for name in ("D", "D_quantreg")
+            for end in ("min", "max")
+        ]
+        paper = [
+            _printed("table1", dataset, end, tau) if method == "ASR" else math.nan
+            for end in ("min", "max")
+        ]
+        lines.append([dataset, f"{tau:g}", LABELS[method], *map(scientific, ranges + paper)])
+    caption = "Table 1. The range of D(λ), the relative excess of the lasso quantile objective, along the path. The paper's columns are hqreg against quantreg."
+    header = [
+        "Data",
+        "τ",
+        "Method",
+        "min vs LP",
+        "max vs LP",
+        "min vs quantreg",
+        "max vs quantreg",
+        "Paper's min",
+        "Paper's max",
+    ]
+    return [Table(caption, header, lines, 3)]
+
+
+def table2(result: Result) -> list[Table]:
+    lines = []
+    for (dataset, tau, method), part in result.measured.groupby(
+        ["dataset", "tau", "method"], sort=False
+    ):
+        each = part["seconds"].astype(float)
+        times = [part["path_seconds"].iloc[0], each.iloc[0], each.iloc[-1]]
+        names = {
+            "ASR": ["hqreg"],
+            LP: ["quantreg", "first", "last"],
+            "quantreg": ["quantreg", "first", "last"],
+        }.get(method, [])
+        paper = [f"{_printed('table2', dataset, name, tau):g}" for name in names] + [MISSING] * (
+            3 - len(names)
+        )
+        lines.append([dataset, f"{tau:g}", LABELS.get(method, method), *map(digits, times), *paper])
+    caption = (
+        f"Table 2. Seconds for a lasso quantile path on one thread, best of up to {RUNS} runs. HiGHS cold solves each λ from "
+        "scratch, as quantreg does. The paper's columns are hqreg beside SNCD, and quantreg beside the two LP solvers."
+    )
+    header = [
+        "Data",
+        "τ",
+        "Method",
+        "Path",
+        "First λ",
+        "Last λ",
+        "Paper's path",
+        "Paper's first",
+        "Paper's last",
+    ]
+    return [Table(caption, header, lines, 3)]
+
+
+def figure1_values(result: Result) -> list[Table]:
+    rows = result.measured
+    shown = rows[(rows["index"] % 10 == 0) | (rows["index"] == 1) | result.settings["quick"]]
+    table = shown.pivot_table("objective", ["dataset", "index", "lambda"], "method")[
+        [LP, "ASR", "exact"]
+    ]
+    lines = [
+        [name, f"{index:g}", f"{lam:.4g}", *(f"{value:.8g}" for value in values)]
+        for (name, index, lam), *values in table.itertuples()
+    ]
+    return [
+        Table(
+            "Figure 1. Some of the plotted objective values, τ = 0.5.",
+            ["Data", "Index", "λ", "LP", LABELS["ASR"], LABELS["exact"]],
+            lines,
+        )
+    ]
+
+
+def figure1(result: Result) -> Figure:
+    groups = result.measured.groupby("dataset", sort=False)
+    figure = Figure(figsize=(3.8 * len(groups), 5))
+    axes = figure.subplots(2, len(groups), sharex="col", squeeze=False, height_ratios=(3, 2))
+    styles = {
+        LP: ("LP optimum", "0.75", "-", 4.0),
+        "ASR": ("SNCD", "#D55E00", "--", 1.4),
+        "exact": ("Exact solver", "#0072B2", ":", 1.6),
+    }
+    for (dataset, rows), (top, bottom) in zip(groups, axes.T, strict=True):
+        for method, (label, colour, style, width) in styles.items():
+            part = rows[rows["method"] == method]
+            top.plot(
+                part["lambda"], part["objective"], style, color=colour, linewidth=width, label=label
+            )
+            if method != LP:
+                bottom.plot(part["lambda"], 100 * part["D"], style, color=colour, linewidth=width)
+        top.set(title=f"{dataset}, τ = 0.5", ylabel="objective")
+        bottom.set(xlabel="λ", ylabel="excess over the LP (%)")
+    axes[0, 0].legend()
+    return figure
+
+
+def _for_figure1(rows: pd.DataFrame) -> pd.DataFrame:
+    return with_excess(
+        rows[(rows["tau"] == 0.5) & ~rows["method"].isin(["HiGHS warm", "quantreg"])]
+    ).drop(columns="D_quantreg")
+
+
+OUTPUTS = (
+    Output("table1", table1, select=with_excess),
+    Output("table2", table2),
+    Output("figure1", figure1_values, figure1, _for_figure1),
+)
+EXPERIMENT = Experiment(
+    "real_data", units, measure, OUTPUTS, cost=lambda unit: 1 if unit["dataset"] == "GDP" else 30
+)

@@ -1,0 +1,34 @@
+"""Table 5: running times for the quantile loss."""
+
+from reproduce.experiment import Experiment, Output, Settings, Unit
+from reproduce.experiments import timing
+from reproduce.paper import PRINTED, TAUS
+from reproduce.render import Table
+from reproduce.results import Result
+
+COLUMNS = [("quantile", tau) for tau in TAUS]
+
+
+def units(settings: Settings) -> list[Unit]:
+    return [
+        cell | {"method": method}
+        for cell in timing.cells(settings, "table5", COLUMNS)
+        for method in ("NVS", "SR", "ASR", "exact")
+        if method != "NVS"
+        or settings.quick
+        or "NVS" in PRINTED["table5"][f"{cell['n']}x{cell['p']}"]
+    ]
+
+
+def tables(result: Result) -> list[Table]:
+    caption = (
+        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, mean of {timing.RUNS} runs on one thread. In "
+        "brackets: the paper's seconds, for hqreg on its own machine. As there, the largest shape has no NVS row. The gap "
+        "bounds the relative excess of the true quantile objective; for SNCD it is loose."
+    )
+    return [timing.grid(result.rows, "table5", COLUMNS, caption)]
+
+
+EXPERIMENT = Experiment(
+    "table5", units, timing.time_cell, (Output("table5", tables),), cost=timing.cost
+)
