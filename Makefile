@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+RUN := $(VENV)/bin/python
+INSTALLED := $(VENV)/installed
+
+.PHONY: table3 test lint bench bench-baseline install
+
+table3: $(INSTALLED)
+	$(RUN) -m reproduce table3 $(ARGS)
+
+test: $(INSTALLED)
+	$(RUN) -m pytest -q --numprocesses 2 $(ARGS)
+
+lint: $(INSTALLED)
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+bench: $(INSTALLED)
+	$(RUN) -m tests.benchmarks.guard
+
+bench-baseline: $(INSTALLED)
+	$(RUN) -m tests.benchmarks.guard --refresh
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sncd needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(RUN) -m pip install --quiet --editable ".[dev]"
+	touch $@

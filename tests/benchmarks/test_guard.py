@@ -1,0 +1,39 @@
+import json
+
+import pytest
+
+from tests.benchmarks.guard import ATTEMPTS, BASELINE, check
+from tests.benchmarks.test_timings import CASES
+
+USUAL = {"time": 2.0, "steps": 100, "full_scans": 5.0}
+
+
+def replay(*attempts):
+    asked = []
+
+    def measure(cases):
+        asked.append(cases)
+        return attempts[min(len(asked), len(attempts)) - 1]
+
+    return measure, asked
+
+
+def test_a_noisy_case_is_retried_alone_and_passes():
+    measure, asked = replay({"a": USUAL, "b": USUAL | {"time": 9.0}}, {"b": USUAL})
+    assert check({"a": USUAL, "b": USUAL}, measure)
+    assert asked == [(), ("b",)]
+
+
+@pytest.mark.parametrize("change", [{"time": 4.0}, {"steps": 130}, {"full_scans": 7.0}], ids=str)
+def test_a_lasting_regression_fails(change):
+    measure, asked = replay({"a": USUAL | change})
+    assert not check({"a": USUAL}, measure)
+    assert len(asked) == ATTEMPTS
+
+
+def test_a_case_without_a_baseline_fails():
+    assert not check({}, replay({"a": USUAL})[0])
+
+
+def test_the_baseline_covers_the_suite():
+    assert set(json.loads(BASELINE.read_text())["cases"]) == set(CASES)

@@ -1,0 +1,203 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sncd
+from reproduce.claims import CLAIMS, printed_times
+from reproduce.cli import main
+from reproduce.experiment import Settings
+from reproduce.experiments import figure2, microarray, table3, table4, table5
+from reproduce.experiments.figure2_outputs import uncapped_seconds
+from reproduce.report import NOT_REPRODUCED, NOT_RUN, REPRODUCED, judge
+from reproduce.results import Result, read_result
+from tests.problems import regression
+
+NAMES = [*(f"table{number}" for number in range(1, 8)), "figure1", "figure2"]
+COMMITTED = Path(__file__).parents[2] / "results"
+
+
+def run(out, *arguments):
+    return main([*arguments, "--out", str(out)])
+
+
+def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
+    assert run(tmp_path, "all", "--quick", "--jobs", "1") == 0
+    texts = {
+        path: path.read_text("utf-8")
+        for name in NAMES
+        for path in (tmp_path / "results").glob(f"{name}.*")
+    }
+    assert len(texts) == 3 * len(NAMES)
+    assert all("Quick run" in text for path, text in texts.items() if path.suffix != ".csv")
+    assert len(list((tmp_path / "figures").iterdir())) == 4
+    table1 = texts[tmp_path / "results" / "table1.md"]
+    assert "Partial" in table1
+    assert "riboflavin.RData into a folder" in table1
+    assert f"0 reproduced, 0 not reproduced, {len(CLAIMS)} not run" in (
+        tmp_path / "results" / "README.md"
+    ).read_text("utf-8")
+    times = read_result(tmp_path / "results" / "table3.csv").rows
+    assert times.query("method == 'exact'")["worst_gap"].max() <= 1e-9 < times["worst_gap"].max()
+
+    monkeypatch.delattr(sncd, "fit_path")
+    for path in texts:
+        if path.suffix != ".csv":
+            path.unlink()
+    assert run(tmp_path, "all", "--redraw") == 0
+    assert {path: path.read_text("utf-8") for path in texts} == texts
+
+
+def test_committed_results_open_and_match_their_tables(tmp_path):
+    shutil.copytree(COMMITTED, tmp_path / "results")
+    shutil.copytree(COMMITTED.parent / "figures", tmp_path / "figures")
+    for arguments in (
+        ["peers"],
+        ["scaling"],
+        ["figure2", "--per-shape", "1"],
+        ["table6", "--simulate"],
+        ["all"],
+    ):
+        assert run(tmp_path, *arguments, "--redraw") == 0
+    for path in COMMITTED.glob("*.md"):
+        assert (tmp_path / "results" / path.name).read_text("utf-8") == path.read_text("utf-8")
+
+
+def test_full_runs_have_the_papers_sizes():
+    full = Settings()
+    for module, count in ((table3, 6 * 6), (table4, 4 * 3), (table5, 5 * 3)):
+        assert sum(unit["method"] == "exact" for unit in module.units(full)) == count
+    assert (
+        len({(unit["n"], unit["p"]) for unit in figure2.units(Settings(options={"per_shape": 1}))})
+        == 49
+    )
+    assert len(figure2.units(full)) == 10_000
+
+
+def test_peers_without_r(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert run(tmp_path, "peers", "--quick", "--only", "GDP") == 0
+    result = read_result(tmp_path / "results" / "peers.csv")
+    D = result.measured.set_index("method")["worst_D"]
+    assert D[["exact", "HiGHS warm", "scikit-learn"]].abs().max() < 1e-9 < D["ASR"]
+    assert result.reasons_skipped == ["Rscript is not on the PATH"]
+    assert (tmp_path / "figures" / "peers.png").exists()
+
+
+def test_scaling(tmp_path):
+    assert run(tmp_path, "scaling", "--quick") == 0
+    assert (read_result(tmp_path / "results" / "scaling.csv").rows["value"] > 0).all()
+
+
+def test_figure2_counts_capped_fits(tmp_path):
+    rows = figure2.measure(
+        Settings(options={"time_cap": 0.001}), {"dataset": 0, "n": 1000, "p": 1000}
+    )
+    assert rows[0]["sncd_status"] == "capped"
+    assert np.isnan(rows[0]["sncd_D"])
+
+
+def test_projection_recovers_capped_times():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {"n": rng.choice([20, 200, 2000], 900), "p": rng.choice([20, 200, 2000], 900), "index": 50}
+    )
+    true = 1e-5 * rows["n"] * rows["p"] * rng.lognormal(0, 0.3, 900)
+    rows = rows.assign(
+        sncd_seconds=true.clip(upper=5), sncd_status=np.where(true > 5, "capped", "ok")
+    )
+    assert uncapped_seconds(rows, "sncd").sum() == pytest.approx(true.sum(), rel=0.15)
+
+
+def test_microarray_on_other_data_is_labelled_and_keeps_names_as_text(tmp_path):
+    X, y = regression(30, 5)
+    pd.DataFrame(X, columns=["=1+1", "a|b", "c", "d", "e"]).assign(y=y).to_csv(
+        tmp_path / "genes.csv"
+    )
+    assert (
+        run(
+            tmp_path,
+            "table7",
+            "--data",
+            str(tmp_path / "genes.csv"),
+            "--response",
+            "y",
+            "--partitions",
+            "1",
+            "--jobs",
+            "1",
+        )
+        == 0
+    )
+    assert "OTHER DATA (genes.csv)" in (tmp_path / "results" / "table6.md").read_text("utf-8")
+    assert r"a\|b (1)" in (tmp_path / "results" / "table7.md").read_text("utf-8")
+    assert '"\'=1+1"' in (tmp_path / "results" / "table7.csv").read_text("utf-8")
+    result = read_result(tmp_path / "results" / "table6.csv")
+    assert set(result.rows["n_train"]) == {round(30 * microarray.TRAINING_SHARE)}
+    assert judge(CLAIMS[-3], result)[1] == NOT_RUN
+
+
+def test_missing_microarray_data_says_how_to_get_it(tmp_path, capsys):
+    assert run(tmp_path, "table6") == 2
+    assert "brca1.rds into a folder and set SNCD_DATA" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        claim
+        for claim in CLAIMS
+        if claim.source in ("table3", "table4", "table5") and "asserted" not in claim.printed()
+    ],
+    ids=lambda claim: claim.statement,
+)
+def test_each_timing_rule_accepts_the_papers_table_and_rejects_another(claim):
+    rows = printed_times(claim.source)
+    assert judge(claim, Result(rows, {"quick": False}, {}))[1] == REPRODUCED
+    flat = rows.assign(
+        seconds=np.where((rows["method"] == "ASR") & (rows["loss"] == "squared"), 9.0, 1.0),
+        diverged_at=np.nan,
+    )
+    assert judge(claim, Result(flat, {"quick": False}, {}))[1] == NOT_REPRODUCED
+
+
+class TestVerify:
+    @pytest.mark.parametrize(
+        "arguments",
+        [[], ["--solver", "sncd"], ["--loss", "huber", "--l1-ratio", "0.5"], ["--loss", "squared"]],
+        ids=str,
+    )
+    def test_passes_on_gdp(self, tmp_path, capsys, arguments):
+        assert run(tmp_path, "verify", "--quick", *arguments) == 0
+        assert "PASS" in capsys.readouterr().out
+        rows = read_result(tmp_path / "results" / "verify.csv").rows
+        assert (rows["D"] / (1 + rows["D"]) <= rows["gap"] + 1e-12).all()
+
+    def test_fails_above_the_tolerance(self, tmp_path, capsys):
+        assert run(tmp_path, "verify", "--solver", "sncd", "--tolerance", "1e-6") == 1
+        assert "FAIL" in capsys.readouterr().out
+
+    def test_own_file_with_timestamps(self, tmp_path):
+        X, y = regression(30, 3)
+        pd.DataFrame(X * 1e3 + 1.7e9, columns=list("abc")).assign(y=y).to_csv(
+            tmp_path / "own.csv", sep=";", decimal=",", encoding="utf-16"
+        )
+        assert run(tmp_path, "verify", "--data", str(tmp_path / "own.csv"), "--response", "y") == 0
+
+    @pytest.mark.parametrize(
+        ("arguments", "message"),
+        [
+            (["--tau", "2"], "tau must be"),
+            (["--gamma", "1"], "--gamma belongs to"),
+            (["--data", "absent.csv"], "absent.csv"),
+            (["--response", "y"], "--data"),
+            (["--dataset", "riboflavin"], "SNCD_DATA"),
+        ],
+        ids=str,
+    )
+    def test_bad_input_is_one_line(self, tmp_path, capsys, arguments, message):
+        assert run(tmp_path, "verify", *arguments) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        assert message in line

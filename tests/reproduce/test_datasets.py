@@ -1,0 +1,84 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import numpy as np
+import pytest
+
+from reproduce.datasets import DataUnavailableError, Remote, load_gdp, locate
+from reproduce.errors import InputError
+from reproduce.experiments.microarray import screen_genes
+from reproduce.readers import Dataset
+from reproduce.simulate import accuracy_design, timing_design
+
+CONTENT = b"some data"
+
+
+@pytest.fixture
+def remote(tmp_path, monkeypatch):
+    monkeypatch.delenv("SNCD_OFFLINE")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (tmp_path / "file").write_bytes(CONTENT)
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield Remote(
+            "file",
+            f"http://127.0.0.1:{server.server_port}/file",
+            hashlib.sha256(CONTENT).hexdigest(),
+        )
+        server.shutdown()
+
+
+def test_download_is_cached(remote, tmp_path, monkeypatch):
+    path = locate(remote)
+    (tmp_path / "file").unlink()
+    monkeypatch.setenv("SNCD_OFFLINE", "1")
+    assert locate(remote) == path == tmp_path / "cache" / "sncd" / "file"
+    assert path.read_bytes() == CONTENT
+
+
+def test_a_wrong_download_is_not_kept(remote, tmp_path):
+    with pytest.raises(DataUnavailableError, match="wrong checksum"):
+        locate(remote._replace(sha256="0" * 64))
+    assert not list((tmp_path / "cache" / "sncd").iterdir())
+
+
+def test_a_failed_download_says_how_to_get_the_file(remote):
+    with pytest.raises(DataUnavailableError, match=r"download http://127.* set SNCD_DATA"):
+        locate(remote._replace(url=remote.url + "-gone"))
+
+
+def test_sncd_data_comes_first_and_is_checked(remote, tmp_path, monkeypatch):
+    monkeypatch.setenv("SNCD_DATA", str(tmp_path))
+    assert locate(remote) == tmp_path / "file"
+    (tmp_path / "file").write_bytes(b"other")
+    with pytest.raises(InputError, match="does not have the sha256"):
+        locate(remote)
+
+
+def test_gdp():
+    data = load_gdp()
+    assert data.X.shape == (161, 13)
+    assert data.names[0] == "lgdp2"
+
+
+def test_simulated_designs():
+    X, y = timing_design(np.random.default_rng(0), 100_000, 30)
+    signal = X @ ((-1.0) ** np.arange(1, 31) * np.exp(-np.arange(30) / 10))
+    assert np.corrcoef(X[:, :2].T)[0, 1] == pytest.approx(0.25, abs=0.01)
+    assert signal.std() / (y - signal).std() == pytest.approx(3, abs=0.1)
+    X, y = accuracy_design(np.random.default_rng(0), 100_000, 20, 0.2)
+    assert np.corrcoef(X[:, :2].T)[0, 1] == pytest.approx(0.2, abs=0.01)
+    assert np.count_nonzero(np.round(np.linalg.lstsq(X, y - 10)[0])) == 4
+
+
+def test_gene_screens():
+    y = np.array([-1.0, 0, 1])
+    X = np.column_stack([y, -y, 0.9 * y, [1, -2, 1]])
+    assert screen_genes(Dataset(X, y, ["kept", "negative", "narrow", "unrelated"], [])).names == [
+        "kept",
+        "negative",
+    ]

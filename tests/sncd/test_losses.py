@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sncd
+from sncd.losses import settle_loss
+from tests.problems import assert_optimal, regression
+
+
+def test_values():
+    r = [-2.0, 0.0, 0.25]
+    assert sncd.Quantile(0.25)(r).tolist() == [1.5, 0, 0.0625]
+    assert sncd.Huber(0.5)(r).tolist() == [1.75, 0, 0.0625]
+    assert sncd.Squared()(r).tolist() == [2, 0, 0.03125]
+
+
+@given(
+    st.lists(st.tuples(st.integers(-50, 50), st.integers(0, 4)), min_size=1).filter(
+        lambda rows: any(w for _, w in rows)
+    )
+)
+def test_default_gamma_is_a_tenth_of_the_iqr_of_the_repeated_rows(rows):
+    y, weights = np.array(rows).T
+    gamma = settle_loss(sncd.Huber(), y * 1.0, weights * 1.0).gamma
+    iqr = np.ptp(np.percentile(y.repeat(weights), [25, 75]))
+    assert gamma == pytest.approx(iqr / 10) if iqr else gamma > 0
+    assert gamma == pytest.approx(settle_loss(sncd.Huber(), y.repeat(weights) * 1.0, None).gamma)
+
+
+@pytest.mark.parametrize("shape", [(50, 5), (30, 60), (2000, 5)], ids=str)
+@pytest.mark.parametrize("tau", [0.001, 0.999])
+def test_extreme_quantiles(tau, shape):
+    assert assert_optimal(*regression(*shape), sncd.Quantile(tau)).n_nonzero[-1] > 0

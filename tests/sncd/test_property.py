@@ -1,0 +1,66 @@
+"""The exact solver on seeded degenerate problems. `--problems 20000` gives the long version."""
+
+import numpy as np
+import pytest
+
+import sncd
+from baselines import SolverError
+from tests.problems import awkward_case, excess
+
+BATCH = 100
+# Once each: collinear columns that let β run away, a perfect null fit, and too few rows in view.
+PAST_FAILURES = (2938, 18277, 37891, 15774, 17632, 21961, 32799, 35865)
+
+
+def pytest_generate_tests(metafunc):
+    if "first_seed" in metafunc.fixturenames:
+        metafunc.parametrize("first_seed", range(0, metafunc.config.getoption("problems"), BATCH))
+
+
+def check(seed):
+    """Return whether a reference could be had for this problem."""
+    case = awkward_case(seed)
+    path = case.fit()
+    assert path.gaps.max() <= 1e-9, (seed, case.kinds)
+    try:
+        above = excess(case.X, case.y, path, **case.options)
+    except SolverError:
+        return False
+    assert above.max() <= 1e-8, (seed, case.kinds)
+    # On the hardest problems the reference itself is a little above the optimum.
+    assert above.min() >= -1e-3, (seed, case.kinds)
+    return True
+
+
+def test_degenerate_problems_are_solved_and_certified(first_seed):
+    assert sum(check(seed) for seed in range(first_seed, first_seed + BATCH)) >= 0.95 * BATCH
+
+
+@pytest.mark.parametrize("seed", PAST_FAILURES)
+def test_past_failures(seed):
+    assert check(seed)
+
+
+@pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "options",
+    [{"max_iter": 1}, {"solver": "sncd"}, {"solver": "sncd", "max_iter": 2}, {"solver": "sna"}],
+    ids=str,
+)
+def test_certificate_never_understates_the_excess(options):
+    n_inexact = 0
+    for seed in range(150):
+        case = awkward_case(seed)
+        if options.get("solver") == "sna" and not isinstance(case.loss, sncd.Huber):
+            case.loss = sncd.Huber(3 * case.kinds[-1])
+        path = case.fit(**options)
+        try:
+            above = (
+                excess(case.X, case.y, path, **case.options) if len(path.lambdas) else np.zeros(0)
+            )
+        except SolverError:
+            continue
+        above = np.maximum(above, 0)
+        assert (path.gaps >= above / (1 + above) - 1e-10).all(), (seed, case.kinds)
+        n_inexact += (above > 1e-7).any()
+    assert n_inexact >= 10 or options == {"solver": "sna"}
