@@ -43,14 +43,18 @@ def new_basis(capacity: int) -> Basis:
 
 
 @kernel
-def _eliminate(basis: Basis, slot: int, scale: float) -> None:
-    """Scale edge `slot`, then subtract overlap[s] times it from every other edge s."""
+def _eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
+    """Scale edge `slot`, then subtract from every other edge its overlap times that one.
+
+    The overlap is the edge's product with `normal`, taken while it is in cache, or overlap[s] if
+    `normal` is empty.
+    """
     size = basis.size[0]
     source = basis.edges[slot, :size]
     copy_scaled(source, scale, source)
     basis.length[slot] = dot(source, source)
     for s in range(size):
-        overlap = basis.overlap[s]
+        overlap = dot(normal, basis.edges[s]) if len(normal) else basis.overlap[s]
         if s != slot and overlap != 0.0:
             edge, length = basis.edges[s], 0.0
             for t in range(size):
@@ -68,8 +72,7 @@ def make_free(basis: Basis, slot: int) -> None:
         weighted[t] = basis.l2[t] * edge[t]
     scale = 1.0 / math.sqrt(dot(weighted, edge))
     copy_scaled(weighted, scale, weighted)
-    multiply(basis.edges, weighted, basis.overlap[:size])
-    _eliminate(basis, slot, scale)
+    _eliminate(basis, slot, scale, weighted)
     basis.holder[slot] = FREE
 
 
@@ -113,11 +116,25 @@ def constrain(basis: Basis, released: int, holder: int) -> int:
             curvature += basis.l2[t] * edge[t] ** 2
         if free < 0 or overlap[released] ** 2 >= curvature * overlap[free] ** 2:
             slot, spare = released, free
-    _eliminate(basis, slot, 1.0 / overlap[slot])
+    _eliminate(basis, slot, 1.0 / overlap[slot], basis.normal[:0])
     basis.holder[slot] = holder
     if spare >= 0:
         make_free(basis, spare)
     return slot
+
+
+@kernel
+def hold_row(basis: Basis, released: int, row: int) -> None:
+    """Give one edge to the row whose active entries are in `normal`."""
+    normal, has_free = basis.normal[: basis.size[0]], False
+    for s in range(len(normal)):
+        has_free |= basis.holder[s] == FREE
+    if has_free:
+        multiply(basis.edges, normal, basis.overlap[: len(normal)])
+        constrain(basis, released, row)
+    else:
+        _eliminate(basis, released, 1.0 / dot(normal, basis.edges[released]), normal)
+        basis.holder[released] = row
 
 
 @kernel
@@ -172,7 +189,7 @@ def rebuild(basis: Basis, X: Columns, rows: Ints) -> None:
         for s in range(size):
             if basis.holder[s] == RELEASED and not abs(basis.overlap[s]) <= largest:
                 slot, largest = s, abs(basis.overlap[s])
-        _eliminate(basis, slot, 1.0 / basis.overlap[slot])
+        _eliminate(basis, slot, 1.0 / basis.overlap[slot], basis.normal[:0])
         basis.holder[slot] = row
     for s in range(size):
         if basis.holder[s] == RELEASED:

@@ -264,8 +264,7 @@ def descend(
         elif stop < m:
             set_side(rows, basis, stop, 0.0)
             rows.r[stop] = 0.0
-            multiply(basis.edges, basis.normal[:size], basis.overlap[:size])
-            edges.constrain(basis, released, stop)
+            edges.hold_row(basis, released, stop)
         else:
             for s in range(size):
                 basis.overlap[s] = basis.edges[s, stop - m]
