@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sncd._kernels.jit import Floats
+from sncd._kernels.scaling import SMALLEST
 
 Matrix = Any  # a NumPy array of a real type, or a SciPy sparse matrix
 NUMERIC_KINDS = "biuf"
@@ -70,9 +71,9 @@ def check_data(X: Matrix, names: tuple[Any, ...] | None, y: Any, sample_weight: 
     n = X.shape[0]
     response = check_vector("y", y, n, "rows")
     largest = int(np.argmax(np.abs(response)))
-    if abs(response[largest]) > LARGEST:
+    if response[largest] != 0 and not SMALLEST <= abs(response[largest]) <= LARGEST:
         raise ValueError(
-            f"y has {response[largest]:g} at row {largest}, too large to square: rescale y"
+            f"y has {response[largest]:g} at row {largest}, too large or too small to square: rescale y"
         )
     weights = None
     if sample_weight is not None:

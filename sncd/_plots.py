@@ -41,7 +41,7 @@ def plot_path(path: "Path", ax: Axes | None, n_labels: int) -> Axes:
     if lines:
         # Names are set afterwards, or "_x" would vanish and "$x$" be read as mathematics.
         legend, names = (
-            ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="upper left"),
+            ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="upper left", ncols=2),
             path._names(),
         )
         for text, j in zip(legend.get_texts(), ranked, strict=False):

@@ -10,7 +10,7 @@ from sncd._data import LARGEST, Data, Matrix, is_sparse
 from sncd._kernels.columns import Columns
 from sncd._kernels.jit import Floats, Ints
 from sncd._kernels.model import Problem
-from sncd._kernels.scaling import normalize
+from sncd._kernels.scaling import SMALLEST, normalize
 from sncd._options import Options
 from sncd.losses import Loss
 
@@ -52,7 +52,9 @@ def scale_problem(data: Data, loss: Loss, options: Options) -> Scaled:
     X, moments = scale_columns(data.X, rows, weight, options)
     if not (moments.size < LARGEST).all():
         column = int(np.argmin(moments.size < LARGEST))
-        raise ValueError(f"X has values too large to square in column {column}: rescale it")
+        raise ValueError(
+            f"X has values too large or too small to square in column {column}: rescale it"
+        )
 
     # Stored column 0 is the intercept, so every array gets a first entry for it.
     usable = (moments.size > 0) & (moments.spread > 0)
@@ -122,7 +124,7 @@ def _scale_sparse(
         squares = np.bincount(owner, (matrix.data - mean[owner]) ** 2 * mass[matrix.indices], p)
         deviation = np.where(extent > 0, np.sqrt((squares + zero_mass * mean**2) / n), 0.0)
     origin = np.where(options.fit_intercept & (np.abs(mean) > deviation), mean, 0.0)
-    size = np.hypot(deviation, mean - origin)
+    size = np.where((extent > 0) & (extent < SMALLEST), np.nan, np.hypot(deviation, mean - origin))
 
     ones = sparse.csc_array(np.ones((n, 1)))
     if origin.any():
