@@ -25,7 +25,7 @@ from reproduce.results import Result
 from reproduce.simulate import timing_design
 
 LOSSES = {"huber": 1.0, "quantile": 0.5, "squared": 1.0}
-RUNS, PATIENCE = 7, 3.0
+RUNS = 7
 QUICK_DIVISOR = 20
 FIRST_FIT = "import numpy as np, sncd; X = np.random.default_rng(0).normal(size=(50, 20)); sncd.fit_path(X[:, 1:], X[:, 0], sncd.{})"
 
@@ -83,7 +83,7 @@ def _job(settings: Settings, unit: Unit, function: Callable[..., Any] = sncd.fit
 
 
 def _best(job: Callable[[], Any]) -> float:
-    return min(repeat(job, RUNS, PATIENCE)[1])
+    return min(repeat(job, RUNS)[1])
 
 
 def _peak_megabytes(job: Callable[[], Any]) -> float:
@@ -201,7 +201,7 @@ def tables(result: Result) -> list[Table]:
         )
     ]
     caption = (
-        f"A path of 100 λ on the design of section 5.2 (γ = 1, τ = 0.5, l1_ratio 0.9), best of up to {RUNS} runs, on one thread "
+        f"A path of 100 λ on the design of section 5.2 (γ = 1, τ = 0.5, l1_ratio 0.9), best of {RUNS} runs, on one thread "
         "unless stated. The sparse case is a lasso with 10 nonzeros per column. Memory is the peak reserved by the fit, "
         "whether touched or not. A first fit is timed from the start of its process to its exit."
     )

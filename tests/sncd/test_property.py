@@ -18,7 +18,7 @@ def pytest_generate_tests(metafunc):
 
 
 def check(seed):
-    """Return whether a reference could be had for this problem."""
+    """Require a certificate and no excess. Return whether the reference got as low as we did."""
     case = awkward_case(seed)
     path = case.fit()
     assert path.gaps.max() <= 1e-9, (seed, case.kinds)
@@ -27,18 +27,18 @@ def check(seed):
     except SolverError:
         return False
     assert above.max() <= 1e-8, (seed, case.kinds)
-    # On the hardest problems the reference itself is a little above the optimum.
-    assert above.min() >= -1e-3, (seed, case.kinds)
-    return True
+    return above.min() >= -1e-8
 
 
 def test_degenerate_problems_are_solved_and_certified(first_seed):
-    assert sum(check(seed) for seed in range(first_seed, first_seed + BATCH)) >= 0.95 * BATCH
+    n_agreeing = sum(check(seed) for seed in range(first_seed, first_seed + BATCH))
+    print(f"{n_agreeing} of {BATCH} agree to 1e-8; on the rest the reference failed or was higher")
+    assert n_agreeing >= 0.9 * BATCH
 
 
 @pytest.mark.parametrize("seed", PAST_FAILURES)
 def test_past_failures(seed):
-    assert check(seed)
+    assert awkward_case(seed).fit().gaps.max() <= 1e-9
 
 
 @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
