@@ -104,11 +104,10 @@ def _from_objects(objects: Mapping[Any, Any], options: ReadOptions) -> Dataset:
     for j in features:
         values, (owner, parent) = columns[j][1], owners[j]
         is_text = values.dtype.kind in "OUS"
-        # Another list, such as gene annotations, or text of another length describes the columns.
-        if (parent != owners[response][1] and (len(values) != n or is_text)) or (
-            is_text and len(values) != n
-        ):
-            left_out.append(parent if parent != owners[response][1] and parent else owner)
+        is_elsewhere = parent != owners[response][1]
+        # Any two of these mark an annotation, such as a table of gene names.
+        if is_text + is_elsewhere + (len(values) != n) >= 2:
+            left_out.append(parent if is_elsewhere and parent else owner)
         elif len(values) != n:
             raise InputError(
                 f"{owner!r} has {len(values)} rows, but the response {names[response]!r} has {n}"
