@@ -151,7 +151,8 @@ def _run(experiment: Experiment, arguments: Namespace) -> bool:
     from reproduce.runner import run_units
 
     settings, out = _settings(experiment, arguments), arguments.out
-    names = [output.name + experiment.suffix(settings) for output in experiment.outputs]
+    outputs = [output for output in experiment.outputs if output.applies(settings)]
+    names = [output.name + experiment.suffix(settings) for output in outputs]
     if not arguments.redraw:
         (out / "results").mkdir(parents=True, exist_ok=True)  # fail now, not after the work
         checkpoints = Checkpoints(out, experiment.name, settings)
@@ -164,12 +165,12 @@ def _run(experiment: Experiment, arguments: Namespace) -> bool:
         if whole.measured.empty:  # earlier results stay as they are
             print(f"{names[0]} was not run: {'; '.join(whole.reasons_skipped)}", file=sys.stderr)
             return False
-        for output, name in zip(experiment.outputs, names, strict=True):
+        for output, name in zip(outputs, names, strict=True):
             write_result(
                 out / "results" / f"{name}.csv",
                 Result(output.select(whole.rows), whole.settings, whole.facts),
             )
         checkpoints.clear()
-    for output, name in zip(experiment.outputs, names, strict=True):
+    for output, name in zip(outputs, names, strict=True):
         publish(output, name, out)
     return True

@@ -46,6 +46,7 @@ class Output:
     tables: Callable[["Result"], list["Table"]]
     draw: Callable[["Result"], "Figure"] | None = None
     select: Callable[["DataFrame"], "DataFrame"] = lambda rows: rows
+    applies: Callable[[Settings], bool] = lambda settings: True
 
 
 @dataclass(frozen=True)

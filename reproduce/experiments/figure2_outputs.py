@@ -133,7 +133,6 @@ def draw(result: Result) -> Figure:
             np.log10(paper["lowest"]),
             np.log10(paper["highest"]),
             color="0.93",
-            label="range reported in the paper",
         )
         ax.boxplot(
             [np.log10(D[D > 0]) for D in groups],
@@ -151,6 +150,12 @@ def draw(result: Result) -> Figure:
         ax.set_title(TITLES[name])
         ax.yaxis.set_major_formatter(lambda exponent, _: f"$10^{{{exponent:g}}}$")
     figure.axes[0].set_ylabel("D, relative excess over the optimum")
-    figure.axes[1].legend(loc="upper center", bbox_to_anchor=(0.5, 0.85))
+    figure.axes[1].text(
+        2,
+        np.log10(paper["majority_below"]),
+        "shaded: the range that the paper reports",
+        ha="center",
+        color="0.35",
+    )
     figure.supxlabel(scope(result), fontsize=8)
     return figure

@@ -168,7 +168,12 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
 
 OUTPUTS = (
     Output("table6", table6, select=lambda rows: rows.drop(columns="selected")),
-    Output("table7", table7, select=count_selections),
+    Output(
+        "table7",
+        table7,
+        select=count_selections,
+        applies=lambda settings: "simulate" not in settings.options,
+    ),
 )
 EXPERIMENT = Experiment(
     "microarray",
