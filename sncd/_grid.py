@@ -103,7 +103,10 @@ def centre_flat_intercept(problem: Problem, null: NullFit) -> None:
 def lambda_grid(top: Top, n: float, options: Options) -> Floats:
     if options.lambdas is not None:
         return options.lambdas
-    largest = top.level / (n * (options.l1_ratio or RIDGE_L1_RATIO)) or 1.0
+    return geometric_grid(top.level / (n * (options.l1_ratio or RIDGE_L1_RATIO)) or 1.0, options)
+
+
+def geometric_grid(largest: float, options: Options) -> Floats:
     return largest * options.lambda_min_ratio ** (
         np.arange(options.n_lambdas) / max(1, options.n_lambdas - 1)
     )

@@ -11,6 +11,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sncd._checks import check_choice, check_flag
 from sncd._data import Data, is_sparse
 from sncd._folds import Fold, make_folds
+from sncd._grid import geometric_grid
 from sncd._interrupt import new_stop_flag
 from sncd._kernels.jit import Floats, Ints
 from sncd._memory import check_memory
@@ -120,24 +121,35 @@ def cross_validate(
     if is_sparse(data.X):
         data = replace(data, X=data.X.tocsr())
     folds = make_folds(cv, data, groups, random_state)
-    check_memory(data.X, options.n_lambdas, min(len(folds), effective_n_jobs(n_jobs)))
-    path = fit_checked(data, loss, options)
-    warn_if_unconverged(path, options)
-    if len(path.lambdas) == 0:
-        raise ValueError(
-            f"solver={options.solver!r} diverged at the first λ, so there is nothing to validate"
-        )
+    n_workers = min(len(folds), effective_n_jobs(n_jobs))
+    check_memory(data.X, options.n_lambdas, n_workers)
 
-    options = replace(options, lambdas=path.lambdas, n_lambdas=len(path.lambdas), max_features=None)
-    stop = new_stop_flag()
+    stop, tasks, path = new_stop_flag(), [], None
+    if n_workers > 1 and options.max_features is None and options.solver != "sna":
+        # The path cannot end early, so its grid is known and it can run beside the folds.
+        lambdas = options.lambdas
+        if lambdas is None:
+            lambdas = geometric_grid(
+                fit_checked(data, loss, replace(options, n_lambdas=1)).lambdas[0], options
+            )
+        tasks.append(delayed(_fit)(data, loss, options, stop))
+    else:
+        path = fit_checked(data, loss, options)
+        lambdas = path.lambdas
+        if len(lambdas) == 0:
+            raise ValueError(
+                "solver='sna' diverged at the first λ, so there is nothing to validate"
+            )
+    fold_options = replace(options, lambdas=lambdas, n_lambdas=len(lambdas), max_features=None)
+    tasks += [delayed(_score_fold)(data, loss, fold_options, fold, scoring, stop) for fold in folds]
     try:
-        tasks = (delayed(_score_fold)(data, loss, options, fold, scoring, stop) for fold in folds)
-        results = Parallel(n_jobs, prefer="threads", return_as="generator")(tasks)
-        scores, masses, fits = zip(
-            *(_with_bar(results, len(folds)) if progress else results), strict=True
-        )
+        running = Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(tasks)
+        results = list(_with_bar(running, len(tasks)) if progress else running)
     finally:
         stop[0] = 1
+    path = path or results.pop(0)
+    scores, masses, fits = zip(*results, strict=True)
+    warn_if_unconverged(path, options)
     for number, fit in enumerate(fits):
         warn_if_unconverged(fit, options, f" in fold {number}")
 
@@ -150,6 +162,13 @@ def cross_validate(
     )
 
 
+def _fit(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
+    """Ctrl-C reaches the main thread only; the others see it through `stop`."""
+    if threading.current_thread() is threading.main_thread() or options.time_limit is not None:
+        return fit_checked(data, loss, options)
+    return solve_path(data, loss, options, stop)
+
+
 def _score_fold(
     data: Data, loss: Loss, options: Options, fold: Fold, scoring: str, stop: Ints
 ) -> tuple[Floats, float, Path]:
@@ -158,10 +177,7 @@ def _score_fold(
     weights = np.ones(len(data.y)) if data.weights is None else data.weights
     # Rows are left out by a zero weight, which spares a copy of X.
     training = replace(data, weights=weights * np.bincount(train, minlength=len(weights)))
-    if threading.current_thread() is threading.main_thread() or options.time_limit is not None:
-        path = fit_checked(training, loss, options)
-    else:
-        path = solve_path(training, loss, options, stop)
+    path = _fit(training, loss, options, stop)
     errors = data.y[test, None] - path.predict(data.X[test])
     losses = (
         loss(errors) if scoring == "loss" else np.abs(errors) if scoring == "mae" else errors**2
