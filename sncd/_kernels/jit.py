@@ -45,7 +45,7 @@ class _CompileNotice(event.Listener):
         function = compilation.data["dispatcher"].py_func
         if function.__module__ == "sncd._kernels.driver" and function.__name__ == "follow_path":
             logging.getLogger("sncd").warning(
-                "sncd: compiling the %s solver. This takes up to about 20 s, and the result is cached.",
+                "sncd: compiling the %s solver. This takes about 20 s, and the result is cached.",
                 compilation.data["args"][0].instance_class.__name__.lower(),
             )
 
