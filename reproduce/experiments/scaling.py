@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 import sncd
 from baselines import Model
@@ -25,7 +24,8 @@ from reproduce.results import Result
 from reproduce.simulate import timing_design
 
 LOSSES = {"huber": 1.0, "quantile": 0.5, "squared": 1.0}
-RUNS = 7
+RUNS, COLD_RUNS = 7, 3
+BRIEF = 0.3  # seconds; a shorter job runs twice in a row, the second time with a warm cache
 QUICK_DIVISOR = 20
 FIRST_FIT = "import numpy as np, sncd; X = np.random.default_rng(0).normal(size=(50, 20)); sncd.fit_path(X[:, 1:], X[:, 0], sncd.{})"
 
@@ -82,8 +82,10 @@ def _job(settings: Settings, unit: Unit, function: Callable[..., Any] = sncd.fit
     return partial(function, X, y, loss, l1_ratio=L1_RATIO, solver=unit["solver"])
 
 
-def _best(job: Callable[[], Any]) -> float:
-    return min(repeat(job, RUNS)[1])
+def _best(*jobs: Callable[[], Any], runs: int = RUNS) -> list[float]:
+    """Return each job's best time. They take turns, so that all meet the same noise."""
+    rounds = [[min(repeat(job, 2, BRIEF)[1]) for job in jobs] for _ in range(runs)]
+    return np.min(rounds, axis=0).tolist()
 
 
 def _peak_megabytes(job: Callable[[], Any]) -> float:
@@ -99,20 +101,18 @@ def _peak_megabytes(job: Callable[[], Any]) -> float:
 def _products(settings: Settings, unit: Unit) -> dict[str, float]:
     job = _job(settings, unit)
     X, y, _ = job.args
-    path, product = _best(job), _best(lambda: X.T @ y)
+    path, product = _best(job, lambda: X.T @ y)
     return {"seconds": path, "seconds for X.T @ u": product, "products": path / product}
 
 
 def _growth(settings: Settings, unit: Unit) -> dict[str, float]:
     axis = "n" if unit["n"] > unit["p"] else "p"
-    small, large = (
-        (_best(job), _peak_megabytes(job))
-        for job in (_job(settings, unit | {axis: unit[axis] * factor}) for factor in (1, 10))
-    )
+    small, large = _job(settings, unit), _job(settings, unit | {axis: 10 * unit[axis]})
+    seconds = _best(small, large)
     return {
-        "seconds": small[0],
-        f"time ratio at 10 × {axis}": large[0] / small[0],
-        f"memory ratio at 10 × {axis}": large[1] / small[1],
+        "seconds": seconds[0],
+        f"time ratio at 10 × {axis}": seconds[1] / seconds[0],
+        f"memory ratio at 10 × {axis}": _peak_megabytes(large) / _peak_megabytes(small),
     }
 
 
@@ -133,44 +133,39 @@ def _sparse(settings: Settings, unit: Unit) -> dict[str, float]:
     X.data = rng.standard_normal(X.nnz)
     y = X[:, :200] @ (3 * rng.standard_normal(200)) + 0.5 * rng.standard_t(4, unit["n"])
     job = partial(sncd.fit_path, X, y, loss_of(Model(unit["loss"], LOSSES[unit["loss"]])))
-    return {"seconds": _best(job), "peak MB": _peak_megabytes(job)}
+    return {"seconds": _best(job)[0], "peak MB": _peak_megabytes(job)}
 
 
 def _cross_validation(settings: Settings, unit: Unit) -> dict[str, float]:
     job = partial(_job(settings, unit, sncd.cross_validate), cv=10)
-    one, two = _best(partial(job, n_jobs=1)), _best(partial(job, n_jobs=2))
+    one, two = _best(partial(job, n_jobs=1), partial(job, n_jobs=2))
     return {"seconds for 10 folds": one, "speed-up on 2 threads": one / two}
 
 
 def _threads(settings: Settings, unit: Unit) -> dict[str, float]:
-    job = _job(settings, unit)
-    one = _best(job)
-    with threadpool_limits(os.cpu_count()):
-        return {"seconds": one, "time ratio with a BLAS thread per core": _best(job) / one}
+    job, pools = _job(settings, unit), ThreadpoolController()
+
+    def with_threads(count: int | None) -> sncd.Path:
+        with pools.limit(limits=count):
+            return job()
+
+    one, every = _best(partial(with_threads, 1), partial(with_threads, os.cpu_count()))
+    return {"seconds": one, "time ratio with a BLAS thread per core": every / one}
 
 
 def _first_fit(settings: Settings, unit: Unit) -> dict[str, float]:
-    command = [
-        sys.executable,
-        "-c",
-        FIRST_FIT.format(loss_of(Model(unit["loss"], LOSSES[unit["loss"]]))),
-    ]
-    seconds = []
-    with tempfile.TemporaryDirectory() as cache:
-        for _ in range(4):
-            started = time.perf_counter()
-            subprocess.run(
-                command,
-                check=True,
-                capture_output=True,
-                cwd=Path(sncd.__file__).parents[1],
-                env=os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
-            seconds.append(time.perf_counter() - started)
-    return {
-        "seconds with an empty cache": seconds[0],
-        "seconds in a later process": float(np.min(seconds[1:])),
-    }
+    code = FIRST_FIT.format(loss_of(Model(unit["loss"], LOSSES[unit["loss"]])))
+
+    def start(cache: str) -> subprocess.CompletedProcess:
+        environment, root = os.environ | {"NUMBA_CACHE_DIR": cache}, Path(sncd.__file__).parents[1]
+        return subprocess.run(
+            [sys.executable, "-c", code], check=True, capture_output=True, cwd=root, env=environment
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        (cold,) = _best(lambda: start(tempfile.mkdtemp(dir=folder)), runs=COLD_RUNS)
+        (warm,) = _best(partial(start, str(next(Path(folder).iterdir()))))
+    return {"seconds with an empty cache": cold, "seconds in a later process": warm}
 
 
 CHECKS = {
@@ -201,9 +196,10 @@ def tables(result: Result) -> list[Table]:
         )
     ]
     caption = (
-        f"A path of 100 λ on the design of section 5.2 (γ = 1, τ = 0.5, l1_ratio 0.9), best of {RUNS} runs, on one thread "
+        f"A path of 100 λ on the design of section 5.2 (γ = 1, τ = 0.5, l1_ratio 0.9), best of {RUNS} rounds, on one thread "
         "unless stated. The sparse case is a lasso with 10 nonzeros per column. Memory is the peak reserved by the fit, "
-        "whether touched or not. A first fit is timed from the start of its process to its exit."
+        "whether touched or not. A first fit is timed from the start of its process to its exit, "
+        f"with an empty cache as the best of {COLD_RUNS}."
     )
     return [Table(caption, ["Check", "n × p", "Loss", "Solver", "Measured"], lines, 5)]
 
