@@ -172,7 +172,7 @@ def _simulated_range(rows: pd.DataFrame) -> Figures:
         (paper["majority_below"] > D).mean(),
     )
     return (
-        f"{within:.1%} within, {small:.1%} below; largest {scientific(D.max())}",
+        f"{within:.2%} within, {small:.1%} below; largest {scientific(D.max())}",
         within >= 0.99 and small > 0.5,
     )
 
