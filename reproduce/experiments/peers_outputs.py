@@ -37,7 +37,7 @@ STYLES = {
 def _relative_to(rows: pd.DataFrame, method: str) -> pd.DataFrame:
     """Add each row's time and objective as ratios to `method`'s in the same cell."""
     base = rows[rows["method"] == method].set_index(CELL)[["seconds", "mean_log_ratio"]]
-    rows = rows.join(base, on=CELL, rsuffix="_base", how="inner")
+    rows = rows.join(base.add_suffix("_base"), on=CELL, how="inner")
     return rows.assign(
         ratio=rows["seconds"] / rows["seconds_base"],
         log_objective=rows["mean_log_ratio"] - rows["mean_log_ratio_base"],
