@@ -69,6 +69,8 @@ def to_latex(tables: Sequence[Table], notes: Sequence[str]) -> str:
     lines = []
     for table in tables:
         alignment = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)
+        if alignment.endswith("l"):  # a last column of prose must wrap
+            alignment = alignment[:-1] + r"p{0.5\linewidth}"
         header, *rows = (
             " & ".join(map(escape_latex, row)) + r" \\" for row in (table.header, *table.rows)
         )
