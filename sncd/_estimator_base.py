@@ -13,7 +13,7 @@ from sncd._checks import check_choice, check_flag, check_number
 from sncd._data import as_matrix, check_matrix_values, check_vector
 from sncd._kernels.jit import Floats
 from sncd._options import check_lambdas
-from sncd.cv import cross_validate
+from sncd.cv import CHOICES, cross_validate
 from sncd.fit import fit_path
 from sncd.losses import Huber, Loss, Quantile
 from sncd.path import Path
@@ -109,7 +109,7 @@ class CrossValidatedModel(LinearModel):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         losses = self._losses()[0]
-        rule = check_choice("rule", self.rule, ("min", "1se"))
+        rule = check_choice("rule", self.rule, CHOICES)
         ratios = [
             check_number("l1_ratio", ratio, at_least=0, at_most=1)
             for ratio in _as_list("l1_ratio", self.l1_ratio)
@@ -132,9 +132,7 @@ class CrossValidatedModel(LinearModel):
             ]
             best = min(tried, key=lambda result: result.mean.min())
             results.append(best)
-            chosen.append(
-                (best.path, best.path.index(best.lambda_min if rule == "min" else best.lambda_1se))
-            )
+            chosen.append((best.path, best.path.index(best._chosen_lambda(rule))))
         self._store_solutions(chosen)
         self._store(
             l1_ratio_=[result.path.l1_ratio for result in results],

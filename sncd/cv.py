@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SCORINGS = ("loss", "mae", "mse")
+CHOICES = ("min", "1se")
 SAME_SCORE = 1e-10  # rounding must not choose between equal fits; the larger λ wins
 
 
@@ -57,17 +58,16 @@ class CrossValidation:
         best = self.path.index(self.lambda_min)
         return self._largest_lambda_within(self.mean[best] + self.se[best])
 
+    def _chosen_lambda(self, choice: str) -> float:
+        return self.lambda_min if choice == "min" else self.lambda_1se
+
     def _largest_lambda_within(self, error: float) -> float:
         return float(self.path.lambdas[np.argmax(self.mean <= error * (1 + SAME_SCORE))])
 
     def predict(self, X: Any, lam: float | str = "min") -> Floats:
         """Predict at "min", at "1se", or at a λ of the grid."""
         if isinstance(lam, str):
-            lam = (
-                self.lambda_min
-                if check_choice("lam", lam, ("min", "1se")) == "min"
-                else self.lambda_1se
-            )
+            lam = self._chosen_lambda(check_choice("lam", lam, CHOICES))
         return self.path.predict(X, lam)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
