@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 import sncd
-from baselines import Fit, Model, SolverError, column_scales, objective
+from baselines import Fit, Model, SolverError, column_scales, objective, standardize
 from baselines.model import losses
 from baselines.reference import reference_name, solve_reference
 from reproduce.arguments import at_least
 from reproduce.datasets import REAL_DATA
 from reproduce.errors import InputError
 from reproduce.experiment import Output
+from reproduce.paper import N_LAMBDAS
 from reproduce.progress import progress_meter
 from reproduce.provenance import commit, describe_run
 from reproduce.publish import publish
@@ -74,7 +75,7 @@ def run(arguments: Namespace) -> int:
         *(f"note: {note}" for note in data.notes),
         sep="\n",
     )
-    n_lambdas = arguments.n_lambdas or (QUICK_N_LAMBDAS if arguments.quick else 100)
+    n_lambdas = arguments.n_lambdas or (QUICK_N_LAMBDAS if arguments.quick else N_LAMBDAS)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", sncd.ConvergenceWarning)
@@ -138,7 +139,7 @@ def _compare(data: Dataset, path: sncd.Path, loss: str) -> tuple[pd.DataFrame, s
     """Score both solvers on standardized, centred data, where neither loses digits to an offset."""
     model = Model(loss, getattr(path.loss, "tau", getattr(path.loss, "gamma", 1.0)), path.l1_ratio)  # type: ignore[arg-type]
     means, scales, centre = data.X.mean(axis=0), column_scales(data.X), np.median(data.y)
-    X, y = (data.X - means) / np.where(scales > 0, scales, np.inf), data.y - centre
+    X, y = standardize(data.X), data.y - centre
     ours = Fit(path.intercepts - centre + path.coefs @ means, path.coefs * scales, np.zeros(1))
     batches = np.array_split(path.lambdas, range(BATCH, len(path.lambdas), BATCH))
     best: list[float] = []
