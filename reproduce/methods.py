@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -56,6 +56,12 @@ def loss_of(model: Model) -> Loss:
 def make_case(X: Floats, y: Floats, model: Model, n_lambdas: int = N_LAMBDAS) -> Case:
     top = sncd.fit_path(X, y, loss_of(model), l1_ratio=model.l1_ratio, n_lambdas=1).lambdas[0]
     return Case(X, y, model, top * np.geomspace(1, LAMBDA_MIN_RATIO, n_lambdas))
+
+
+@cache
+def warm_up(loss: Loss, solver: str) -> None:
+    """Compile the solver, or load it from the cache, so that neither is timed."""
+    sncd.fit_path(np.eye(4), np.arange(4.0), loss, solver=solver, n_lambdas=2, lambda_min_ratio=0.9)
 
 
 def fit_ours(method: str, case: Case) -> sncd.Path:

@@ -5,7 +5,6 @@ import math
 import time
 import warnings
 from argparse import ArgumentParser
-from functools import cache
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from baselines.lp import solve_lp
 from reproduce.arguments import at_least
 from reproduce.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.experiments.figure2_outputs import LP_LIMIT, N_DATASETS, SIZES, SOLVERS, draw, tables
+from reproduce.methods import warm_up
 from reproduce.paper import LAMBDA_MIN_RATIO, N_LAMBDAS, TAUS
 from reproduce.simulate import accuracy_design
 
@@ -60,16 +60,8 @@ def units(settings: Settings) -> list[Unit]:
     return [{"dataset": index, "n": n, "p": p} for index, (n, p) in enumerate(shapes)]
 
 
-@cache
-def _warm_up() -> None:
-    """Keep compilation out of the times and the time cap."""
-    sncd.fit_path(
-        np.eye(4), np.arange(4.0), sncd.Quantile(), solver="sncd", n_lambdas=2, lambda_min_ratio=0.9
-    )
-
-
 def measure(settings: Settings, unit: Unit) -> list[Row]:
-    _warm_up()
+    warm_up(sncd.Quantile(), "sncd")  # its start compiles the exact solver too
     rng = settings.generator("figure2", unit["dataset"])
     theta = float(rng.choice(THETAS))
     X, y = accuracy_design(rng, unit["n"], unit["p"], theta)

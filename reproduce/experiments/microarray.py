@@ -21,7 +21,7 @@ from reproduce.experiments.microarray_outputs import (
     table6,
     table7,
 )
-from reproduce.methods import OURS
+from reproduce.methods import OURS, warm_up
 from reproduce.paper import L1_RATIO, PRINTED
 from reproduce.readers import Dataset, ReadOptions, read_dataset
 from reproduce.simulate import timing_design
@@ -135,11 +135,9 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     loss, rng = _loss(unit["model"], y), settings.generator("partition", unit["partition"])
     train, test = np.split(rng.permutation(len(y)), [round(TRAINING_SHARE * len(y))])
     options: dict = OURS[unit["method"]]
+    warm_up(loss, options["solver"])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sncd.ConvergenceWarning)
-        sncd.fit_path(
-            X[:20, :5], y[:20], loss, n_lambdas=2, lambda_min_ratio=0.9, **options
-        )  # compiles
         started = time.perf_counter()
         cv = sncd.cross_validate(
             X[train], y[train], loss, N_FOLDS, random_state=rng, l1_ratio=L1_RATIO, **options

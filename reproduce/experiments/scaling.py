@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 import sncd
 from baselines import Model
 from reproduce.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.methods import loss_of, repeat
+from reproduce.methods import loss_of, repeat, warm_up
 from reproduce.paper import L1_RATIO
 from reproduce.render import Table, digits
 from reproduce.results import Result
@@ -76,9 +76,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
 def _job(settings: Settings, unit: Unit, function: Callable[..., Any] = sncd.fit_path) -> partial:
     X, y = timing_design(settings.generator("scaling", unit["n"], unit["p"]), unit["n"], unit["p"])
     loss = loss_of(Model(unit["loss"], LOSSES[unit["loss"]]))
-    sncd.fit_path(
-        X[:20, :5], y[:20], loss, solver=unit["solver"], n_lambdas=2, lambda_min_ratio=0.9
-    )  # compiles
+    warm_up(loss, unit["solver"])
     return partial(function, X, y, loss, l1_ratio=L1_RATIO, solver=unit["solver"])
 
 
