@@ -117,9 +117,9 @@ def relative_gap(
 ) -> tuple[float, float]:
     """Return (objective − dual bound) / objective, and the capped loss.
 
+    β must be within its bounds, and `columns` hold every j with βⱼ ≠ 0 or a violation. The gap is
+    summed as Fenchel gaps of single rows and columns, each non-negative, so nothing large cancels.
     Overwrites r (n,), `support` and `values` (p,).
-    β must be within its bounds, and `columns` hold every j with βⱼ ≠ 0 or a violation. The gap is summed as Fenchel
-    gaps of single rows and columns, each non-negative, so nothing large cancels.
     """
     allowance = FEASIBILITY * largest_correlation(problem.total_weight, point.u)
     needed, strict = shrink_factors(problem, point, columns, level, allowance)

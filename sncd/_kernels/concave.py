@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.jit import entry, inlined
 from sncd._kernels.linalg.vectors import clip
@@ -22,11 +24,19 @@ class Concave(NamedTuple):
     stretch: Floats  # (p,) the penalty sees β times this
 
 
+CONVEX = Concave(FALLING_LINE, 0.0, 0.0, np.zeros(0), np.zeros(0))  # no column is reweighted
+
+
+@inlined
+def is_reweighted(concave: Concave, j: int, level: float) -> bool:
+    return len(concave.base) > 0 and level * concave.base[j] > 0.0
+
+
 @inlined
 def weight(
     problem: Problem, concave: Concave, j: int, beta: float, level: float
 ) -> tuple[float, float]:
-    """Return column j's weight, and how fast it falls with |β|. `base[j]` and `level` must be above 0."""
+    """Return the weight of a column that `is_reweighted`, and how fast it falls with |β|."""
     if concave.kind == POWER_LAW:
         size = abs(beta) * concave.stretch[j] / concave.knee
         share = size**-concave.parameter if size > 1.0 else 1.0
@@ -38,9 +48,29 @@ def weight(
 
 
 @inlined
+def bend(problem: Problem, concave: Concave, j: int, beta: float, level: float) -> float:
+    """Return the curvature that the penalty takes from the objective at β."""
+    if beta == 0.0 or not is_reweighted(concave, j, level):
+        return 0.0
+    return level * concave.base[j] * weight(problem, concave, j, beta, level)[1]
+
+
+@inlined
+def mean_l1(
+    problem: Problem, concave: Concave, j: int, beta: float, move: float, level: float
+) -> float:
+    """Average l1 over a move on one side of zero, by Simpson's rule. `problem.l1[j]` is β's own."""
+    if move == 0.0 or not is_reweighted(concave, j, level):
+        return problem.l1[j]
+    middle = weight(problem, concave, j, beta + 0.5 * move, level)[0]
+    end = weight(problem, concave, j, beta + move, level)[0]
+    return (problem.l1[j] + concave.base[j] * (4.0 * middle + end)) / 6.0
+
+
+@inlined
 def reweight(problem: Problem, concave: Concave, j: int, beta: float, level: float) -> float:
     """Overwrite `problem.l1[j]` for this β, and return the change in its weight."""
-    if level * concave.base[j] == 0.0:
+    if not is_reweighted(concave, j, level):
         return 0.0
     old = problem.l1[j] / concave.base[j]
     new = weight(problem, concave, j, beta, level)[0] if beta != 0.0 else 1.0

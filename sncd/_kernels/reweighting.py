@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import overload
 
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.concave import MAX_ROUNDS, SETTLED, Concave, reweight, weight
+from sncd._kernels.concave import MAX_ROUNDS, SETTLED, Concave, bend, reweight
 from sncd._kernels.dispatch import State, solve, solves
 from sncd._kernels.jit import OPTIONS, kernel
 from sncd._kernels.linalg import cholesky
@@ -97,15 +97,10 @@ def _predict(state: Reweighted, problem: Problem, beta: Floats, active: Ints, le
     """
     k, concave, vectors = len(active), state.concave, state.vectors
     residual, fall, move, heading = vectors[0, :k], vectors[1, :k], vectors[2, :k], vectors[3, :k]
-    stiff, response, product = (
-        vectors[4, :k],
-        vectors[5, :k],
-        vectors[6, :k],
-    )  # stiff is H · heading
+    stiff = vectors[4, :k]  # H · heading
+    response, product = vectors[5, :k], vectors[6, :k]
     for t, j in enumerate(active):
-        slope = level * concave.base[j]
-        is_falling = slope > 0.0 and beta[j] != 0.0
-        fall[t] = slope * weight(problem, concave, j, beta[j], level)[1] if is_falling else 0.0
+        fall[t] = bend(problem, concave, j, beta[j], level)
         move[t] = heading[t] = stiff[t] = 0.0
     previous = math.inf
     for _ in range(MAX_GRADIENT_STEPS):
@@ -162,6 +157,6 @@ def solve_reweighted(
             problem.l1[j] = eligible.scratch[j]
         if status != Status.SOLVED:
             return status, n_steps
-        if len(active) and rounds < min(PREDICTED_ROUNDS, MAX_ROUNDS - 1):
+        if len(active) and rounds < PREDICTED_ROUNDS:
             _predict(state, problem, beta, active, level)
     return Status.UNSETTLED, n_steps

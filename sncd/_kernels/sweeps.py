@@ -1,4 +1,7 @@
-"""Least squares on a sparse Gram matrix G: coordinate sweeps find the signs, conjugate gradients the rest."""
+"""Least squares on a sparse Gram matrix G: coordinate sweeps find the signs, conjugate gradients the rest.
+
+A concave penalty's weights follow every change in β, so the gap is always that of β's own weights.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,6 +9,7 @@ from typing import NamedTuple
 from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.certificate import FEASIBILITY, column_terms, shrink_factors
+from sncd._kernels.concave import Concave, bend, mean_l1, reweight
 from sncd._kernels.jit import entry, kernel
 from sncd._kernels.linalg.gram import Compressed
 from sncd._kernels.linalg.vectors import add_scaled, clip, copy_scaled, dot, fill
@@ -23,8 +27,10 @@ class Sweeps(NamedTuple):
     order: Ints  # of a sweep: the unpenalized columns last, so that their c ends at zero
     xy: Floats  # Xᵀy
     yy: float
+    concave: Concave
     support: Ints
-    residual: Floats  # of the Newton system on the support
+    diagonal: Floats  # what the penalty adds to G in the Newton system on the support
+    residual: Floats  # of that system
     heading: Floats
     product: Floats
     newton: Floats
@@ -41,6 +47,12 @@ def _multiply(gram: Compressed, rows: Ints, v: Floats, out: Floats) -> None:
 
 
 @kernel
+def _reweight_all(state: Sweeps, problem: Problem, beta: Floats, level: float) -> None:
+    for j in range(len(state.concave.base)):
+        reweight(problem, state.concave, j, beta[j], level)
+
+
+@kernel
 def _sweep(state: Sweeps, problem: Problem, point: Point, level: float) -> None:
     """Minimize in each coordinate once, keeping c = Xᵀy − Gβ."""
     gram, beta, c, square = state.gram, point.beta, point.c, problem.total_weight
@@ -50,6 +62,7 @@ def _sweep(state: Sweeps, problem: Problem, point: Point, level: float) -> None:
         new = clip(new, *penalty.interval(problem.bounds, j))
         step, beta[j] = new - beta[j], new
         if step != 0.0:
+            reweight(problem, state.concave, j, new, level)
             for a in range(gram.pointers[j], gram.pointers[j + 1]):
                 c[gram.columns[a]] -= step * gram.values[a]
 
@@ -72,20 +85,21 @@ def _solve_on_support(
 ) -> int:
     """Fill `newton` by conjugate gradients with the signs fixed. Return the steps."""
     residual, heading, product, size = state.residual, state.heading, state.product, 0
-    for values in (residual, product, state.newton):
+    for values in (residual, product, state.newton, state.diagonal):
         fill(values, 0.0)
     for j in range(len(point.beta)):
         beta, (floor, ceiling) = point.beta[j], penalty.interval(problem.bounds, j)
         if beta != 0.0 and floor < beta < ceiling:
             slope = penalty.slope(beta, math.copysign(1.0, beta), problem.l1[j], problem.l2[j])
             state.support[size], residual[j] = j, point.c[j] - level * slope
+            state.diagonal[j] = level * problem.l2[j] - bend(problem, state.concave, j, beta, level)
             size += 1
     copy_scaled(heading, 1.0, residual)
     first = squares = dot(residual, residual)
     for steps in range(max_steps):
         _multiply(state.gram, state.support[:size], heading, product)
         for j in range(len(product)):
-            product[j] += level * problem.l2[j] * heading[j]
+            product[j] += state.diagonal[j] * heading[j]
         curvature = dot(heading, product)
         if squares <= reduction**2 * first or not curvature > 0.0:
             return steps + 1
@@ -111,11 +125,13 @@ def _take_projected_step(state: Sweeps, problem: Problem, point: Point, level: f
         _multiply(state.gram, state.order, trial, state.product)
         for j in range(len(beta)):
             middle, sign = beta[j] + 0.5 * trial[j], math.copysign(1.0, beta[j])
-            slope = level * penalty.slope(middle, sign, problem.l1[j], problem.l2[j])
+            l1 = mean_l1(problem, state.concave, j, beta[j], trial[j], level)
+            slope = level * penalty.slope(middle, sign, l1, problem.l2[j])
             change += trial[j] * (slope - point.c[j] + 0.5 * state.product[j])
         if change <= 0.0:
             add_scaled(beta, 1.0, trial)
             add_scaled(point.c, -1.0, state.product)
+            _reweight_all(state, problem, beta, level)
             return step == 1.0 and n_stopped == 0
         step *= 0.3
     return False
@@ -123,7 +139,8 @@ def _take_projected_step(state: Sweeps, problem: Problem, point: Point, level: f
 
 @entry
 def minimize(state: Sweeps, problem: Problem, point: Point, level: float, control: Control) -> int:
-    """Overwrite `point.beta` and `point.c` until the estimated gap is within `tol`. Return the steps."""
+    """Overwrite β, c and a concave penalty's l1 until the estimated gap is within `tol`. Return the steps."""
+    _reweight_all(state, problem, point.beta, level)
     _multiply(state.gram, state.order, point.beta, state.product)
     for j in range(len(point.c)):
         point.c[j] = state.xy[j] - state.product[j]

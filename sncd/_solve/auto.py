@@ -39,7 +39,7 @@ def choose_leader(exact: ExactSolver, levels: Floats, start: Start | None) -> Ex
         from sncd._solve.sweeps import GramSweeps
 
         point = exact.point._replace(beta=start.beta) if start else exact.point
-        solvers = GramSweeps(problem), solve_by_pivots
+        solvers = GramSweeps(problem, exact.workspace.concave), solve_by_pivots
         exact.leader = LevelByLevel(problem, point, solvers, exact.workspace.concave)
     elif start and shapes.is_far_to_pivot(problem, start.beta, levels):
         exact.leader = from_the_interior(problem, start, exact.workspace.concave)

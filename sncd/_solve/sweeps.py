@@ -7,6 +7,7 @@ import numpy as np
 from sncd._kernels import penalty, sweeps
 from sncd._kernels.arrays import Floats
 from sncd._kernels.calls import correlate
+from sncd._kernels.concave import CONVEX, Concave
 from sncd._kernels.model import Control, Point, Problem
 from sncd._problem.blocks import certify_with_loss, residuals, take_columns
 from sncd._problem.normal_equations import compressed
@@ -19,17 +20,19 @@ MARGINS = (0.7, 0.01)  # shares of `tol` that the estimated gap must reach, in t
 class GramSweeps:
     """A `LevelSolver` that keeps the Gram matrix, and starts each level on the last two's line."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, concave: Concave | None = None) -> None:
         p = len(problem.l1)
         by_column, xy = take_columns(problem, np.arange(p)), np.empty(p)
         correlate(problem.X, np.arange(p), problem.y, xy)
         order = np.argsort(penalty.is_free(problem.l1, problem.l2), kind="stable")
         gram, yy = compressed(by_column @ by_column.T.tocsr()), float(problem.y @ problem.y)
-        self._state = sweeps.Sweeps(gram, order, xy, yy, np.empty(p, np.int64), *np.empty((5, p)))
+        scratch = np.empty(p, np.int64), *np.empty((6, p))
+        self._state = sweeps.Sweeps(gram, order, xy, yy, concave or CONVEX, *scratch)
         self._solved: list[tuple[float, Floats]] = []
 
     def __call__(self, problem: Problem, start: Point, level: float, control: Control) -> Solution:
         point, n_steps = Point(self._guess(start.beta, level), start.u, start.c.copy()), 0
+        weights = problem.l1.copy()
         for margin in MARGINS:
             left = min(MAX_STEPS, control.max_iter) - n_steps
             budget = Control(left, margin * control.tol, control.stop)
@@ -40,6 +43,8 @@ class GramSweeps:
             found, gap, loss = certify_with_loss(problem, point.beta, r, self._state.order, level)
             if gap <= control.tol or n_steps >= control.max_iter:
                 break
+        if not gap <= control.tol:  # the next solver makes a plain round
+            problem.l1[:] = weights
         earlier = [solved for solved in self._solved if solved[0] != level]
         self._solved = [*earlier[-1:], (level, point.beta)]
         return Solution(found, gap, n_steps, loss)

@@ -100,15 +100,20 @@ def _shift(X: Columns, j: int, rows: Smoothed, step: float) -> float:
 
 
 @inlined
+def _signed_step(beta: float, s: float, first: float, second: float, l1: float, l2: float) -> float:
+    return beta + (first - l1 * s - l2 * beta) / (second + l2)
+
+
+@inlined
 def printed_update(
     beta: float, s: float, first: float, second: float, l1: float, l2: float
 ) -> tuple[float, float]:
     """Take one Newton step on (β, s): update (a) or (b) of section 2.2.1, or (i) without a kink."""
     if l1 == 0.0:
-        return beta + (first - l2 * beta) / (second + l2), 0.0
+        return _signed_step(beta, 0.0, first, second, l1, l2), 0.0
     if abs(beta + s) > 1.0:
         s = math.copysign(1.0, beta + s)
-        return beta + (first - l1 * s - l2 * beta) / (second + l2), s
+        return _signed_step(beta, s, first, second, l1, l2), s
     return 0.0, (first + beta * second) / l1
 
 
@@ -125,18 +130,14 @@ def paired_update(
     beta: float, s: float, first: float, second: float, l1: float, l2: float
 ) -> tuple[float, float]:
     """Repeat updates (a) and (b) of section 2.2.1 on one quadratic model until β and s agree."""
-    if l1 == 0.0:
-        return beta + (first - l2 * beta) / (second + l2), 0.0
-    if abs(beta + s) > 1.0:
-        s = math.copysign(1.0, beta + s)
-        moved = beta + (first - l1 * s - l2 * beta) / (second + l2)
-        if moved * s > 0.0:
-            return moved, s
+    moved, s = printed_update(beta, s, first, second, l1, l2)
+    if l1 == 0.0 or moved * s > 0.0:
+        return moved, s
     s = (first + beta * second) / l1
     if abs(s) <= 1.0:
         return 0.0, s
     s = math.copysign(1.0, s)
-    return beta + (first - l1 * s - l2 * beta) / (second + l2), s
+    return _signed_step(beta, s, first, second, l1, l2), s
 
 
 @inlined

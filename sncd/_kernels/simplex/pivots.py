@@ -150,7 +150,8 @@ def _price(
 ) -> tuple[Move, int, float]:
     """Choose the steepest edge. Return the move, and the edge or the place among the candidates.
 
-    For a column, also return its rate of descent. Overwrites u on the tight rows, and `c` with the candidates' correlations.
+    For a column, also return its rate of descent. Overwrites u on the tight rows, and `c` with the
+    candidates' correlations.
     """
     move, chosen, steepest, total_length = Move.NONE, 0, noise**2, 0.0
     for s in range(basis.size[0]):

@@ -128,9 +128,10 @@ def _realign(problem: Problem, vertex: Vertex, rest: Floats, eligible: Eligible)
             r[i] = problem.y[i] + jitter_size * _jitter(vertex, i)
         copy_scaled(before[:size], -1.0, basis.coef)
         add_columns(r, problem.X, basis.active[:size], before)
-        for j in members(eligible)[: len(problem.bounds)]:  # without bounds, all rest at zero
-            if rest[j] != 0.0 and not eligible.is_active[j]:
-                add_column(r, -rest[j], problem.X, j)
+        if len(problem.bounds):  # otherwise every inactive coefficient rests at zero
+            for j in members(eligible):
+                if rest[j] != 0.0 and not eligible.is_active[j]:
+                    add_column(r, -rest[j], problem.X, j)
         _move_tight_rows(basis.coef, vertex, 0.0, 1.0)
         drift = rounding = 0.0
         for t in range(size):
