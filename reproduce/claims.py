@@ -8,6 +8,7 @@ from scipy.stats import gmean
 from reproduce.judging import accuracy, prediction, speed
 from reproduce.judging.claim import Claim, Figures, Rule
 from reproduce.judging.speed import printed_times
+from reproduce.judging.verdicts import AS_PRINTED, LOOSE, OURS
 from reproduce.paper import PRINTED
 from reproduce.render import digits, scientific
 
@@ -33,6 +34,10 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         accuracy.has_data(dataset),
         f"SNCD's accuracy on {dataset}",
         ("ASR",),
+        why_not={
+            LOOSE: "D follows the tolerance, which the paper does not state.",
+            AS_PRINTED: "The printed solver starts at zero with no safeguard, which fails if y lies far from it.",
+        },
     )
     fast = Claim(
         "table2",
@@ -43,6 +48,7 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         accuracy.has_times(dataset),
         f"its lead over quantreg on {dataset}",
         ("ASR",),
+        why_not={"hqreg": accuracy.where_hqreg_leads_least(dataset)},
     )
     return close, fast
 
@@ -143,13 +149,13 @@ CLAIMS = (
         f"the skewness of its quartiles is within ±{accuracy.MOST_SKEW:g}, for each τ",
         accuracy.symmetric,
         "the symmetry of log D",
-    ),
+    )._replace(why_not={OURS: accuracy.two_kinds_of_shape}),
     _simulated(
         "SNCD always converges (section 2.3.2)",
         "no fit is unconverged",
         accuracy.always_converges,
         "SNCD always converging",
-    )._replace(is_universal=True),
+    )._replace(is_universal=True, why_not={OURS: accuracy.where_unconverged}),
     *_screening_claims("table3", "Huber"),
     _timed(
         "table3",
@@ -193,7 +199,7 @@ CLAIMS = (
         speed.grows_with_p("SNA", "NVS"),
         "SNA's growing cost",
         ("SNA", "NVS"),
-    ),
+    )._replace(why_not={OURS: "Ours forms the active block of XᵀΨX, and the paper all of it."}),
     _timed(
         "table4",
         "SNA diverges at large p and γ = 0.1",
@@ -202,7 +208,7 @@ CLAIMS = (
         "where SNA diverges",
         ("SNA",),
         lambda rows: True,
-    ),
+    )._replace(why_not={OURS: "Ours starts at the exact null fit, and the paper at zero."}),
     _timed(
         "table4",
         "SNA can fail if the grid is not dense enough",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sncd.cv import CrossValidation, cross_validate
     from sncd.estimators import HuberNet, HuberNetCV, QuantileNet, QuantileNetCV, QuantileRegressor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "MCP",
     "SCAD",

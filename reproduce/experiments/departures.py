@@ -11,7 +11,7 @@ from baselines import Model, objective, standardize
 from reproduce.checking.reference import checked_bounds
 from reproduce.datasets import REAL_DATA, DataUnavailableError
 from reproduce.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.experiments.timing import timing_data
+from reproduce.experiments.timing import describe_path, timing_data
 from reproduce.methods import Case, loss_of, make_case, warm_up
 from reproduce.paper import L1_RATIO
 from reproduce.render import MISSING, Table, digits, scientific
@@ -106,23 +106,10 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
             seconds[name].append(time.perf_counter() - started)
     bounds, rows = checked_bounds(*case, "none"), []
     for name, (path, work) in fits.items():
-        D = (
-            objective(case.X, case.y, case.model, path.lambdas, path) / bounds[: len(path.lambdas)]
-            - 1
-        )
-        rows.append(
-            {
-                "variant": name,
-                "seconds": min(seconds[name]),
-                "work": work,
-                "worst_D": D.max() if len(D) else np.nan,
-                "steps": path.n_iter.sum(),
-                "violations": path.n_violations.sum(),
-                "unconverged": np.count_nonzero(~path.converged),
-                "solved": len(path.lambdas),
-                "diverged_at": path.diverged_at,
-            }
-        )
+        values = objective(case.X, case.y, case.model, path.lambdas, path)
+        D = values / bounds[: len(values)] - 1
+        found = {"seconds": min(seconds[name]), "work": work, "worst_D": max(D, default=np.nan)}
+        rows.append({"variant": name} | found | describe_path(path))
     return rows
 
 
@@ -157,7 +144,7 @@ def tables(result: Result) -> list[Table]:
 def _figures(row: pd.Series, ours: pd.Series) -> list[str]:
     counts = [
         scientific(float(row["worst_D"])),
-        f"{row['steps']:,.0f}",
+        f"{row.get('iterations', row.get('steps')):,.0f}",  # earlier files call them steps
         f"{row['violations']:,.0f}",
     ]
     if pd.notna(row["diverged_at"]):

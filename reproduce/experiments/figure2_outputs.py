@@ -11,7 +11,7 @@ from reproduce.render import Table, digits
 from reproduce.results import Result
 from reproduce.simulation import fits, picture, summaries
 from reproduce.simulation.estimates import Sample
-from reproduce.simulation.sampling import Design
+from reproduce.simulation.sampling import Design, count_due
 
 SIZES = (20, 100, 200, 500, 1000, 2000, 5000)
 N_DATASETS = 10_000
@@ -30,6 +30,8 @@ def shortfall(result: Result) -> str | None:
         return f"{count:,} of the paper's {N_DATASETS:,} data sets{shapes}"
     if n_capped := (rows["sncd_status"] == "capped").sum():
         return f"{n_capped:,} slow fits were dropped at a time cap"
+    if n_due := count_due(Design.of(result.settings), rows):
+        return f"{n_due:,} of the fits drawn to be finished are still to come"
     if tail.n_finished_over < min(tail.n_over, LEAST_TAIL):
         return f"only {tail.n_finished_over} of the {tail.n_over:,} fits over budget were finished"
     return None

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import gmean
 
 import sncd
+from baselines.model import Floats
 from reproduce.datasets import DataUnavailableError
 from reproduce.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.experiments.recovery import LOSSES
@@ -16,10 +17,10 @@ from reproduce.real.workloads import load_workload
 from reproduce.render import Table, digits, scientific
 from reproduce.results import Result
 
-DATA, QUICK_DATA = (
-    ("1000 × 100", "5000 × 100", "100 × 5000", "ames", "diamonds", "wages"),
-    ("60 × 20",),
-)
+N_RATINGS = 12_000  # on all of them, a Huber path with MCP is too slow to time
+SOME_RATINGS = f"the first {N_RATINGS:,} ratings"
+DATA = ("1000 × 100", "5000 × 100", "100 × 5000", "ames", "diamonds", "wages", SOME_RATINGS)
+QUICK_DATA = ("60 × 20",)
 PENALTIES = {"SCAD": sncd.SCAD(), "MCP": sncd.MCP(), "Adaptive": sncd.Adaptive()}
 PLAIN, RUNS, PATIENCE = "Lasso", 5, 1.0
 
@@ -30,11 +31,18 @@ def units(settings: Settings) -> list[Unit]:
     return [{"data": name, "loss": loss} for name in names for loss in LOSSES] + widest
 
 
+def _load(settings: Settings, name: str) -> tuple[Any, Floats]:
+    if " × " in name:
+        return timing_data(settings.seed, *map(int, name.split(" × ")))
+    if name == SOME_RATINGS:
+        X, y = load_workload("ratings")
+        return X.tocsr()[:N_RATINGS], y[:N_RATINGS]
+    return load_workload(name)
+
+
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     try:
-        is_simulated = " × " in unit["data"]
-        sizes = map(int, unit["data"].split(" × "))
-        X, y = timing_data(settings.seed, *sizes) if is_simulated else load_workload(unit["data"])
+        X, y = _load(settings, unit["data"])
     except DataUnavailableError as error:
         return [{"skipped": str(error)}]
     fit = partial(sncd.fit_path, X, y, LOSSES[unit["loss"]])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
-from reproduce.judging.claim import Figures, Rule
+from reproduce.judging.claim import Figures, Reason, Rule
 from reproduce.paper import PRINTED, TAUS
 from reproduce.render import digits, scientific
 from reproduce.simulation.estimates import Sample
@@ -53,16 +53,31 @@ def has_times(dataset: str) -> Callable[[pd.DataFrame], bool]:
     return needs
 
 
+def _leads(rows: pd.DataFrame, dataset: str) -> pd.DataFrame:
+    """Return each method's time over SNCD's, by τ."""
+    times = rows[rows["dataset"] == dataset].pivot_table("path_seconds", "tau", "method")
+    return times.div(times["ASR"], axis=0)
+
+
 def beats_quantreg(dataset: str) -> Rule:
     def judge(rows: pd.DataFrame) -> Figures:
-        times = rows[rows["dataset"] == dataset].pivot_table("path_seconds", "tau", "method")
-        ratios = times.div(times["ASR"], axis=0)
+        ratios = _leads(rows, dataset)
         text = f"{digits(gmean(ratios['quantreg']))}×"
         if "HiGHS warm" in ratios:
             text += f" ({digits(gmean(ratios['HiGHS warm']))}× against warm HiGHS)"
         return text, ratios["quantreg"].min() >= 2
 
     return judge
+
+
+def where_hqreg_leads_least(dataset: str) -> Reason:
+    def explain(rows: pd.DataFrame) -> str:
+        leads = _leads(rows, dataset)["quantreg"]
+        return (
+            f"At τ = {leads.idxmin():g}, quantreg takes only {digits(leads.min())}× hqreg's time."
+        )
+
+    return explain
 
 
 def can_estimate(rows: pd.DataFrame) -> bool:
@@ -136,3 +151,17 @@ def symmetric(rows: pd.DataFrame) -> Figures:
 def always_converges(rows: pd.DataFrame) -> Figures:
     share = unconverged(Sample(rows))
     return f"{with_interval(share, percent)} of fits reach 10,000 sweeps", share.value == 0
+
+
+def where_unconverged(rows: pd.DataFrame) -> str:
+    sample = Sample(rows, resamples=0)
+    is_wide = sample.rows["p"] >= sample.rows["n"]
+    is_unconverged = sample.rows["sncd_status"] == "unconverged"
+    share = sample.mean(is_wide & is_unconverged).value / unconverged(sample).value
+    return f"Of the fits that do not, {share:.0%} have p ≥ n, where sweeps crawl as the fit nears interpolation."
+
+
+def two_kinds_of_shape(rows: pd.DataFrame) -> str:
+    parts = rows[rows["n"] > rows["p"]], rows[rows["n"] <= rows["p"]]
+    tall, wide = (scientific(Sample(part, resamples=0).quantile(0.5).value) for part in parts)
+    return f"D mixes two kinds of shape: its median is {tall} for n > p, and {wide} otherwise."

@@ -1,12 +1,13 @@
 """What a claim is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
 
 Figures = tuple[str, bool]  # what was found, and whether the rule holds
 Rule = Callable[[pd.DataFrame], Figures]
+Reason = str | Callable[[pd.DataFrame], str]  # a sentence, or one made from the rows that fail
 
 
 class Claim(NamedTuple):
@@ -21,3 +22,4 @@ class Claim(NamedTuple):
     in_part: Rule | None = None  # a weaker rule, whose text says what holds
     caveat: str = ""  # why the rule shows nothing, whatever it finds
     is_universal: bool = False  # one case refutes it, so partial data can
+    why_not: Mapping[str, Reason] = {}  # by implementation; said only if the rule fails for it

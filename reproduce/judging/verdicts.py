@@ -16,12 +16,12 @@ from reproduce.results import Result
 REPRODUCED, PARTLY, NOT_REPRODUCED = "reproduced", "partly", "not reproduced"
 DEPENDS, NOT_TESTED = "depends on the implementation", "not tested"
 VERDICTS = (REPRODUCED, PARTLY, NOT_REPRODUCED, DEPENDS, NOT_TESTED)
-OURS = "ours"
+OURS, LOOSE, AS_PRINTED = "ours", "ours at tol 3e-7", "the printed solver"
 # Each one's name for the rows that a rule calls ASR, SR, NVS and SNA.
 IMPLEMENTATIONS = {
     OURS: {name: name for name in ("ASR", "SR", "NVS", "SNA")},
-    "ours at tol 3e-7": {"ASR, tol 3e-7": "ASR"},
-    "the printed solver": {f"printed {name}": name for name in ("ASR", "SR", "NVS", "SNA")},
+    LOOSE: {"ASR, tol 3e-7": "ASR"},
+    AS_PRINTED: {f"printed {name}": name for name in ("ASR", "SR", "NVS", "SNA")},
     "the printed solver on centred y": {"printed ASR, y centred": "ASR"},
     "hqreg": {"hqreg": "ASR", "hqreg SR": "SR", "hqreg NVS": "NVS"},
 }
@@ -53,18 +53,23 @@ def find(claim: Claim, result: Result | None) -> Finding:
         return Finding(figures, NOT_TESTED, reason)
 
     missing = _shortfall(claim, result)
-    partial = f" The data is partial: {missing}." if missing else ""
+    reasons = [(claim.why_not[name], views[name]) for name in failing if name in claim.why_not]
+    remarks = [why if isinstance(why, str) else why(rows) for why, rows in reasons]
+    if missing:
+        remarks.append(f"The data is partial: {missing}.")
+
+    def finding(verdict: str, cause: str) -> Finding:
+        return Finding(figures, verdict, " ".join(dict.fromkeys([cause, *remarks])))
+
     if passing and failing:
-        cause = f"It holds for {listed(passing)}, but not for {listed(failing)}."
-        return Finding(figures, DEPENDS, cause + partial)
+        return finding(DEPENDS, f"It holds for {listed(passing)}, but not for {listed(failing)}.")
     if passing:
-        cause = f"It holds for {listed(passing)}.{partial}"
-        return Finding(figures, PARTLY if missing else REPRODUCED, cause)
+        return finding(PARTLY if missing else REPRODUCED, f"It holds for {listed(passing)}.")
     text, holds = claim.in_part(views[OURS]) if claim.in_part else ("", False)
     if holds:
-        return Finding(figures, PARTLY, text + partial)
+        return finding(PARTLY, text)
     verdict = NOT_TESTED if missing and not claim.is_universal else NOT_REPRODUCED
-    return Finding(figures, verdict, f"It fails for {listed(failing)}.{partial}")
+    return finding(verdict, f"It fails for {listed(failing)}.")
 
 
 def _views(claim: Claim, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -14,6 +14,7 @@ from reproduce.experiment import Experiment, Refinement, Row, Settings
 from reproduce.provenance import describe_run
 from reproduce.results import Result, read_result, write_result
 from reproduce.runner import run_units
+from reproduce.simulation.sampling import filled
 
 WRITE_SECONDS = 120
 PART = "part"  # the entry of a unit that says what is left of it; it is not stored
@@ -73,8 +74,7 @@ def _earlier_rows(path: Path, settings: Settings, refinement: Refinement) -> lis
         return {name: recorded[name] for name in recorded if name not in refinement.free_options}
 
     if fixed(earlier.settings) == fixed(settings.recorded()):
-        records = earlier.rows.to_dict("records")
-        return [{str(k): v for k, v in record.items() if pd.notna(v)} for record in records]
+        return [filled(record) for record in earlier.rows.to_dict("records")]
     if not earlier.settings["quick"]:
         aside = path.replace(path.with_name(f"{path.stem}-replaced.csv"))
         print(f"note: {path} came from other settings, and is now {aside}", file=sys.stderr)

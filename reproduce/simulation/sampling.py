@@ -45,6 +45,19 @@ def is_due(design: Design, row: Row) -> bool:
     return is_cut or (draw < design.hqreg and "hqreg_status" not in row)
 
 
+def count_due(design: Design, rows: pd.DataFrame) -> int:
+    """A run that is stopped lacks its slowest fits, so until they are in its sample is biased."""
+    if "draw" not in rows:
+        return 0
+    records = rows.filter(regex="^draw$|_status$").to_dict("records")
+    return sum(is_due(design, filled(record)) for record in records)
+
+
+def filled(record: Mapping[Any, Any]) -> Row:
+    """Drop the empty cells of a row that was read from a table."""
+    return {str(name): value for name, value in record.items() if pd.notna(value)}
+
+
 def is_over_budget(rows: pd.DataFrame) -> pd.Series:
     """Finished or not. Rows from a run without a budget have no such column."""
     return rows.reindex(columns=["over_budget"])["over_budget"].eq(1)

@@ -68,15 +68,31 @@ def _sweep(state: Sweeps, problem: Problem, point: Point, level: float) -> None:
 
 
 @kernel
+def _loss_and_allowance(state: Sweeps, problem: Problem, point: Point) -> tuple[float, float]:
+    """The allowance is an error in c that the certificate is sure to forgive."""
+    loss = max(0.0, 0.5 * (state.yy - dot(point.beta, state.xy) - dot(point.beta, point.c)))
+    return loss, 0.25 * FEASIBILITY * math.sqrt(2.0 * problem.total_weight * loss)
+
+
+@kernel
 def _gap(state: Sweeps, problem: Problem, point: Point, level: float) -> float:
     """Estimate from G what the certificate will find from X."""
-    loss = max(0.0, 0.5 * (state.yy - dot(point.beta, state.xy) - dot(point.beta, point.c)))
-    allowance = 0.25 * FEASIBILITY * math.sqrt(2.0 * problem.total_weight * loss)
-    gap = math.inf
+    (loss, allowance), gap = _loss_and_allowance(state, problem, point), math.inf
     for shrink in shrink_factors(problem, point, state.order, level, allowance):
         penalties, excess = column_terms(problem, point, state.order, level, shrink, allowance)
         gap = min(gap, (excess + loss * (1.0 - shrink) ** 2) / (loss + penalties))
     return gap
+
+
+@kernel
+def _slide(state: Sweeps, problem: Problem, beta: Floats, support: Ints) -> None:
+    """Nothing stops the descent along `heading`: add it until a penalized β is gone or doubled."""
+    rate = 0.0
+    for j in support:
+        if problem.l1[j] > 0.0:
+            rate = max(rate, abs(state.heading[j] / beta[j]))
+    if 0.0 < rate < math.inf:
+        add_scaled(state.newton, 1.0 / rate, state.heading)
 
 
 @kernel
@@ -95,13 +111,18 @@ def _solve_on_support(
             state.diagonal[j] = level * problem.l2[j] - bend(problem, state.concave, j, beta, level)
             size += 1
     copy_scaled(heading, 1.0, residual)
-    first = squares = dot(residual, residual)
+    squares = dot(residual, residual)
+    # Past the allowance they would chase rounding along the null space of collinear dummies.
+    enough = max(reduction**2 * squares, _loss_and_allowance(state, problem, point)[1] ** 2)
     for steps in range(max_steps):
         _multiply(state.gram, state.support[:size], heading, product)
         for j in range(len(product)):
             product[j] += state.diagonal[j] * heading[j]
         curvature = dot(heading, product)
-        if squares <= reduction**2 * first or not curvature > 0.0:
+        if squares <= enough:
+            return steps + 1
+        if not curvature > 0.0:
+            _slide(state, problem, point.beta, state.support[:size])
             return steps + 1
         add_scaled(state.newton, squares / curvature, heading)
         add_scaled(residual, -squares / curvature, product)

@@ -35,7 +35,7 @@ def useful_start(
 def choose_leader(exact: ExactSolver, levels: Floats, start: Start | None) -> ExactSolver:
     """Return the solver that goes on from the null fit in `exact`, or from `start`."""
     problem = exact.problem
-    if shapes.suits_sweeps(problem) and not _reweights_with_a_factor(exact):
+    if shapes.suits_sweeps(problem):
         from sncd._solve.sweeps import GramSweeps
 
         point = exact.point._replace(beta=start.beta) if start else exact.point
@@ -48,13 +48,6 @@ def choose_leader(exact: ExactSolver, levels: Floats, start: Start | None) -> Ex
     elif capacity := shapes.cold_capacity(problem, levels):
         exact.limit_active_set(capacity)
     return exact
-
-
-def _reweights_with_a_factor(exact: ExactSolver) -> bool:
-    """Reweighting is cheap with a factor, so a concave penalty keeps one wherever it fits."""
-    if exact.workspace.concave is None:
-        return False
-    return shapes.LEAST_CAPACITY < len(exact.problem.l1) <= shapes.workspace_capacity(exact.problem)
 
 
 def from_the_interior(

@@ -101,7 +101,7 @@ class ExactSolver:
         self.problem, self.workspace, self._repairs = workspace.problem, workspace, repairs
         self.leader: Method
         self._repaired: Point | None = None
-        if start is None or np.count_nonzero(start[0]) <= shapes.workspace_capacity(self.problem):
+        if start is None or np.count_nonzero(start[0]) <= workspace.capacity():
             self.leader = ActiveSet(workspace, start)
         else:
             unknown = np.full(len(start[0]), np.inf)

@@ -16,7 +16,7 @@ from sncd._kernels.newton import new_newton
 from sncd._kernels.reweighting import new_reweighted
 from sncd._kernels.simplex.solver import Vertex, new_vertex, with_room
 from sncd._problem.blocks import certify_point, total_loss
-from sncd._solve import shapes, warm
+from sncd._solve import warm
 from sncd._solve.workspace import Workspace, overwrite
 
 BASE_STEPS, STEPS_PER_COLUMN = 5000, 100  # at one λ, unless the user sets `max_iter`
@@ -50,7 +50,7 @@ class ActiveSet:
     def __init__(self, workspace: Workspace, start: tuple[Floats, float] | None = None) -> None:
         """`start` is coefficients that fit in the workspace, and the level that comes first."""
         self._workspace, self.point = workspace, workspace.point
-        problem, capacity = workspace.problem, shapes.workspace_capacity(workspace.problem)
+        problem, capacity = workspace.problem, workspace.capacity()
         new_state = new_vertex if is_quantile(problem.gamma) else new_newton
         self._state = new_state(problem, self.point, capacity)
         self._budget = BASE_STEPS + STEPS_PER_COLUMN * capacity

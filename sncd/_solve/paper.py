@@ -58,8 +58,7 @@ def _at_zero(like: Workspace, y_origin: float, level: float) -> Workspace:
     The first λ has no earlier cⱼ, so a rule admits penalized columns by the KKT check alone.
     """
     workspace = like.for_problem(like.problem)
-    screen, p = workspace.screen, len(like.problem.l1)
-    screen.near[:], screen.n_near[0], screen.level[0] = np.arange(p), p, level
+    workspace.watch_all_columns(level)
     workspace.point.beta[:1] -= y_origin
     return workspace
 

@@ -77,12 +77,14 @@ def suits_sweeps(problem: Problem) -> bool:
     return int(lengths @ lengths) <= MAX_GRAM_FILL * len(problem.X.values)
 
 
-def workspace_capacity(problem: Problem) -> int:
+def workspace_capacity(problem: Problem, is_concave: bool) -> int:
     """Return the active-set size past which other methods are faster or need less memory."""
     n, p = len(problem.y), len(problem.l1)
+    # A smooth loss takes many rounds of reweighting, and each would be a whole interior solve.
+    needs_factor = is_concave and not is_quantile(problem.gamma)
     if is_dense(problem.X):
         largest = DENSE_CAPACITY
-    elif p > 2 * LEAST_CAPACITY and _suits_interior(problem):
+    elif p > 2 * LEAST_CAPACITY and _suits_interior(problem) and not needs_factor:
         largest = LEAST_CAPACITY
     else:
         largest = SPARSE_SIMPLEX_CAPACITY if is_quantile(problem.gamma) else SPARSE_NEWTON_CAPACITY

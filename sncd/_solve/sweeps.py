@@ -41,6 +41,8 @@ class GramSweeps:
                 raise KeyboardInterrupt
             r = residuals(problem, point.beta)
             found, gap, loss = certify_with_loss(problem, point.beta, r, self._state.order, level)
+            # G's rounding would show in the c of unpenalized columns, so Xᵀy takes it back.
+            self._state.xy[:] += found.c - point.c
             if gap <= control.tol or n_steps >= control.max_iter:
                 break
         if not gap <= control.tol:  # the next solver makes a plain round

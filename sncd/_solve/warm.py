@@ -28,7 +28,7 @@ def load(state: Newton | Vertex, workspace: Workspace, beta: Floats, level: floa
         active = _load_simplex(state, workspace, r)
         _guess_trend(state, r, level)
     workspace.eligible.is_active[active] = True
-    screen.near[:], screen.n_near[0], screen.level[0] = np.arange(len(beta)), len(beta), level
+    workspace.watch_all_columns(level)
     correlate(problem.X, screen.near, point.u, point.c)
 
 

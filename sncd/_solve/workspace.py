@@ -9,6 +9,7 @@ from sncd._kernels.dispatch import State
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import new_eligible, new_screen
+from sncd._solve import shapes
 
 
 class Workspace:
@@ -20,6 +21,14 @@ class Workspace:
         self.point = Point(np.zeros(p), np.zeros(n), np.zeros(p))
         self.eligible = new_eligible(p)
         self.screen = new_screen(n, p, len(problem.X.values), rule, reads_all)
+
+    def capacity(self) -> int:
+        return shapes.workspace_capacity(self.problem, self.concave is not None)
+
+    def watch_all_columns(self, level: float) -> None:
+        """Make the screen begin at `level`, for a start that no scan has seen."""
+        screen, p = self.screen, len(self.point.beta)
+        screen.near[:], screen.n_near[0], screen.level[0] = np.arange(p), p, level
 
     def for_problem(self, problem: Problem) -> "Workspace":
         return Workspace(problem, self.screen.rule, self.screen.reads_all, self.concave)

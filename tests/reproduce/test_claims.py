@@ -123,6 +123,17 @@ def test_a_figure_with_a_time_cap_or_an_unfinished_tail_is_partial():
     assert verdict(claim, cut.assign(sncd_D=rows["sncd_D"].mask(is_cut))) == PARTLY
 
 
+def test_a_figure_is_partial_until_every_fit_drawn_is_finished():
+    rows, claim = simulated(True), claim_about("Most D")
+    draw = np.random.default_rng(0).random(len(rows))
+    rows = rows.assign(draw=draw, over_budget=1, sncd_D=rows["sncd_D"].where(draw < 0.1))
+    rows["sncd_status"] = np.where(draw < 0.1, "ok", "over budget")
+    assert verdict(claim, rows, finish=0.1) == REPRODUCED
+    assert (
+        verdict(claim, rows, finish=0.11) == verdict(claim, rows, finish=0.1, hqreg=0.01) == PARTLY
+    )
+
+
 def test_a_few_strays_earn_partly():
     rows = simulated(True)
     rows.loc[:300, "sncd_D"] = 0.2
@@ -151,3 +162,17 @@ def test_partial_data_refutes_only_a_universal_claim():
     rows = simulated(False).head(3000)
     assert verdict(claim_about("symmetric"), rows) == NOT_TESTED
     assert verdict(claim_about("always converges"), rows) == NOT_REPRODUCED
+
+
+def test_a_cause_says_why_only_for_an_implementation_that_fails():
+    claim = claim_about("SNA costs more")
+    good, bad = (find(claim, Result(timed("table4", ok), {"quick": False}, {})) for ok in (1, 0))
+    assert "active block" in bad.cause
+    assert "active block" not in good.cause
+
+
+def test_the_share_of_unconverged_fits_that_are_wide_comes_from_the_rows():
+    rows = simulated(True).assign(n=100, p=[20, 500, 500] * N_DATASETS)
+    rows.loc[:3, "sncd_status"] = "unconverged"
+    finding = find(claim_about("always converges"), Result(rows, {"quick": False}, {}))
+    assert "50% have p ≥ n" in finding.cause

@@ -114,7 +114,7 @@ def test_unfinished_solve_warns_with_lambda_and_gap(loss, solver):
 class TestProximalMethod:
     @pytest.fixture(autouse=True)
     def no_room_for_an_active_set(self, monkeypatch):
-        monkeypatch.setattr(shapes, "workspace_capacity", lambda problem: 1)
+        monkeypatch.setattr(shapes, "workspace_capacity", lambda *_: 1)
         monkeypatch.setattr("sncd._solve.exact.TAKERS", (solve_by_proximal,))
 
     @pytest.mark.parametrize("shape", [(60, 12), (25, 80)], ids=str)

@@ -9,8 +9,9 @@ from scipy import sparse
 import sncd
 from baselines import column_scales, objective, standardize
 from baselines.reference import solve_reference
+from sncd._solve import shapes
 from tests.forcing import FORCED
-from tests.problems import LOSSES, Case, model_of, regression, three_signals
+from tests.problems import LOSSES, Case, labelled_table, model_of, regression, three_signals
 
 PENALTIES = [sncd.SCAD(), sncd.MCP(), sncd.Adaptive()]
 every_loss = pytest.mark.parametrize("loss", LOSSES, ids=str)
@@ -52,6 +53,15 @@ def assert_stationary(X, y, path, tolerance=1e-8, **options):
         )
 
 
+def assert_equations_hold(X, y, path, scales=1.0):
+    """For least squares, each correlation is within the penalty's slope, and equals it off zero."""
+    for lam, intercept, beta in zip(path.lambdas, path.intercepts, path.coefs, strict=True):
+        c = X.T @ (y - intercept - X @ beta) / len(y) / scales
+        limit = slopes(path.penalty, scales * np.abs(beta), lam)
+        assert (np.abs(c) <= limit + 1e-8).all()
+        np.testing.assert_allclose(c[beta != 0], (np.sign(beta) * limit)[beta != 0], atol=1e-8)
+
+
 @every_loss
 @every_penalty
 @pytest.mark.parametrize(
@@ -86,13 +96,31 @@ def test_so_it_is_with_the_methods_for_large_data(loss, penalty, method):
 def test_the_stationarity_equations_of_least_squares(penalty, shape):
     X, y = standardize(regression(*shape)[0]), regression(*shape)[1]
     path = sncd.fit_path(sparse.csr_array(X), y, sncd.Squared(), penalty=penalty)
-    for lam, intercept, beta in zip(path.lambdas, path.intercepts, path.coefs, strict=True):
-        c, limit = (
-            X.T @ (y - intercept - X @ beta) / len(y),
-            slopes(path.penalty, np.abs(beta), lam),
-        )
-        assert (np.abs(c) <= limit + 1e-8).all()
-        np.testing.assert_allclose(c[beta != 0], (np.sign(beta) * limit)[beta != 0], atol=1e-8)
+    assert_equations_hold(X, y, path)
+
+
+@every_penalty
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+def test_sweeps_over_many_dummies_reach_them_in_few_more_steps(penalty, l1_ratio):
+    X, y = labelled_table(16_000, 3, (700, 12, 5))
+    options = {"n_lambdas": 20, "lambda_min_ratio": 0.005, "l1_ratio": l1_ratio}
+    lasso, path = (
+        sncd.fit_path(X, y, sncd.Squared(), penalty=one, **options) for one in (None, penalty)
+    )
+    assert path.converged.all()
+    assert path.n_iter.sum() <= 4 * lasso.n_iter.sum()
+    assert path.n_nonzero[-1] > 100
+    if l1_ratio == 1:
+        assert_equations_hold(X, y, path, np.sqrt((X * X).mean(axis=0) - X.mean(axis=0) ** 2))
+
+
+def test_a_huber_fit_over_many_dummies_keeps_its_factor(monkeypatch):
+    X, y = labelled_table(16_000, 3, (1100, 12, 5))
+    monkeypatch.setattr("sncd._solve.interior.CentralPath", None)
+    options = {"n_lambdas": 4, "lambda_min_ratio": 0.01}
+    path = sncd.fit_path(X, y, sncd.Huber(1), penalty=sncd.Adaptive(), **options)
+    assert path.converged.all()
+    assert path.n_nonzero[-1] > shapes.LEAST_CAPACITY
 
 
 @pytest.mark.parametrize("penalty", [sncd.SCAD(), sncd.MCP()], ids=str)

@@ -113,7 +113,7 @@ def test_a_fit_that_ends_after_its_time_limit_is_late_however_brief():
 
 
 VECTOR, COLUMNS, INDEX = np.ones(64), dense_columns(np.ones((4, 64))), np.arange(4)
-ROWS = coordinate.Smoothed(VECTOR, VECTOR, VECTOR, 1.0, -1.0, 1.0)
+ROWS = coordinate.Smoothed(VECTOR, VECTOR, VECTOR, 1.0, -1.0, 1.0, False)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ class Smoothed(NamedTuple):
     slope: float
     lower: float
     upper: float
+    is_plain: bool  # every weight is 1 and every secant 0, so the loops need read neither
 
 
 class Coordinate(NamedTuple):
@@ -45,26 +46,32 @@ class Coordinate(NamedTuple):
     sizes: Floats  # (n,) |r|, with its weights and their order, for the percentile that sets γ
     weights: Floats
     order: Ints
+    is_unweighted: bool
     start: Outset
 
 
 def new_coordinate(problem: Problem, start: Outset) -> Coordinate:
     (secant, sizes), order = np.zeros((2, len(start.r))), np.arange(len(start.r))
     s, level, weights = np.zeros_like(problem.l1), np.full(1, np.nan), problem.root_weight**2
-    return Coordinate(start.r, s, np.zeros(1), level, secant, sizes, weights, order, start)
+    arrays = start.r, s, np.zeros(1), level, secant, sizes, weights, order
+    return Coordinate(*arrays, bool((weights == 1).all()), start)
+
+
+@inlined
+def _dual_at(rows: Smoothed, i: int, r: float) -> float:
+    root_weight = 1.0 if rows.is_plain else rows.root_weight[i]
+    return clip(rows.slope * r, rows.lower * root_weight, rows.upper * root_weight)
 
 
 @inlined
 def _dual(rows: Smoothed, i: int) -> float:
-    return clip(
-        rows.slope * rows.r[i], rows.lower * rows.root_weight[i], rows.upper * rows.root_weight[i]
-    )
+    return _dual_at(rows, i, rows.r[i])
 
 
 @inlined
 def _row_derivatives(rows: Smoothed, i: int, x: float) -> tuple[float, float]:
-    u = _dual(rows, i)
-    return x * u, x * x * (rows.slope if u == rows.slope * rows.r[i] else rows.secant[i])
+    u, secant = _dual(rows, i), 0.0 if rows.is_plain else rows.secant[i]
+    return x * u, x * x * (rows.slope if u == rows.slope * rows.r[i] else secant)
 
 
 @inlined
@@ -152,7 +159,7 @@ def _slope_along(
 
 @inlined
 def _row_loss(rows: Smoothed, i: int, r: float) -> float:
-    u = clip(rows.slope * r, rows.lower * rows.root_weight[i], rows.upper * rows.root_weight[i])
+    u = _dual_at(rows, i, r)
     return u * (r - 0.5 * u / rows.slope)
 
 
@@ -261,7 +268,8 @@ def solve_coordinate(
         _next_gamma(problem, state)
     state.level[0] = level
     slope = 0.5 / state.gamma[0] if is_quantile(problem.gamma) else 1.0 / problem.gamma
-    rows = Smoothed(state.r, problem.root_weight, state.secant, slope, problem.lower, problem.upper)
+    fields = state.r, problem.root_weight, state.secant, slope, problem.lower, problem.upper
+    rows = Smoothed(*fields, False)
     departures, work, least = state.start.departures, state.start.work, 0.0
     if departures.borrowed_curvature:  # the halving repairs a step that this leaves too long
         scale = min(slope, problem.total_weight / state.start.null_loss)
@@ -276,6 +284,8 @@ def solve_coordinate(
     status, sweeps, few = Status.OUT_OF_STEPS, 0, True
     while status == Status.OUT_OF_STEPS and sweeps < control.max_iter:
         few = departures.borrowed_curvature and _set_secants(rows, few)
+        is_plain = state.is_unweighted and not few
+        rows = Smoothed(*fields, is_plain)
         change = _sweep(problem, point.beta, state.s, columns, rows, level, least, departures)
         sweeps, work[0] = sweeps + 1, work[0] + n_values
         if math.isnan(change):
