@@ -53,13 +53,13 @@ def assert_stationary(X, y, path, tolerance=1e-8, **options):
         )
 
 
-def assert_equations_hold(X, y, path, scales=1.0):
+def assert_equations_hold(X, y, path, scales=1.0, error=1e-8):
     """For least squares, each correlation is within the penalty's slope, and equals it off zero."""
     for lam, intercept, beta in zip(path.lambdas, path.intercepts, path.coefs, strict=True):
         c = X.T @ (y - intercept - X @ beta) / len(y) / scales
         limit = slopes(path.penalty, scales * np.abs(beta), lam)
-        assert (np.abs(c) <= limit + 1e-8).all()
-        np.testing.assert_allclose(c[beta != 0], (np.sign(beta) * limit)[beta != 0], atol=1e-8)
+        assert (np.abs(c) <= limit + error).all()
+        np.testing.assert_allclose(c[beta != 0], (np.sign(beta) * limit)[beta != 0], atol=error)
 
 
 @every_loss
@@ -110,8 +110,9 @@ def test_sweeps_over_many_dummies_reach_them_in_few_more_steps(penalty, l1_ratio
     assert path.converged.all()
     assert path.n_iter.sum() <= 4 * lasso.n_iter.sum()
     assert path.n_nonzero[-1] > 100
-    if l1_ratio == 1:
-        assert_equations_hold(X, y, path, np.sqrt((X * X).mean(axis=0) - X.mean(axis=0) ** 2))
+    if l1_ratio == 1:  # sweeps stop on the gap, which may be the square of a violation
+        scales = np.sqrt((X * X).mean(axis=0) - X.mean(axis=0) ** 2)
+        assert_equations_hold(X, y, path, scales, error=1e-6)
 
 
 def test_a_huber_fit_over_many_dummies_keeps_its_factor(monkeypatch):
