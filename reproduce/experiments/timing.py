@@ -26,10 +26,8 @@ Column = tuple[str, float]  # a loss and its τ or γ
 SQUARED: Column = ("squared", 1.0)
 
 
-CONTROLS, SLOW_CONTROLS = (
-    ("printed ASR", "hqreg"),
-    ("printed SR", "printed NVS", "hqreg SR", "hqreg NVS"),
-)
+CONTROLS = ("printed SR", "printed ASR", "hqreg SR", "hqreg")
+SLOW_CONTROLS = ("printed NVS", "hqreg NVS")
 CONTROLS_TEXT = (
     "The printed solver and, where installed, the authors' hqreg separate the paper from our implementation. R times its own "
     "best run. × marks where a solver diverged, and * a path on which some λ did not converge."
@@ -42,13 +40,13 @@ def add_options(parser: ArgumentParser) -> None:
         parser.add_argument(
             "--all-controls",
             action="store_true",
-            help="run the printed solver and hqreg with the other screening rules too, which is slow",
+            help="run the printed solver and hqreg without screening too, which is slow",
         )
 
 
 def methods(settings: Settings) -> list[str]:
     """Return the rows that Tables 3 and 5 share."""
-    controls = *CONTROLS, *SLOW_CONTROLS * ("all_controls" in settings.options)
+    controls = *SLOW_CONTROLS * ("all_controls" in settings.options), *CONTROLS
     in_groups = sorted(controls, key=lambda method: method.startswith("hqreg"))
     return [
         "NVS",
