@@ -20,8 +20,8 @@ def units(settings: Settings) -> list[Unit]:
 
 def tables(result: Result) -> list[Table]:
     caption = (
-        f"Table 3. Seconds for a Huber or least-squares path of 100 λ at l1_ratio 0.9, mean of {timing.RUNS} runs on one "
-        "thread. In brackets: the paper's seconds, for hqreg and glmnet on its own machine. NVS is no screening, SR the "
+        f"Table 3. Seconds for a Huber or least-squares path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. "
+        "In brackets: the paper's seconds, for hqreg and glmnet on its own machine. NVS is no screening, SR the "
         "strong rule and ASR the adaptive one. The gap is the certified bound on the relative excess. "
         f"{timing.CONTROLS_TEXT}"
     )

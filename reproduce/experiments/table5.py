@@ -22,7 +22,7 @@ def units(settings: Settings) -> list[Unit]:
 
 def tables(result: Result) -> list[Table]:
     caption = (
-        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, mean of {timing.RUNS} runs on one thread. In "
+        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. In "
         "brackets: the paper's seconds, for hqreg on its own machine. As there, the largest shape has no NVS row. The gap "
         f"bounds the relative excess of the true quantile objective; for SNCD it is loose. {timing.CONTROLS_TEXT}"
     )

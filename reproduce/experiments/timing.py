@@ -20,7 +20,8 @@ from reproduce.paper import L1_RATIO, N_LAMBDAS, PRINTED, shapes
 from reproduce.render import MISSING, Table, digits, scientific
 from reproduce.simulate import timing_design
 
-RUNS = 3
+RUNS, PATIENCE = 3, 20.0  # seconds, after which a cell is not run again
+RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {PATIENCE:g} s are spent"
 QUICK_SHAPES = [(400, 40), (50, 400)]
 Column = tuple[str, float]  # a loss and its τ or γ
 SQUARED: Column = ("squared", 1.0)
@@ -85,11 +86,11 @@ def time_cell(
     if unit["method"] not in OURS:
         timer = outside.time_solver if outside.is_outside(unit["method"]) else time_rival
         try:
-            fit, seconds = timer(unit["method"], case, runs)
+            fit, seconds = timer(unit["method"], case, runs, PATIENCE)
         except SolverError as error:
             return [{"skipped": str(error)}]
         return [{"seconds": np.mean(seconds), "worst_gap": outside.worst_excess(case, fit)}]
-    path, seconds = time_ours(unit["method"], case, runs)
+    path, seconds = time_ours(unit["method"], case, runs, PATIENCE)
     return [{"seconds": np.mean(seconds)} | describe_path(path)]
 
 
