@@ -114,7 +114,7 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             speed.adapting_is_free,
             f"the adaptive rule costing no speed ({loss})",
             ("ASR", "SR"),
-        ),
+        )._replace(why_not={OURS: speed.why_adapting_costs}),
     ]
 
 

@@ -29,6 +29,7 @@ class Settings:
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     data: Path | None = None
+    unfinished: Path | None = None  # a folder for the state of long fits; no row depends on it
 
     def recorded(self) -> dict[str, Any]:
         return {"quick": self.quick, "seed": self.seed, **self.options}

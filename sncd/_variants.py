@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sncd._kernels.paper.start import ALL_DEPARTURES, Departures
+from sncd._solve.bookmarks import Bookmark
 from sncd._solve.running import run
 from sncd._solve.solvers import Solver, coordinate_solver, newton_solver
 from sncd.fit import check_inputs
@@ -19,11 +20,12 @@ def fit_sncd(
     loss: Loss,
     departures: Departures = ALL_DEPARTURES,
     budget: float = math.inf,
+    bookmark: Bookmark | None = None,
     **options: Any,
 ) -> tuple[Path, float]:
     """Also return the work: the values of X visited. The path ends where that passes `budget`."""
     work = np.array([0.0, budget])
-    path = _fit(coordinate_solver(departures, work), X, y, loss, solver="sncd", **options)
+    path = _fit(coordinate_solver(departures, work, bookmark), X, y, loss, solver="sncd", **options)
     return path, float(work[0])
 
 

@@ -1,6 +1,7 @@
 """Figure 2: the relative excess D of the objective on 10,000 simulated data sets (section 5.1)."""
 
 import itertools
+import math
 from argparse import ArgumentParser
 
 import sncd
@@ -17,6 +18,7 @@ from reproduce.simulate import accuracy_design
 from reproduce.simulation.continuing import PART
 from reproduce.simulation.fits import HQREG, compare
 from reproduce.simulation.sampling import DEFAULT_BUDGET, FREE_OPTIONS, Design, draw_of, is_due
+from reproduce.simulation.unfinished import UnfinishedFit
 
 THETAS = (0.05, 0.1, 0.2, 0.3)
 QUICK_DATASETS, QUICK_SIZE = 24, 100
@@ -86,6 +88,11 @@ def _remaining(settings: Settings, unit: Unit, rows: list[Row]) -> Unit | None:
     return unit | {PART: due} if due else None
 
 
+def _unfinished(settings: Settings, unit: Unit, tau: float) -> UnfinishedFit | None:
+    name = f"seed{settings.seed}-set{unit['dataset']}-{unit['n']}x{unit['p']}-tau{tau:g}.npz"
+    return UnfinishedFit(settings.unfinished / name) if settings.unfinished else None
+
+
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     warm_up(sncd.Quantile(), "sncd")  # its start compiles the exact solver too
     rng, design = settings.generator("figure2", unit["dataset"]), Design.of(settings.options)
@@ -98,7 +105,10 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         if tau in unit.get(PART, TAUS):
             others = [*[HQREG] * (drawn < design.hqreg), *outside.given(settings.options)]
             limits = design.budget_at(drawn), settings.options.get("time_cap")
-            found = compare(X, y, tau, index, *limits, others)
+            unfinished = _unfinished(settings, unit, tau) if limits == (math.inf, None) else None
+            found = compare(X, y, tau, index, *limits, others, unfinished=unfinished)
+            if unfinished:
+                unfinished.remove()
             found["over_budget"] = int(found.get("work", 0) > design.budget)
             rows.append({"theta": theta, "tau": tau, "index": index, "draw": drawn} | found)
     return rows

@@ -87,6 +87,15 @@ def adapting_is_free(rows: pd.DataFrame) -> Figures:
     return text, gmean(ratios) <= NO_SLOWER
 
 
+def why_adapting_costs(rows: pd.DataFrame) -> str:
+    rows = rows[rows["loss"] != "squared"]
+    sweeps = (_column(rows, "ASR", "iterations") / _column(rows, "SR", "iterations")).dropna()
+    count = f" It takes {digits(gmean(sweeps))}× as many." if len(sweeps) else ""
+    return (
+        f"ASR avoids violations by keeping more columns than SR, so its sweeps are longer.{count}"
+    )
+
+
 def _by_gamma(rows: pd.DataFrame, columns: list[object]) -> pd.DataFrame:
     """Return ASR's times for each γ or "squared" in `columns`, in the shapes that have them all."""
     times = _column(rows, "ASR").reset_index()

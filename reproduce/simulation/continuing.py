@@ -15,6 +15,7 @@ from reproduce.provenance import describe_run
 from reproduce.results import Result, read_result, write_result
 from reproduce.runner import run_units
 from reproduce.simulation.sampling import filled
+from reproduce.simulation.unfinished import remove_if_empty
 
 WRITE_SECONDS = 120
 PART = "part"  # the entry of a unit that says what is left of it; it is not stored
@@ -23,7 +24,10 @@ PART = "part"  # the entry of a unit that says what is left of it; it is not sto
 def continue_run(
     experiment: Experiment, settings: Settings, checkpoints: Checkpoints, path: Path, *workers: Any
 ) -> list[Row]:
-    """Measure what the file at `path` lacks, writing it now and then. Return all the rows."""
+    """Measure what the file at `path` lacks, writing it now and then. Return all the rows.
+
+    `workers` are the jobs and the scheduler, as for `run_units`.
+    """
     refinement = experiment.refinement
     assert refinement is not None
     units = experiment.units(settings)
@@ -53,14 +57,16 @@ def continue_run(
         for unit in units
     ]
     pending = [unit for unit in left if unit is not None]
+    folder, is_local = path.with_name(f"{path.stem}-unfinished"), not any(workers[1:])
     run_units(
         replace(experiment, units=lambda _: pending),
-        settings,
+        replace(settings, unfinished=folder if is_local else None),
         checkpoints,
         *workers,
         n_earlier=len(units) - len(pending),
         on_rows=merge_and_write,
     )
+    remove_if_empty(folder)
     return in_order()
 
 

@@ -18,6 +18,7 @@ from reproduce.checking import outside
 from reproduce.experiment import Row
 from reproduce.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
 from reproduce.simulation.sampling import OVER_BUDGET
+from reproduce.simulation.unfinished import UnfinishedFit
 from sncd._variants import fit_sncd
 
 LP_LIMIT = 250_000  # entries of X
@@ -32,6 +33,8 @@ def compare(
     budget: float,
     time_cap: float | None,
     others: list[str],
+    *,
+    unfinished: UnfinishedFit | None = None,
 ) -> Row:
     """Follow the paper's grid to its `index`-th λ, and judge that last point."""
     row: Row = {"reference": "none", "lp_seconds": 0.0, "exact_seconds": 0.0}
@@ -43,11 +46,17 @@ def compare(
     model, started, path = Model("quantile", tau), time.process_time(), None
     try:
         path, row["work"] = fit_sncd(
-            X, y, sncd.Quantile(tau), budget=budget, time_limit=time_cap, **grid
+            X,
+            y,
+            sncd.Quantile(tau),
+            budget=budget,
+            bookmark=unfinished,
+            time_limit=time_cap,
+            **grid,
         )
     except TimeoutError:
         row["sncd_status"] = "capped"
-    row["sncd_seconds"] = _since(started)
+    row["sncd_seconds"] = _since(started - (unfinished.earlier_seconds if unfinished else 0.0))
     if path is None or len(path.lambdas) < index:
         status = row.setdefault("sncd_status", OVER_BUDGET)
         return row | {f"{name}_status": status for name in ("exact", *others)}

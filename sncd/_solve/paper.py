@@ -12,6 +12,7 @@ from sncd._kernels.paper.start import Departures, Outset
 from sncd._kernels.screening import NO_CAP
 from sncd._problem.blocks import free_columns, orthonormal_basis, residuals, row_losses
 from sncd._problem.robust import typical_size
+from sncd._solve.bookmarks import Bookmark, PathState
 from sncd._solve.task import Task
 from sncd._solve.workspace import Workspace
 
@@ -23,8 +24,12 @@ def follow_as_in_the_paper(
     departures: Departures,
     task: Task,
     work: Floats | None = None,
+    bookmark: Bookmark | None = None,
 ) -> tuple[int, Status]:
-    """`work` is as in `Outset`, and is updated. By default there is no limit."""
+    """`work` is as in `Outset`, and is updated. By default there is no limit.
+
+    The path goes on from `bookmark`, and offers it the state after each λ that ran out of sweeps.
+    """
     problem, workspace, levels = task.exact.problem, task.exact.workspace, task.levels
     null_r = residuals(problem, workspace.point.beta)
     y = problem.y + task.y_origin * problem.root_weight
@@ -46,10 +51,26 @@ def follow_as_in_the_paper(
 
     slots = np.arange(task.first_slot, task.first_slot + len(levels), dtype=np.int64)
     plan = Plan(levels, slots, False, task.max_features)
-    step, status = workspace.follow(state, plan, task.control, task.out, 0)
+    carried = _carried(workspace, state, outset, task) if bookmark else None
+    first = carried.restore(bookmark.load()) if bookmark and carried else 0
+    step, status = workspace.follow(state, plan, task.control, task.out, first)
     while status == Status.OUT_OF_STEPS:
+        if bookmark and carried:
+            bookmark.save(carried.before(step + 1))
         step, status = workspace.follow(state, plan, task.control, task.out, step + 1)
     return step, status
+
+
+def _carried(workspace: Workspace, state: State, outset: Outset, task: Task) -> PathState:
+    return PathState(
+        np.concatenate([task.levels, workspace.problem.y]),
+        point=workspace.point,
+        eligible=workspace.eligible,
+        screen=workspace.screen,
+        state=state,
+        outset=outset,
+        out=task.out,
+    )
 
 
 def _at_zero(like: Workspace, y_origin: float, level: float) -> Workspace:

@@ -10,6 +10,7 @@ from sncd._kernels.paper.coordinate import new_coordinate
 from sncd._kernels.paper.sna import new_sna
 from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures
 from sncd._solve.auto import follow_exactly
+from sncd._solve.bookmarks import Bookmark
 from sncd._solve.paper import follow_as_in_the_paper
 from sncd._solve.task import Task
 from sncd.losses import Huber, Loss
@@ -27,9 +28,11 @@ class Solver(NamedTuple):
     holds_square: bool = False  # a p × p matrix
 
 
-def coordinate_solver(departures: Departures, work: Floats | None = None) -> Solver:
+def coordinate_solver(
+    departures: Departures, work: Floats | None = None, bookmark: Bookmark | None = None
+) -> Solver:
     return Solver(
-        partial(follow_as_in_the_paper, new_coordinate, departures, work=work),
+        partial(follow_as_in_the_paper, new_coordinate, departures, work=work, bookmark=bookmark),
         3e-8,
         10_000,
         may_diverge=not departures.borrowed_curvature,

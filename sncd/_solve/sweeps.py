@@ -26,8 +26,8 @@ class GramSweeps:
         correlate(problem.X, np.arange(p), problem.y, xy)
         order = np.argsort(penalty.is_free(problem.l1, problem.l2), kind="stable")
         gram, yy = compressed(by_column @ by_column.T.tocsr()), float(problem.y @ problem.y)
-        scratch = np.empty(p, np.int64), *np.empty((6, p))
-        self._state = sweeps.Sweeps(gram, order, xy, yy, concave or CONVEX, *scratch)
+        support, scratch = np.empty(p, np.int64), np.empty((6, p))
+        self._state = sweeps.Sweeps(gram, order, xy, yy, concave or CONVEX, support, *scratch)
         self._solved: list[tuple[float, Floats]] = []
 
     def __call__(self, problem: Problem, start: Point, level: float, control: Control) -> Solution:

@@ -176,3 +176,11 @@ def test_the_share_of_unconverged_fits_that_are_wide_comes_from_the_rows():
     rows.loc[:3, "sncd_status"] = "unconverged"
     finding = find(claim_about("always converges"), Result(rows, {"quick": False}, {}))
     assert "50% have p ≥ n" in finding.cause
+
+
+def test_a_slow_adaptive_rule_is_explained_with_its_count_of_sweeps():
+    rows = timed("table5", False)
+    rows["iterations"] = np.where(rows["method"] == "ASR", 90, 100)
+    finding = find(claim_about("no speed (quantile)"), Result(rows, {"quick": False}, {}))
+    assert "keeping more columns" in finding.cause
+    assert "0.900× as many" in finding.cause

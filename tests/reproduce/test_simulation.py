@@ -66,7 +66,9 @@ def test_another_machine_refines_the_stored_rows_without_repeating_a_fit(tmp_pat
     (moved / "results").mkdir(parents=True)
     shutil.copy(first / "results" / "figure2.csv", moved / "results")
     calls = []
-    monkeypatch.setattr(figure2, "compare", lambda *given: calls.append(1) or fits.compare(*given))
+    monkeypatch.setattr(
+        figure2, "compare", lambda *given, **named: calls.append(1) or fits.compare(*given, **named)
+    )
     more = [*STUDY, "--datasets", "10", "--finish", "0.7"]
     assert main([*more, "--out", str(moved)]) == 0
     assert len(calls) == (cut["draw"] < 0.7).sum() + 2 * 3
@@ -75,10 +77,10 @@ def test_another_machine_refines_the_stored_rows_without_repeating_a_fit(tmp_pat
 
 
 def test_rows_are_written_while_the_run_goes_on(tmp_path, monkeypatch):
-    def interrupted(X, *given):
+    def interrupted(X, *given, **named):
         if (tmp_path / "results" / "figure2.csv").exists():
             raise KeyboardInterrupt
-        return fits.compare(X, *given)
+        return fits.compare(X, *given, **named)
 
     monkeypatch.setattr("reproduce.simulation.continuing.WRITE_SECONDS", -1)
     monkeypatch.setattr(figure2, "compare", interrupted)

@@ -1,0 +1,49 @@
+"""Stop a path of the paper's solvers between two λ, and go on from there in another process."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sncd._kernels.arrays import Floats
+
+Arrays = Mapping[str, NDArray[Any]]
+STEP, IDENTITY = "step", "identity"
+
+
+class Bookmark(Protocol):
+    def load(self) -> Arrays: ...
+
+    def save(self, arrays: Arrays) -> None: ...
+
+
+class PathState:
+    """Every array that the kernels carry from one λ to the next."""
+
+    def __init__(self, identity: Floats, **groups: Any) -> None:
+        """`identity` tells this fit from others, and `groups` are named tuples."""
+        self._identity = identity
+        self._arrays = {
+            f"{group}.{name}": value
+            for group, fields in groups.items()
+            for name, value in fields._asdict().items()
+            if isinstance(value, np.ndarray)
+        }
+
+    def before(self, step: int) -> Arrays:
+        return {**self._arrays, STEP: np.array(step), IDENTITY: self._identity}
+
+    def restore(self, saved: Arrays) -> int:
+        """Return the step to take next, which is 0 if `saved` is not of this fit."""
+        if _layout(saved) != _layout(self.before(0)):
+            return 0
+        if not np.allclose(saved[IDENTITY], self._identity, rtol=1e-9):  # machines round apart
+            return 0
+        for name, array in self._arrays.items():
+            array[...] = saved[name]
+        return int(saved[STEP])
+
+
+def _layout(arrays: Arrays) -> dict[str, tuple[int, ...]]:
+    return {name: array.shape for name, array in arrays.items()}
