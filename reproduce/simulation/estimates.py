@@ -11,6 +11,9 @@ from reproduce.simulation.sampling import OVER_BUDGET, is_over_budget, weights
 
 RESAMPLES, COVERAGE = 400, 0.95
 MOST_UNDEFINED = 0.05  # share of the resamples that may hold no finished fit beyond the budget
+MOST_LEFT_OUT = (
+    0.05  # share of the fits that may be over budget with none finished to stand for them
+)
 
 
 class Estimate(NamedTuple):
@@ -36,7 +39,7 @@ class Sample:
         self.rows, self._weights = rows[is_finished], every[:, is_finished]
         self.D: Floats = self.rows[f"{solver}_D"].to_numpy(float)
         self.n_over, self.n_finished_over = int(is_over.sum()), int((is_over & is_finished).sum())
-        if self.n_over and not self.n_finished_over:
+        if self.n_over > MOST_LEFT_OUT * len(rows) and not self.n_finished_over:
             self._weights = self._weights * math.nan
 
     def mean(self, values: object) -> Estimate:

@@ -33,7 +33,7 @@ def draw(rows: pd.DataFrame, scope: str) -> Figure:
         axes[letter].set_title(f"({letter}) {title}", loc="left")
     figure.supxlabel(
         f"{scope}.\nBoxes are weighted quartiles, whiskers the 1st and 99th percentiles, and dots the "
-        f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.",
+        f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.\nA dash marks a shape with too few finished fits for a median.",
         fontsize=8,
     )
     return figure

@@ -7,7 +7,7 @@ import pandas as pd
 
 from reproduce.paper import PRINTED, TAUS
 from reproduce.render import MISSING, Table, digits, scientific
-from reproduce.simulation.estimates import COVERAGE, Estimate, Sample
+from reproduce.simulation.estimates import COVERAGE, MOST_LEFT_OUT, Estimate, Sample
 from reproduce.simulation.fits import HQREG, LP_LIMIT
 from reproduce.simulation.sampling import OVER_BUDGET, Design
 
@@ -15,6 +15,10 @@ TITLES = {"sncd": "SNCD", "exact": "Exact solver"}
 PAPER = PRINTED["figure2"]
 SHARES = [f"Below {scientific(PAPER['majority_below'])}", f"Above {scientific(PAPER['highest'])}"]
 COUNTS = ["Fits", "Over budget", "Of those, finished", "Unconverged", "As a share"]
+NONE_FINISHED = (
+    f"Where none of a row's fits over budget was finished, they are left out if they are at most {MOST_LEFT_OUT:.0%} of it, "
+    "and otherwise it shows dashes."
+)
 
 
 def percent(share: float) -> str:
@@ -44,13 +48,10 @@ def tables(rows: pd.DataFrame, title: str, design: Design, added: list[str]) -> 
     by_index = [(f"{index}", part) for index, part in rows.groupby("index")]
     return [
         _by_group(f"{title} {_method(rows, design)}", "Fits with", groups, (0.25, 0.5, 0.75)),
-        _by_group("SNCD by the index of λ, from λmax down.", "Index", by_index, (0.5,)),
         _by_group(
-            "SNCD by shape. A dash marks a shape none of whose fits over budget was finished.",
-            "n × p",
-            by_shape,
-            (0.5,),
+            f"SNCD by the index of λ, from λmax down. {NONE_FINISHED}", "Index", by_index, (0.5,)
         ),
+        _by_group(f"SNCD by shape. {NONE_FINISHED}", "n × p", by_shape, (0.5,)),
         _other_solvers(rows, added),
     ]
 

@@ -50,6 +50,14 @@ def test_nothing_is_estimated_if_no_fit_over_budget_is_finished():
     assert np.isnan([*sample.quantile(0.5), *sample.mean(sample.D < 1)]).all()
 
 
+def test_a_few_fits_over_budget_are_left_out_if_none_is_finished():
+    rows = two_phases(np.random.default_rng(0), 300, 0).sort_values("over_budget")
+    within = rows[rows["over_budget"] == 0]
+    few, many = (Sample(rows.head(len(within) + count)) for count in (5, 15))
+    assert few.mean(few.D < 1e-3).value == pytest.approx((within["sncd_D"] < 1e-3).mean())
+    assert np.isnan(many.quantile(0.5).value)
+
+
 def rows_of(out):
     rows = read_result(out / "results" / "figure2.csv").rows
     return rows.drop(columns=list(rows.filter(regex="seconds|commit"))).sort_index(axis=1)
