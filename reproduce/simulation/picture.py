@@ -15,6 +15,7 @@ from reproduce.simulation.summaries import PAPER
 
 LEAST_SHOWN = 1e-8
 WHISKERS = (0.01, 0.99)
+DASH = "\nA dash marks a shape with too few finished fits for a median."
 
 
 def draw(rows: pd.DataFrame, scope: str) -> Figure:
@@ -27,13 +28,13 @@ def draw(rows: pd.DataFrame, scope: str) -> Figure:
     axes["a"].set(xlabel="τ", ylabel="D, SNCD's relative excess over the optimum")
     axes["b"].set(xlabel="index of λ on the grid, from λmax down")
     axes["b"].legend(loc="lower right", fontsize=8, frameon=True, edgecolor="none")
-    _by_shape(axes["c"], rows)
+    has_dash = bool(np.isnan(_by_shape(axes["c"], rows)).any())
     titles = {"a": "By quantile", "b": "By λ", "c": "By shape: the median D, and the largest seen"}
     for letter, title in titles.items():
         axes[letter].set_title(f"({letter}) {title}", loc="left")
     figure.supxlabel(
         f"{scope}.\nBoxes are weighted quartiles, whiskers the 1st and 99th percentiles, and dots the "
-        f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.\nA dash marks a shape with too few finished fits for a median.",
+        f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.{DASH * has_dash}",
         fontsize=8,
     )
     return figure
@@ -64,7 +65,8 @@ def _boxes(ax: Axes, groups: dict[str, pd.DataFrame]) -> None:
     ax.set(yscale="log", ylim=(LEAST_SHOWN / 2, 2))
 
 
-def _by_shape(ax: Axes, rows: pd.DataFrame) -> None:
+def _by_shape(ax: Axes, rows: pd.DataFrame) -> np.ndarray:
+    """Return the medians drawn."""
     heights, widths = sorted(rows["n"].unique()), sorted(rows["p"].unique())
     medians = np.full((len(heights), len(widths)), np.nan)
     for (n, p), part in rows.groupby(["n", "p"]):
@@ -81,3 +83,4 @@ def _by_shape(ax: Axes, rows: pd.DataFrame) -> None:
     ax.set_xticks(range(len(widths)), map(str, widths))
     ax.set_yticks(range(len(heights)), map(str, heights))
     ax.set(xlabel="p (bold: above the paper's range)", ylabel="n")
+    return medians
