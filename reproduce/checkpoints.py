@@ -3,13 +3,11 @@
 import hashlib
 import json
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from reproduce.errors import InputError
 from reproduce.experiment import Row, Settings, Unit
-from reproduce.files import write_atomically
+from reproduce.files import refuse_other_format, remove_if_empty, write_atomically
 
 FORMAT_VERSION = 1
 
@@ -32,10 +30,7 @@ class Checkpoints:
             return None
         if not isinstance(saved, dict):
             return None
-        if saved.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {saved['format_version']}: upgrade sncd, or use another --out"
-            )
+        refuse_other_format(path, saved.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
         return (
             saved.get("rows")
             if (saved.get("settings"), saved.get("unit")) == (self._settings, unit)
@@ -53,8 +48,7 @@ class Checkpoints:
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
-        with suppress(OSError):  # other runs' checkpoints stay
-            self.folder.parent.rmdir()
+        remove_if_empty(self.folder.parent)  # other runs' checkpoints stay
 
     def _path(self, unit: Unit) -> Path:
         return self.folder / f"{_digest(unit)}.json"

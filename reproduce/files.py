@@ -1,7 +1,10 @@
-"""Write a file whole or not at all."""
+"""What every stored file needs: a write that is whole or absent, a known format, and tidying."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
+
+from reproduce.errors import InputError
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -15,3 +18,13 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def refuse_other_format(path: Path, found: object, known: int) -> None:
+    if found != known:
+        raise InputError(f"{path} has format version {found}: upgrade sncd, or use another --out")
+
+
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

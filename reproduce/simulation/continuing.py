@@ -22,12 +22,14 @@ PART = "part"  # the entry of a unit that says what is left of it; it is not sto
 
 
 def continue_run(
-    experiment: Experiment, settings: Settings, checkpoints: Checkpoints, path: Path, *workers: Any
+    experiment: Experiment,
+    settings: Settings,
+    checkpoints: Checkpoints,
+    path: Path,
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> list[Row]:
-    """Measure what the file at `path` lacks, writing it now and then. Return all the rows.
-
-    `workers` are the jobs and the scheduler, as for `run_units`.
-    """
+    """Measure what the file at `path` lacks, writing it now and then. Return all the rows."""
     refinement = experiment.refinement
     assert refinement is not None
     units = experiment.units(settings)
@@ -57,12 +59,13 @@ def continue_run(
         for unit in units
     ]
     pending = [unit for unit in left if unit is not None]
-    folder, is_local = path.with_name(f"{path.stem}-unfinished"), not any(workers[1:])
+    folder = path.with_name(f"{path.stem}-unfinished")
     run_units(
         replace(experiment, units=lambda _: pending),
-        replace(settings, unfinished=folder if is_local else None),
+        replace(settings, unfinished=None if scheduler else folder),
         checkpoints,
-        *workers,
+        jobs,
+        scheduler,
         n_earlier=len(units) - len(pending),
         on_rows=merge_and_write,
     )

@@ -2,15 +2,15 @@
 
 import io
 import time
-from contextlib import suppress
 from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
 
-from reproduce.errors import InputError
-from reproduce.files import write_atomically
+from reproduce.files import refuse_other_format, remove_if_empty, write_atomically
 from sncd._solve.bookmarks import Arrays
+
+__all__ = ["UnfinishedFit", "remove_if_empty"]
 
 FORMAT_VERSION = 1
 SAVE_SECONDS = 120
@@ -29,12 +29,12 @@ class UnfinishedFit:
             version, seconds = arrays.pop("format_version"), arrays.pop("seconds")
         except (FileNotFoundError, BadZipFile, EOFError, KeyError, ValueError):
             return {}
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"{self._path} has format version {version}: upgrade sncd, or use another --out"
-            )
+        refuse_other_format(self._path, version, FORMAT_VERSION)
         self.earlier_seconds = float(seconds)
         return arrays
+
+    def reject(self) -> None:
+        self.earlier_seconds = 0.0
 
     def save(self, arrays: Arrays) -> None:
         if time.monotonic() - self._saved < SAVE_SECONDS:
@@ -46,8 +46,3 @@ class UnfinishedFit:
 
     def remove(self) -> None:
         self._path.unlink(missing_ok=True)
-
-
-def remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()

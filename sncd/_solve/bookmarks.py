@@ -17,13 +17,16 @@ class Bookmark(Protocol):
 
     def save(self, arrays: Arrays) -> None: ...
 
+    def reject(self) -> None:
+        """Hear that the fit starts again, since what was loaded is not its own."""
+
 
 class PathState:
     """Every array that the kernels carry from one λ to the next."""
 
-    def __init__(self, identity: Floats, **groups: Any) -> None:
+    def __init__(self, bookmark: Bookmark, identity: Floats, **groups: Any) -> None:
         """`identity` tells this fit from others, and `groups` are named tuples."""
-        self._identity = identity
+        self._bookmark, self._identity = bookmark, identity
         self._arrays = {
             f"{group}.{name}": value
             for group, fields in groups.items()
@@ -31,18 +34,26 @@ class PathState:
             if isinstance(value, np.ndarray)
         }
 
-    def before(self, step: int) -> Arrays:
-        return {**self._arrays, STEP: np.array(step), IDENTITY: self._identity}
+    def save(self, next_step: int) -> None:
+        self._bookmark.save(self._before(next_step))
 
-    def restore(self, saved: Arrays) -> int:
-        """Return the step to take next, which is 0 if `saved` is not of this fit."""
-        if _layout(saved) != _layout(self.before(0)):
-            return 0
-        if not np.allclose(saved[IDENTITY], self._identity, rtol=1e-9):  # machines round apart
+    def restore(self) -> int:
+        """Return the step to take next, which is 0 if the bookmark is not of this fit."""
+        saved = self._bookmark.load()
+        if not self._is_own(saved):
+            self._bookmark.reject()
             return 0
         for name, array in self._arrays.items():
             array[...] = saved[name]
         return int(saved[STEP])
+
+    def _before(self, step: int) -> Arrays:
+        return {**self._arrays, STEP: np.array(step), IDENTITY: self._identity}
+
+    def _is_own(self, saved: Arrays) -> bool:
+        if _layout(saved) != _layout(self._before(0)):
+            return False
+        return np.allclose(saved[IDENTITY], self._identity, rtol=1e-9)  # machines round apart
 
 
 def _layout(arrays: Arrays) -> dict[str, tuple[int, ...]]:

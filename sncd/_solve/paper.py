@@ -51,18 +51,21 @@ def follow_as_in_the_paper(
 
     slots = np.arange(task.first_slot, task.first_slot + len(levels), dtype=np.int64)
     plan = Plan(levels, slots, False, task.max_features)
-    carried = _carried(workspace, state, outset, task) if bookmark else None
-    first = carried.restore(bookmark.load()) if bookmark and carried else 0
+    carried = _carried(bookmark, workspace, state, outset, task) if bookmark else None
+    first = carried.restore() if carried else 0
     step, status = workspace.follow(state, plan, task.control, task.out, first)
     while status == Status.OUT_OF_STEPS:
-        if bookmark and carried:
-            bookmark.save(carried.before(step + 1))
+        if carried:
+            carried.save(step + 1)
         step, status = workspace.follow(state, plan, task.control, task.out, step + 1)
     return step, status
 
 
-def _carried(workspace: Workspace, state: State, outset: Outset, task: Task) -> PathState:
+def _carried(
+    bookmark: Bookmark, workspace: Workspace, state: State, outset: Outset, task: Task
+) -> PathState:
     return PathState(
+        bookmark,
         np.concatenate([task.levels, workspace.problem.y]),
         point=workspace.point,
         eligible=workspace.eligible,

@@ -25,6 +25,9 @@ class Remembering:
     def load(self):
         return self.start
 
+    def reject(self):
+        self.start = {}
+
     def save(self, arrays):
         self.saved.append({name: array.copy() for name, array in arrays.items()})
 
@@ -54,6 +57,14 @@ def test_a_path_goes_on_from_any_saved_lambda_to_the_same_bits():
 def test_the_state_of_another_fit_is_not_used(other):
     fit(earlier := Remembering(), **other)
     assert_same(fit(Remembering(earlier.saved[3])), fit(None))
+
+
+@pytest.mark.parametrize(("seed", "counted"), [(0, 1e6), (1, 0.0)])
+def test_earlier_seconds_count_only_for_the_fit_that_spent_them(tmp_path, seed, counted):
+    fit(earlier := Remembering())
+    np.savez(tmp_path / "fit.npz", format_version=1, seconds=1e6, **earlier.saved[3])
+    fit(stored := UnfinishedFit(tmp_path / "fit.npz"), seed=seed)
+    assert stored.earlier_seconds == counted
 
 
 def test_a_stopped_run_finishes_its_fit_in_another_folder(tmp_path, monkeypatch):
