@@ -39,8 +39,8 @@ def _column(rows: pd.DataFrame, method: str, name: str = "seconds") -> pd.Series
     return finished.set_index(CELL)[name].astype(float)
 
 
-def _ratio(rows: pd.DataFrame, slower: str, faster: str) -> pd.Series:
-    return (_column(rows, slower) / _column(rows, faster)).dropna()
+def _ratio(rows: pd.DataFrame, slower: str, faster: str, name: str = "seconds") -> pd.Series:
+    return (_column(rows, slower, name) / _column(rows, faster, name)).dropna()
 
 
 def can_compare(first: str, second: str) -> Callable[[pd.DataFrame], bool]:
@@ -88,8 +88,7 @@ def adapting_is_free(rows: pd.DataFrame) -> Figures:
 
 
 def why_adapting_costs(rows: pd.DataFrame) -> str:
-    rows = rows[rows["loss"] != "squared"]
-    sweeps = (_column(rows, "ASR", "iterations") / _column(rows, "SR", "iterations")).dropna()
+    sweeps = _ratio(rows[rows["loss"] != "squared"], "ASR", "SR", "iterations")
     count = f" It takes {digits(gmean(sweeps))}× as many." if len(sweeps) else ""
     return (
         f"ASR avoids violations by keeping more columns than SR, so its sweeps are longer.{count}"

@@ -11,9 +11,7 @@ from reproduce.simulation.sampling import OVER_BUDGET, is_over_budget, weights
 
 RESAMPLES, COVERAGE = 400, 0.95
 MOST_UNDEFINED = 0.05  # share of the resamples that may hold no finished fit beyond the budget
-MOST_LEFT_OUT = (
-    0.05  # share of the fits that may be over budget with none finished to stand for them
-)
+MOST_LEFT_OUT = 0.05  # share of the fits that may be over budget if none of those is finished
 
 
 class Estimate(NamedTuple):
@@ -35,8 +33,10 @@ class Sample:
         names, dataset = np.unique(rows["dataset"], return_inverse=True)
         drawn = np.random.default_rng(0).poisson(1.0, (1 + resamples, len(names))).astype(float)
         drawn[0] = 1.0
-        every = weights(is_over.astype(float), is_finished.astype(float), drawn[:, dataset])
-        self.rows, self._weights = rows[is_finished], every[:, is_finished]
+        every = weights(
+            is_over.astype(float), is_finished.astype(float), drawn.take(dataset, axis=1)
+        )
+        self.rows, self._weights = rows[is_finished], every.compress(is_finished, axis=1)
         self.D: Floats = self.rows[f"{solver}_D"].to_numpy(float)
         self.n_over, self.n_finished_over = int(is_over.sum()), int((is_over & is_finished).sum())
         if self.n_over > MOST_LEFT_OUT * len(rows) and not self.n_finished_over:

@@ -49,7 +49,8 @@ def count_due(design: Design, rows: pd.DataFrame) -> int:
     """A run that is stopped lacks its slowest fits, so until they are in its sample is biased."""
     if "draw" not in rows:
         return 0
-    records = rows.filter(regex="^draw$|_status$").to_dict("records")
+    drawn = rows[rows["draw"] < max(design.finish, design.hqreg)]
+    records = drawn.filter(regex="^draw$|_status$").to_dict("records")
     return sum(is_due(design, filled(record)) for record in records)
 
 
@@ -72,4 +73,6 @@ def weights(is_over: Floats, is_finished: Floats, counts: Floats) -> Floats:
     n_over, n_finished = counts @ is_over, counts @ (is_over * is_finished)
     with np.errstate(divide="ignore", invalid="ignore"):
         factor = np.where(n_over > 0, n_over / n_finished, 1.0)
-        return counts * is_finished * np.where(is_over > 0, factor[:, None], 1.0)
+        found = counts * is_finished
+        found[:, is_over > 0] *= factor[:, None]
+    return found
