@@ -42,6 +42,7 @@ def precompile() -> None:
             fit_path(design, y, Quantile(), lambdas=[0.0], tol=1e-3)
         fit_path(X, y, Quantile(), lambdas=[0.1], tol=1e-3, penalty=MCP())
         fit_path(dummies, y, Squared(), n_lambdas=2, lambda_min_ratio=0.5)
+        fit_path(dummies, y, Huber(), lambdas=[0.002], tol=1e-3, penalty=MCP())
     problem = scale_problem(*check_inputs(X[:50], y[:50], Huber(), None), 0.0).problem
     solve_by_proximal(
         problem, Workspace(problem, NO_RULE).point, 1.0, Control(1, 1.0, new_stop_flag())

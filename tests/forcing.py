@@ -14,6 +14,17 @@ INTERIOR = LARGE | {
 BAND = INTERIOR | {"sncd._solve.shapes.band_size": lambda problem: len(problem.y) // 3}
 
 
+def spy(monkeypatch, owner, name, action=lambda: None):
+    calls, original = [], getattr(owner, name)
+
+    def wrapper(*arguments):
+        calls.append(action())
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, wrapper)
+    return calls
+
+
 def refit(case, path, patches, **options):
     with pytest.MonkeyPatch.context() as patch:
         for name, value in patches.items():
@@ -39,6 +50,18 @@ def sweeps(case, path):
     return refit(replace(case, as_sparse=True), path, patches) if is_squared else None
 
 
+def row_sweeps(case, path):
+    patches = LARGE | {
+        "sncd._solve.shapes.suits_row_sweeps": lambda problem: (
+            len(problem.X.rows) > 0 and problem.gamma > 0
+        ),
+        "sncd._solve.shapes.workspace_capacity": lambda *_: 1,
+        "sncd._solve.pipeline.needs_no_null_fit": lambda *_: False,
+    }
+    is_huber = isinstance(case.loss, sncd.Huber)
+    return refit(replace(case, as_sparse=True), path, patches) if is_huber else None
+
+
 def reduced(case, path):
     patches = LARGE | {
         "sncd._input.storage.SMALL": 0,
@@ -55,4 +78,4 @@ def started(case, path):
     return refit(case, path, {"sncd._solve.task.Start.is_nearer": lambda *_: True}, start=spoiled)
 
 
-FORCED = {fit.__name__: fit for fit in (interior, band, sweeps, reduced, started)}
+FORCED = {fit.__name__: fit for fit in (interior, band, sweeps, row_sweeps, reduced, started)}

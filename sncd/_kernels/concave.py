@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.jit import entry, inlined
+from sncd._kernels.jit import entry, inlined, kernel
 from sncd._kernels.linalg.vectors import clip
 from sncd._kernels.model import Problem
 
@@ -76,6 +76,12 @@ def reweight(problem: Problem, concave: Concave, j: int, beta: float, level: flo
     new = weight(problem, concave, j, beta, level)[0] if beta != 0.0 else 1.0
     problem.l1[j] = new * concave.base[j]
     return abs(new - old)
+
+
+@kernel
+def reweight_all(problem: Problem, concave: Concave, beta: Floats, level: float) -> None:
+    for j in range(len(concave.base)):
+        reweight(problem, concave, j, beta[j], level)
 
 
 @entry

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.certificate import FEASIBILITY, column_terms, shrink_factors
-from sncd._kernels.concave import Concave, bend, mean_l1, reweight
-from sncd._kernels.jit import entry, kernel
+from sncd._kernels.concave import Concave, bend, mean_l1, reweight, reweight_all
+from sncd._kernels.jit import entry, inlined, kernel
 from sncd._kernels.linalg.gram import Compressed
 from sncd._kernels.linalg.vectors import add_scaled, clip, copy_scaled, dot, fill
 from sncd._kernels.model import Control, Point, Problem
@@ -37,6 +37,39 @@ class Sweeps(NamedTuple):
     trial: Floats
 
 
+@inlined
+def coordinate_minimum(
+    problem: Problem, j: int, beta: float, c: float, curvature: float, level: float
+) -> float:
+    """Minimize the penalty plus a parabola whose slope at β is −c."""
+    free, l1 = beta + c / curvature, level * problem.l1[j] / curvature
+    new = penalty.proximal_map(free - l1, free + l1, level * problem.l2[j] / curvature)
+    return clip(new, *penalty.interval(problem.bounds, j))
+
+
+@inlined
+def is_moving(problem: Problem, j: int, beta: float) -> bool:
+    floor, ceiling = penalty.interval(problem.bounds, j)
+    return beta != 0.0 and floor < beta < ceiling
+
+
+@inlined
+def stopped_move(problem: Problem, j: int, beta: float, move: float, level: float) -> float:
+    """Stop a move at a bound, or at zero where the sign would change."""
+    floor, ceiling = penalty.interval(problem.bounds, j)
+    is_crossing = beta * (beta + move) < 0.0 and level * problem.l1[j] > 0.0
+    return -beta if is_crossing else clip(move, floor - beta, ceiling - beta)
+
+
+@inlined
+def penalty_rise(
+    problem: Problem, concave: Concave, j: int, beta: float, move: float, level: float
+) -> float:
+    """Return what a `stopped_move` adds to the penalty."""
+    l1, sign = mean_l1(problem, concave, j, beta, move, level), math.copysign(1.0, beta)
+    return move * level * penalty.slope(beta + 0.5 * move, sign, l1, problem.l2[j])
+
+
 @kernel
 def _multiply(gram: Compressed, rows: Ints, v: Floats, out: Floats) -> None:
     for j in rows:
@@ -47,19 +80,11 @@ def _multiply(gram: Compressed, rows: Ints, v: Floats, out: Floats) -> None:
 
 
 @kernel
-def _reweight_all(state: Sweeps, problem: Problem, beta: Floats, level: float) -> None:
-    for j in range(len(state.concave.base)):
-        reweight(problem, state.concave, j, beta[j], level)
-
-
-@kernel
 def _sweep(state: Sweeps, problem: Problem, point: Point, level: float) -> None:
     """Minimize in each coordinate once, keeping c = Xᵀy − Gβ."""
-    gram, beta, c, square = state.gram, point.beta, point.c, problem.total_weight
+    gram, beta, c = state.gram, point.beta, point.c
     for j in state.order:
-        free, l1 = beta[j] + c[j] / square, level * problem.l1[j] / square
-        new = penalty.proximal_map(free - l1, free + l1, level * problem.l2[j] / square)
-        new = clip(new, *penalty.interval(problem.bounds, j))
+        new = coordinate_minimum(problem, j, beta[j], c[j], problem.total_weight, level)
         step, beta[j] = new - beta[j], new
         if step != 0.0:
             reweight(problem, state.concave, j, new, level)
@@ -103,9 +128,8 @@ def _solve_on_support(
     residual, heading, product, size = state.residual, state.heading, state.product, 0
     for values in (residual, product, state.newton, state.diagonal):
         fill(values, 0.0)
-    for j in range(len(point.beta)):
-        beta, (floor, ceiling) = point.beta[j], penalty.interval(problem.bounds, j)
-        if beta != 0.0 and floor < beta < ceiling:
+    for j, beta in enumerate(point.beta):
+        if is_moving(problem, j, beta):
             slope = penalty.slope(beta, math.copysign(1.0, beta), problem.l1[j], problem.l2[j])
             state.support[size], residual[j] = j, point.c[j] - level * slope
             state.diagonal[j] = level * problem.l2[j] - bend(problem, state.concave, j, beta, level)
@@ -134,25 +158,22 @@ def _solve_on_support(
 
 @kernel
 def _take_projected_step(state: Sweeps, problem: Problem, point: Point, level: float) -> bool:
-    """Follow `newton`, stopping at a bound, or at zero where a sign would change. Return whether none did."""
+    """Follow `newton`, and return whether the whole step was taken with no move stopped."""
     beta, trial, step = point.beta, state.trial, 1.0
     for _ in range(MAX_HALVINGS):
         n_stopped, change = 0, 0.0
         for j in range(len(beta)):
-            move, (floor, ceiling) = step * state.newton[j], penalty.interval(problem.bounds, j)
-            is_crossing = beta[j] * (beta[j] + move) < 0.0 and level * problem.l1[j] > 0.0
-            trial[j] = -beta[j] if is_crossing else clip(move, floor - beta[j], ceiling - beta[j])
+            move = step * state.newton[j]
+            trial[j] = stopped_move(problem, j, beta[j], move, level)
             n_stopped += trial[j] != move
         _multiply(state.gram, state.order, trial, state.product)
         for j in range(len(beta)):
-            middle, sign = beta[j] + 0.5 * trial[j], math.copysign(1.0, beta[j])
-            l1 = mean_l1(problem, state.concave, j, beta[j], trial[j], level)
-            slope = level * penalty.slope(middle, sign, l1, problem.l2[j])
-            change += trial[j] * (slope - point.c[j] + 0.5 * state.product[j])
+            change += penalty_rise(problem, state.concave, j, beta[j], trial[j], level)
+            change += trial[j] * (0.5 * state.product[j] - point.c[j])
         if change <= 0.0:
             add_scaled(beta, 1.0, trial)
             add_scaled(point.c, -1.0, state.product)
-            _reweight_all(state, problem, beta, level)
+            reweight_all(problem, state.concave, beta, level)
             return step == 1.0 and n_stopped == 0
         step *= 0.3
     return False
@@ -161,7 +182,7 @@ def _take_projected_step(state: Sweeps, problem: Problem, point: Point, level: f
 @entry
 def minimize(state: Sweeps, problem: Problem, point: Point, level: float, control: Control) -> int:
     """Overwrite β, c and a concave penalty's l1 until the estimated gap is within `tol`. Return the steps."""
-    _reweight_all(state, problem, point.beta, level)
+    reweight_all(problem, state.concave, point.beta, level)
     _multiply(state.gram, state.order, point.beta, state.product)
     for j in range(len(point.c)):
         point.c[j] = state.xy[j] - state.product[j]

@@ -9,7 +9,7 @@ from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._problem.reductions import is_wide_ridge, rotate_ridge
 from sncd._solve import shapes
-from sncd._solve.exact import ExactSolver, solve_by_interior, solve_by_pivots
+from sncd._solve.exact import ExactSolver, row_sweeps, solve_by_interior, solve_by_pivots
 from sncd._solve.methods import LevelByLevel
 from sncd._solve.task import Start, Task
 from sncd._solve.workspace import Workspace, overwrite, raw_solutions
@@ -55,7 +55,9 @@ def from_the_interior(
 ) -> LevelByLevel:
     p = len(problem.l1)
     point = Point(np.zeros(p) if start is None else start.beta, np.zeros(0), np.full(p, np.inf))
-    return LevelByLevel(problem, point, (solve_by_interior, solve_by_pivots), concave)
+    later_rounds = row_sweeps(problem, concave) if concave else []
+    solvers = *later_rounds, solve_by_interior, solve_by_pivots
+    return LevelByLevel(problem, point, solvers, concave)
 
 
 def follow_without_null_fit(

@@ -6,6 +6,7 @@ import numpy as np
 
 from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.concave import Concave
 from sncd._kernels.driver import HIDDEN, Plan, Solutions
 from sncd._kernels.model import UNLIMITED, Control, Point, Problem, Status, is_bounded, is_squared
 from sncd._kernels.screening import ADAPTIVE_RULE
@@ -47,6 +48,15 @@ def _solve_null_by_interior(problem: Problem, control: Control) -> Solution | No
     if not shapes.can_factor(problem, free):
         return None
     return solve_on_columns(problem, free, zeros, 0.0, COLD, control)
+
+
+def row_sweeps(problem: Problem, concave: Concave | None) -> list[LevelSolver]:
+    """Return that solver where it suits, or none."""
+    if not shapes.suits_row_sweeps(problem):
+        return []
+    from sncd._solve.sweeps import RowSweeps
+
+    return [RowSweeps(problem, concave)]
 
 
 def solve_by_pivots(problem: Problem, start: Point, level: float, control: Control) -> Solution:
@@ -121,7 +131,9 @@ class ExactSolver:
             self.leader.limit(capacity)
 
     def _hand_over(self, point: Point) -> None:
-        self.leader = LevelByLevel(self.problem, point, TAKERS, self.workspace.concave)
+        concave = self.workspace.concave
+        solvers = *row_sweeps(self.problem, concave), *TAKERS
+        self.leader = LevelByLevel(self.problem, point, solvers, concave)
 
     def fit_null(self, control: Control) -> Solution:
         """Find the optimum with every penalized coefficient at zero.

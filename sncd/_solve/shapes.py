@@ -1,5 +1,7 @@
 """The rules that choose an exact method. They look at the problem's shape, never at a clock."""
 
+import math
+
 import numpy as np
 
 from sncd._kernels.arrays import Floats, Ints
@@ -77,14 +79,20 @@ def suits_sweeps(problem: Problem) -> bool:
     return int(lengths @ lengths) <= MAX_GRAM_FILL * len(problem.X.values)
 
 
+def suits_row_sweeps(problem: Problem) -> bool:
+    """A sparse Huber problem with more columns than a factor should hold."""
+    is_huber = not (is_quantile(problem.gamma) or is_squared(problem))
+    return is_huber and not is_dense(problem.X) and len(problem.l1) > LEAST_CAPACITY
+
+
 def workspace_capacity(problem: Problem, is_concave: bool) -> int:
     """Return the active-set size past which other methods are faster or need less memory."""
     n, p = len(problem.y), len(problem.l1)
-    # A smooth loss takes many rounds of reweighting, and each would be a whole interior solve.
-    needs_factor = is_concave and not is_quantile(problem.gamma)
     if is_dense(problem.X):
         largest = DENSE_CAPACITY
-    elif p > 2 * LEAST_CAPACITY and _suits_interior(problem) and not needs_factor:
+    elif suits_row_sweeps(problem) and (is_concave or p > 2 * LEAST_CAPACITY):
+        largest = min(SPARSE_NEWTON_CAPACITY, math.isqrt(len(problem.X.values)))
+    elif p > 2 * LEAST_CAPACITY and _suits_interior(problem):
         largest = LEAST_CAPACITY
     else:
         largest = SPARSE_SIMPLEX_CAPACITY if is_quantile(problem.gamma) else SPARSE_NEWTON_CAPACITY

@@ -26,6 +26,7 @@ TABLES = {  # rows, numeric columns, the levels of each label, the loss, and λ 
     "one-quantile-tall": (60_000, 10, (), sncd.Quantile(), [0.0]),
     "one-quantile-dummies": (15_000, 3, (400, 12, 5), sncd.Quantile(), [0.0]),
     "path-quantile-dummies": (15_000, 3, (40, 12, 5), sncd.Quantile(), None),
+    "path-huber-dummies": (6_000, 0, (900, 300, 5), sncd.Huber(), None),
     "path-squared-dummies": (30_000, 0, (900, 300, 5), sncd.Squared(), None),
     "path-squared-tall-sparse": (60_000, 3, (40, 12, 5), sncd.Squared(), None),
 }

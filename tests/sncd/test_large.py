@@ -13,28 +13,20 @@ from sncd._problem.scaling import scale_problem
 from sncd._solve import interior, sweeps, tall
 from sncd._solve.interrupt import new_stop_flag
 from sncd.fit import check_inputs
+from tests.forcing import spy
 from tests.problems import LOSSES, excess, labelled_table, model_of, regression
 from tests.sncd.test_resources import peak_bytes, python
 
 TALL = labelled_table(12_000, 9, ())[0].toarray(), labelled_table(12_000, 9, ())[1]
 DUMMIES = labelled_table(16_000, 3, (700, 12, 5))
+MANY_DUMMIES = labelled_table(16_000, 3, (1100, 12, 5))
 ROUTES = {
     "band": (TALL, sncd.Quantile(0.8), [0.002], tall, "_reduce"),
     "interior": (DUMMIES, sncd.Quantile(), [0.002], interior, "solve_screened"),
     "huber": (DUMMIES, sncd.Huber(), [0.002], interior, "solve_screened"),
-    "sweeps": (DUMMIES, sncd.Squared(), [0.02, 0.002], sweeps.GramSweeps, "_guess"),
+    "sweeps": (DUMMIES, sncd.Squared(), [0.02, 0.002], sweeps.Line, "guess"),
+    "row sweeps": (MANY_DUMMIES, sncd.Huber(), [0.1, 0.01, 0.005, 0.002], sweeps.Line, "guess"),
 }
-
-
-def spy(monkeypatch, owner, name, action=lambda: None):
-    calls, original = [], getattr(owner, name)
-
-    def wrapper(*arguments):
-        calls.append(action())
-        return original(*arguments)
-
-    monkeypatch.setattr(owner, name, wrapper)
-    return calls
 
 
 def value(X, y, path):
@@ -51,9 +43,18 @@ def test_each_route_is_taken_is_optimal_and_stops_sooner_at_a_loose_tol(route, m
     assert loose.n_iter.sum() < path.n_iter.sum()
     assert (value(X, y, loose) <= value(X, y, path) * (1 + 1.001 * loose.gaps + 1e-12)).all()
     monkeypatch.setattr("sncd._problem.blocks.LARGE", np.inf)
+    monkeypatch.setattr("sncd._solve.shapes.suits_row_sweeps", lambda _: False)
     plain = sncd.fit_path(X, y, loss, lambdas=lambdas)
     np.testing.assert_allclose(value(X, y, path), value(X, y, plain), rtol=2e-9)
     assert (path.n_nonzero <= 1.05 * plain.n_nonzero).all()
+
+
+def test_sweeps_that_fail_leave_more_and_more_of_the_path_to_the_interior_point(monkeypatch):
+    monkeypatch.setattr(sweeps, "MAX_STEPS", 1)
+    tries, rescues = spy(monkeypatch, sweeps.Line, "guess"), spy(monkeypatch, tall, "solve_tall")
+    path = sncd.fit_path(*MANY_DUMMIES, sncd.Huber(), lambdas=np.geomspace(0.004, 0.002, 10))
+    assert path.converged.all()
+    assert (len(tries), len(rescues)) == (2, 10)
 
 
 def test_a_tall_fit_agrees_with_highs():

@@ -9,8 +9,8 @@ from scipy import sparse
 import sncd
 from baselines import column_scales, objective, standardize
 from baselines.reference import solve_reference
-from sncd._solve import shapes
-from tests.forcing import FORCED
+from sncd._solve import interior, shapes
+from tests.forcing import FORCED, spy
 from tests.problems import LOSSES, Case, labelled_table, model_of, regression, three_signals
 
 PENALTIES = [sncd.SCAD(), sncd.MCP(), sncd.Adaptive()]
@@ -41,6 +41,10 @@ def own_problem(X, path, k, **options):
     return Weighted(**vars(model))
 
 
+def sparse_deviations(X):
+    return np.sqrt((X * X).mean(axis=0) - X.mean(axis=0) ** 2)
+
+
 def assert_stationary(X, y, path, tolerance=1e-8, **options):
     assert path.converged.all()
     for k in range(len(path.lambdas)):
@@ -54,9 +58,11 @@ def assert_stationary(X, y, path, tolerance=1e-8, **options):
 
 
 def assert_equations_hold(X, y, path, scales=1.0, error=1e-8):
-    """For least squares, each correlation is within the penalty's slope, and equals it off zero."""
+    """For a smooth loss, each correlation is within the penalty's slope, and equals it off zero."""
     for lam, intercept, beta in zip(path.lambdas, path.intercepts, path.coefs, strict=True):
-        c = X.T @ (y - intercept - X @ beta) / len(y) / scales
+        r = y - intercept - X @ beta
+        u = np.clip(r / path.loss.gamma, -1, 1) if isinstance(path.loss, sncd.Huber) else r
+        c = X.T @ u / len(y) / scales
         limit = slopes(path.penalty, scales * np.abs(beta), lam)
         assert (np.abs(c) <= limit + error).all()
         np.testing.assert_allclose(c[beta != 0], (np.sign(beta) * limit)[beta != 0], atol=error)
@@ -83,7 +89,7 @@ def test_each_fit_is_the_optimum_for_its_own_weights(loss, penalty, options):
 
 @every_loss
 @every_penalty
-@pytest.mark.parametrize("method", ["interior", "band", "sweeps", "reduced"])
+@pytest.mark.parametrize("method", ["interior", "band", "sweeps", "row_sweeps", "reduced"])
 def test_so_it_is_with_the_methods_for_large_data(loss, penalty, method):
     X, y = regression(90, 6)
     case = Case(X, y, loss, {"penalty": penalty}, False, ())
@@ -111,17 +117,22 @@ def test_sweeps_over_many_dummies_reach_them_in_few_more_steps(penalty, l1_ratio
     assert path.n_iter.sum() <= 4 * lasso.n_iter.sum()
     assert path.n_nonzero[-1] > 100
     if l1_ratio == 1:  # sweeps stop on the gap, which may be the square of a violation
-        scales = np.sqrt((X * X).mean(axis=0) - X.mean(axis=0) ** 2)
-        assert_equations_hold(X, y, path, scales, error=1e-6)
+        assert_equations_hold(X, y, path, sparse_deviations(X), error=1e-6)
 
 
-def test_a_huber_fit_over_many_dummies_keeps_its_factor(monkeypatch):
+@every_penalty
+@pytest.mark.parametrize("n_lambdas", [1, 10])
+def test_a_huber_fit_over_many_dummies_needs_no_rounds_of_the_interior_point(
+    penalty, n_lambdas, monkeypatch
+):
     X, y = labelled_table(16_000, 3, (1100, 12, 5))
-    monkeypatch.setattr("sncd._solve.interior.CentralPath", None)
-    options = {"n_lambdas": 4, "lambda_min_ratio": 0.01}
-    path = sncd.fit_path(X, y, sncd.Huber(1), penalty=sncd.Adaptive(), **options)
+    solves, loss = spy(monkeypatch, interior, "solve_screened"), sncd.Huber(1)
+    lambdas = np.geomspace(0.002, 0.02, n_lambdas)[::-1]
+    path = sncd.fit_path(X, y, loss, penalty=penalty, lambdas=lambdas)
+    assert len(solves) == (n_lambdas == 1)  # one λ starts from the lasso's answer
     assert path.converged.all()
     assert path.n_nonzero[-1] > shapes.LEAST_CAPACITY
+    assert_equations_hold(X, y, path, sparse_deviations(X), error=1e-6)
 
 
 @pytest.mark.parametrize("penalty", [sncd.SCAD(), sncd.MCP()], ids=str)

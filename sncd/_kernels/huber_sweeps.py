@@ -1,0 +1,222 @@
+"""The Huber loss on sparse X, with no factor: coordinate sweeps, then a damped Newton step.
+
+As in `sweeps.py`, a concave penalty's weights follow every change in β.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sncd._kernels import penalty
+from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.certificate import FEASIBILITY, relative_gap
+from sncd._kernels.concave import Concave, bend, reweight, reweight_all
+from sncd._kernels.jit import entry, inlined, kernel
+from sncd._kernels.linalg.columns import Columns, add_columns, correlate, stored, stored_rows
+from sncd._kernels.linalg.vectors import add_scaled, clip, dot, fill
+from sncd._kernels.model import Control, Point, Problem, largest_correlation
+from sncd._kernels.sweeps import (
+    MAX_HALVINGS,
+    SWEEPS_PER_ROUND,
+    coordinate_minimum,
+    is_moving,
+    penalty_rise,
+    stopped_move,
+)
+
+MAX_GRADIENT_STEPS, REDUCTION = 50, 0.03  # in a round; rows change zone, so more would be wasted
+# These are shares of a column's `stiffness`.
+LEAST_CURVATURE, LEAST_PRECONDITIONER = 0.1, 0.01
+FIRST_DAMPING, LEAST_DAMPING = 0.01, 1e-9
+LOOSEN, TIGHTEN = 0.3, 5.0  # the damping, after a full step and for each halving
+
+
+class HuberSweeps(NamedTuple):
+    """`stiffness` is by column, and the arrays after it by place in `support`. Each has shape (p,)."""
+
+    order: Ints  # of a sweep: the unpenalized columns last, so that their c ends at zero
+    concave: Concave
+    zone: Columns  # the support's entries in the rows of the quadratic zone; room for X's and one
+    place: Ints  # (n,) of a row in `zone`, or −1
+    support: Ints
+    r: Floats  # (n,)
+    z: Floats  # (n,) scratch
+    stiffness: Floats  # the curvature of a parabola that lies above the loss along that column
+    diagonal: Floats  # what the penalty and the damping add to the Newton system
+    preconditioner: Floats
+    residual: Floats  # of that system
+    heading: Floats
+    product: Floats
+    newton: Floats
+
+
+@inlined
+def _dual(problem: Problem, i: int, r: float) -> float:
+    most = problem.upper * problem.root_weight[i]
+    return clip(r / problem.gamma, -most, most)
+
+
+@inlined
+def _above_tangent(problem: Problem, i: int, u: float, r: float) -> float:
+    """Return how far row i's loss at r lies above its tangent of slope u, without cancellation."""
+    new = _dual(problem, i, r)
+    return (new - u) * (r - 0.5 * problem.gamma * (new + u))
+
+
+@kernel
+def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, level: float) -> None:
+    """Take a Newton step in one coordinate, or the parabola's step if that one would climb."""
+    x, rows, r, u = stored(problem.X, j), stored_rows(problem.X, j), state.r, point.u
+    beta, c, curvature, stiffness = point.beta[j], 0.0, 0.0, 0.0
+    for t in range(len(x)):
+        c += x[t] * u[np.uint32(rows[t])]
+    if beta == 0.0 and penalty.violation(problem.bounds, j, c, level * problem.l1[j]) <= 0.0:
+        return
+    for t in range(len(x)):
+        i = np.uint32(rows[t])
+        most = problem.upper * problem.root_weight[i]
+        stiffness += x[t] * x[t] * most / max(abs(r[i]), problem.gamma * most)
+        curvature += x[t] * x[t] * (abs(u[i]) < most)
+    curvature = max(curvature / problem.gamma, LEAST_CURVATURE * stiffness)
+    new = coordinate_minimum(problem, j, beta, c, curvature, level)
+    rise = -c * (new - beta) + _convex_rise(problem, j, beta, new, level)
+    for t in range(len(x)):
+        i = np.uint32(rows[t])
+        rise += _above_tangent(problem, i, u[i], r[i] - (new - beta) * x[t])
+    if rise > 0.0:
+        new = coordinate_minimum(problem, j, beta, c, stiffness, level)
+    point.beta[j], state.stiffness[j] = new, stiffness
+    reweight(problem, state.concave, j, new, level)
+    for t in range(len(x)):
+        i = np.uint32(rows[t])
+        r[i] -= (new - beta) * x[t]
+        u[i] = _dual(problem, i, r[i])
+
+
+@inlined
+def _convex_rise(problem: Problem, j: int, beta: float, new: float, level: float) -> float:
+    before, after = abs(beta), abs(new)
+    return level * (after - before) * (problem.l1[j] + 0.5 * problem.l2[j] * (after + before))
+
+
+@kernel
+def _load_system(
+    state: HuberSweeps, problem: Problem, point: Point, level: float, damping: float
+) -> tuple[int, int]:
+    """Set up the Newton system with the signs fixed. Return its columns and its rows."""
+    zone, n_rows, size, end = state.zone, 0, 0, 0
+    for i in range(len(point.u)):
+        is_inside = abs(point.u[i]) < problem.upper * problem.root_weight[i]
+        state.place[i] = n_rows if is_inside else -1
+        n_rows += is_inside
+    for j, beta in enumerate(point.beta):
+        if not is_moving(problem, j, beta):
+            continue
+        x, rows, zone.start[j] = stored(problem.X, j), stored_rows(problem.X, j), end
+        for t in range(len(x)):
+            zone.values[end], zone.rows[end] = x[t], state.place[np.uint32(rows[t])]
+            end += zone.rows[end] >= 0
+        zone.stop[j], stiffness = end, state.stiffness[j]
+        slope = penalty.slope(beta, math.copysign(1.0, beta), problem.l1[j], problem.l2[j])
+        added = level * problem.l2[j] + damping * stiffness
+        curvature = dot(stored(zone, j), stored(zone, j)) / problem.gamma
+        state.support[size], state.residual[size] = j, point.c[j] - level * slope
+        state.diagonal[size] = added - bend(problem, state.concave, j, beta, level)
+        state.preconditioner[size] = 1.0 / (curvature + added + LEAST_PRECONDITIONER * stiffness)
+        size += 1
+    return size, n_rows
+
+
+@kernel
+def _solve_system(
+    state: HuberSweeps, gamma: float, size: int, n_rows: int, damping: float, noise: float
+) -> int:
+    """Fill `newton` by conjugate gradients, and return their steps."""
+    support, residual, heading = state.support[:size], state.residual[:size], state.heading[:size]
+    product, newton, z = state.product[:size], state.newton[:size], state.z[:n_rows]
+    fill(newton, 0.0)
+    fill(heading, 0.0)
+    enough, previous = max(REDUCTION**2 * dot(residual, residual), noise**2), math.inf
+    for steps in range(MAX_GRADIENT_STEPS):
+        if dot(residual, residual) <= enough:
+            return steps
+        squares = damped = 0.0
+        for t in range(size):
+            squares += state.preconditioner[t] * residual[t] ** 2
+        for t in range(size):
+            heading[t] = state.preconditioner[t] * residual[t] + squares / previous * heading[t]
+        fill(z, 0.0)
+        add_columns(z, state.zone, support, heading)
+        correlate(state.zone, support, z, product)
+        for t, j in enumerate(support):
+            product[t] = product[t] / gamma + state.diagonal[t] * heading[t]
+            damped += damping * state.stiffness[j] * heading[t] ** 2
+        curvature, previous = dot(heading, product), squares
+        if not curvature > 0.0:  # a concave penalty outweighs the loss, so go some way downhill
+            add_scaled(newton, squares / max(damped, -curvature), heading)
+            return steps + 1
+        add_scaled(newton, squares / curvature, heading)
+        add_scaled(residual, -squares / curvature, product)
+    return MAX_GRADIENT_STEPS
+
+
+@kernel
+def _descend(state: HuberSweeps, problem: Problem, point: Point, level: float, size: int) -> int:
+    """Follow `newton` as far as the objective falls, and return how often the step was cut."""
+    support, trial, beta, r, z = state.support[:size], state.product, point.beta, state.r, state.z
+    step = 1.0
+    for n_cuts in range(MAX_HALVINGS):
+        rise = 0.0
+        for t, j in enumerate(support):
+            trial[t] = stopped_move(problem, j, beta[j], step * state.newton[t], level)
+            rise += penalty_rise(problem, state.concave, j, beta[j], trial[t], level)
+            rise -= trial[t] * point.c[j]
+        fill(z, 0.0)
+        add_columns(z, problem.X, support, trial)
+        for i in range(len(r)):
+            rise += _above_tangent(problem, i, point.u[i], r[i] - z[i])
+        if rise <= 0.0:
+            for t, j in enumerate(support):
+                beta[j] += trial[t]
+            add_scaled(r, -1.0, z)
+            _follow_beta(state, problem, point, level)
+            return n_cuts
+        step *= 0.3
+    return MAX_HALVINGS
+
+
+@kernel
+def _follow_beta(state: HuberSweeps, problem: Problem, point: Point, level: float) -> None:
+    reweight_all(problem, state.concave, point.beta, level)
+    for i in range(len(state.r)):
+        point.u[i] = _dual(problem, i, state.r[i])
+
+
+@entry
+def minimize(
+    state: HuberSweeps, problem: Problem, point: Point, level: float, control: Control
+) -> tuple[int, float, float]:
+    """Overwrite the point and a concave penalty's l1. Return the steps, the gap and the capped loss.
+
+    `r` must hold β's residuals.
+    """
+    _follow_beta(state, problem, point, level)
+    n_steps, damping, order, c = 0, FIRST_DAMPING, state.order, state.product
+    while True:
+        for _ in range(min(SWEEPS_PER_ROUND, control.max_iter - n_steps)):
+            n_steps += 1
+            for j in order:
+                _visit(state, problem, point, j, level)
+        correlate(problem.X, order, point.u, c)
+        for t, j in enumerate(order):
+            point.c[j] = c[t]
+        gap, loss = relative_gap(problem, point, order, level, state.z, state.support, c)
+        if not control.tol < gap < math.inf or n_steps >= control.max_iter or control.stop[0]:
+            return n_steps, gap, loss
+        # Below this, the steps would chase rounding along the null space of collinear dummies.
+        noise = 0.1 * FEASIBILITY * largest_correlation(problem.total_weight, point.u)
+        size, n_rows = _load_system(state, problem, point, level, damping)
+        n_steps += _solve_system(state, problem.gamma, size, n_rows, damping, noise)
+        n_cuts = _descend(state, problem, point, level, size)
+        damping = clip(damping * (TIGHTEN**n_cuts if n_cuts else LOOSEN), LEAST_DAMPING, 1.0)
