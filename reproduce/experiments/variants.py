@@ -17,7 +17,7 @@ from reproduce.real.workloads import load_workload
 from reproduce.render import Table, digits, scientific
 from reproduce.results import Result
 
-N_RATINGS = 12_000  # on all of them, a Huber path with MCP is too slow to time
+N_RATINGS = 12_000  # on all of them, the quantile paths would take most of an hour
 SOME_RATINGS = f"the first {N_RATINGS:,} ratings"
 DATA = ("1000 × 100", "5000 × 100", "100 × 5000", "ames", "diamonds", "wages", SOME_RATINGS)
 QUICK_DATA = ("60 × 20",)
@@ -27,7 +27,8 @@ PLAIN, RUNS, PATIENCE = "Lasso", 5, 1.0
 
 def units(settings: Settings) -> list[Unit]:
     names = QUICK_DATA if settings.quick else DATA
-    widest = [] if settings.quick else [{"data": "ratings", "loss": "squared"}]
+    smooth = () if settings.quick else ("huber", "squared")
+    widest = [{"data": "ratings", "loss": loss} for loss in smooth]
     return [{"data": name, "loss": loss} for name in names for loss in LOSSES] + widest
 
 

@@ -52,13 +52,13 @@ class HuberSweeps(NamedTuple):
 
 
 @inlined
-def _dual(problem: Problem, i: int, r: float) -> float:
+def _dual(problem: Problem, i: int | np.uint32, r: float) -> float:
     most = problem.upper * problem.root_weight[i]
     return clip(r / problem.gamma, -most, most)
 
 
 @inlined
-def _above_tangent(problem: Problem, i: int, u: float, r: float) -> float:
+def _above_tangent(problem: Problem, i: int | np.uint32, u: float, r: float) -> float:
     """Return how far row i's loss at r lies above its tangent of slope u, without cancellation."""
     new = _dual(problem, i, r)
     return (new - u) * (r - 0.5 * problem.gamma * (new + u))

@@ -127,7 +127,7 @@ def test_a_huber_fit_over_many_dummies_needs_no_rounds_of_the_interior_point(
 ):
     X, y = labelled_table(16_000, 3, (1100, 12, 5))
     solves, loss = spy(monkeypatch, interior, "solve_screened"), sncd.Huber(1)
-    lambdas = np.geomspace(0.002, 0.02, n_lambdas)[::-1]
+    lambdas = np.geomspace(0.0005, 0.02, n_lambdas)[::-1]
     path = sncd.fit_path(X, y, loss, penalty=penalty, lambdas=lambdas)
     assert len(solves) == (n_lambdas == 1)  # one λ starts from the lasso's answer
     assert path.converged.all()
