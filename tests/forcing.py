@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import sncd
+from sncd._solve.exact import solve_by_pivots
+from sncd._solve.methods import LevelByLevel
+from sncd._solve.sweeps import RowSweeps
 
 LARGE = {"sncd._problem.blocks.LARGE": 0}
 INTERIOR = LARGE | {
@@ -50,14 +53,16 @@ def sweeps(case, path):
     return refit(replace(case, as_sparse=True), path, patches) if is_squared else None
 
 
+def lead_by_row_sweeps(exact, *_):
+    problem, concave = exact.problem, exact.workspace.concave
+    if len(problem.X.rows):  # as with the Gram matrix, the active set takes what the sweeps leave
+        solvers = RowSweeps(problem, concave), solve_by_pivots
+        exact.leader = LevelByLevel(problem, exact.point, solvers, concave)
+    return exact
+
+
 def row_sweeps(case, path):
-    patches = LARGE | {
-        "sncd._solve.shapes.suits_row_sweeps": lambda problem: (
-            len(problem.X.rows) > 0 and problem.gamma > 0
-        ),
-        "sncd._solve.shapes.workspace_capacity": lambda *_: 1,
-        "sncd._solve.pipeline.needs_no_null_fit": lambda *_: False,
-    }
+    patches = {"sncd._solve.auto.choose_leader": lead_by_row_sweeps}
     is_huber = isinstance(case.loss, sncd.Huber)
     return refit(replace(case, as_sparse=True), path, patches) if is_huber else None
 

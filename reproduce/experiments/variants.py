@@ -27,7 +27,7 @@ PLAIN, RUNS, PATIENCE = "Lasso", 5, 1.0
 
 def units(settings: Settings) -> list[Unit]:
     names = QUICK_DATA if settings.quick else DATA
-    smooth = () if settings.quick else ("huber", "squared")
+    smooth = () if settings.quick else ("Huber", "squared")
     widest = [{"data": "ratings", "loss": loss} for loss in smooth]
     return [{"data": name, "loss": loss} for name in names for loss in LOSSES] + widest
 
