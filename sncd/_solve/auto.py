@@ -9,7 +9,13 @@ from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._problem.reductions import is_wide_ridge, rotate_ridge
 from sncd._solve import shapes
-from sncd._solve.exact import ExactSolver, row_sweeps, solve_by_interior, solve_by_pivots
+from sncd._solve.exact import (
+    ExactSolver,
+    by_gram_sweeps,
+    row_sweeps,
+    solve_by_interior,
+    solve_by_pivots,
+)
 from sncd._solve.methods import LevelByLevel
 from sncd._solve.task import Start, Task
 from sncd._solve.workspace import Workspace, overwrite, raw_solutions
@@ -36,11 +42,8 @@ def choose_leader(exact: ExactSolver, levels: Floats, start: Start | None) -> Ex
     """Return the solver that goes on from the null fit in `exact`, or from `start`."""
     problem = exact.problem
     if shapes.suits_sweeps(problem):
-        from sncd._solve.sweeps import GramSweeps
-
         point = exact.point._replace(beta=start.beta) if start else exact.point
-        solvers = GramSweeps(problem, exact.workspace.concave), solve_by_pivots
-        exact.leader = LevelByLevel(problem, point, solvers, exact.workspace.concave)
+        exact.leader = by_gram_sweeps(problem, point, exact.workspace.concave)
     elif start and shapes.is_far_to_pivot(problem, start.beta, levels):
         exact.leader = from_the_interior(problem, start, exact.workspace.concave)
     elif start:

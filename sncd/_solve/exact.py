@@ -59,6 +59,12 @@ def row_sweeps(problem: Problem, concave: Concave | None) -> list[LevelSolver]:
     return [RowSweeps(problem, concave)]
 
 
+def by_gram_sweeps(problem: Problem, start: Point, concave: Concave | None) -> LevelByLevel:
+    from sncd._solve.sweeps import GramSweeps
+
+    return LevelByLevel(problem, start, (GramSweeps(problem, concave), solve_by_pivots), concave)
+
+
 def solve_by_pivots(problem: Problem, start: Point, level: float, control: Control) -> Solution:
     """Finish an answer that is all but optimal with the active-set method, and its repairs."""
     solver = ExactSolver(Workspace(problem, ADAPTIVE_RULE), start=(start.beta, level))
@@ -115,7 +121,7 @@ class ExactSolver:
             self.leader = ActiveSet(workspace, start)
         else:
             unknown = np.full(len(start[0]), np.inf)
-            self._hand_over(Point(start[0], workspace.point.u, unknown))
+            self._outgrow(Point(start[0], workspace.point.u, unknown), start[1])
 
     @property
     def point(self) -> Point:
@@ -129,6 +135,13 @@ class ExactSolver:
     def limit_active_set(self, capacity: int) -> None:
         if isinstance(self.leader, ActiveSet):
             self.leader.limit(capacity)
+
+    def _outgrow(self, point: Point, level: float) -> None:
+        concave = self.workspace.concave
+        if level < math.inf and shapes.ends_in_sweeps(self.problem, concave is not None):
+            self.leader = by_gram_sweeps(self.problem, point, concave)
+        else:
+            self._hand_over(point)
 
     def _hand_over(self, point: Point) -> None:
         concave = self.workspace.concave
@@ -175,7 +188,9 @@ class ExactSolver:
                 step += 1  # the user's limit, so the user's warning
             elif status == Status.UNSETTLED:
                 step += 1  # no other method would settle them sooner
-            elif status == Status.TOO_LARGE or plan.slots[step] == HIDDEN:
+            elif status == Status.TOO_LARGE:
+                self._outgrow(self.point, plan.levels[step])
+            elif plan.slots[step] == HIDDEN:
                 self._hand_over(self.point)
             else:
                 repair = LevelByLevel(

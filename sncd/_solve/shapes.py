@@ -7,7 +7,7 @@ import numpy as np
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_bounded, is_quantile, is_squared
-from sncd._problem.blocks import is_large
+from sncd._problem.blocks import free_columns, is_large
 
 TALL, VERY_TALL = 8, 500  # rows per column
 FEW_LEVELS = 3
@@ -70,8 +70,17 @@ def takes_a_start(problem: Problem) -> bool:
 
 
 def suits_sweeps(problem: Problem) -> bool:
-    """Large sparse least squares with more columns than a factor should hold, and short rows."""
-    if not (is_squared(problem) and is_large(problem)) or is_dense(problem.X):
+    return is_large(problem) and _has_sparse_gram(problem)
+
+
+def ends_in_sweeps(problem: Problem, is_concave: bool) -> bool:
+    """On smaller data, they beat the active set only where it would reweight many features."""
+    return is_concave and not is_large(problem) and _has_sparse_gram(problem)
+
+
+def _has_sparse_gram(problem: Problem) -> bool:
+    """Sparse least squares with more columns than a factor should hold, and short rows."""
+    if not is_squared(problem) or is_dense(problem.X):
         return False
     if not LEAST_CAPACITY < len(problem.l1) <= len(problem.y):
         return False
@@ -92,6 +101,8 @@ def workspace_capacity(problem: Problem, is_concave: bool) -> int:
         largest = DENSE_CAPACITY
     elif suits_row_sweeps(problem) and (is_concave or p > 2 * LEAST_CAPACITY):
         largest = min(SPARSE_NEWTON_CAPACITY, math.isqrt(len(problem.X.values)))
+    elif ends_in_sweeps(problem, is_concave):
+        largest = LEAST_CAPACITY + len(free_columns(problem))
     elif p > 2 * LEAST_CAPACITY and _suits_interior(problem):
         largest = LEAST_CAPACITY
     else:

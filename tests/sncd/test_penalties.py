@@ -1,6 +1,7 @@
 """SCAD, MCP and the adaptive lasso end at stationary points; `select` follows its formulas."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy import sparse
 import sncd
 from baselines import column_scales, objective, standardize
 from baselines.reference import solve_reference
-from sncd._solve import interior, shapes
+from sncd._solve import interior, shapes, sweeps
 from tests.forcing import FORCED, spy
 from tests.problems import LOSSES, Case, labelled_table, model_of, regression, three_signals
 
@@ -118,6 +119,23 @@ def test_sweeps_over_many_dummies_reach_them_in_few_more_steps(penalty, l1_ratio
     assert path.n_nonzero[-1] > 100
     if l1_ratio == 1:  # sweeps stop on the gap, which may be the square of a violation
         assert_equations_hold(X, y, path, sparse_deviations(X), error=1e-6)
+
+
+@every_penalty
+def test_on_a_small_table_sweeps_take_over_once_many_dummies_are_in(penalty, monkeypatch):
+    X, y = labelled_table(6_000, 0, (900, 12, 5))
+    X = X[:, X.sum(axis=0) > 0]
+    fit = partial(sncd.fit_path, X, y, sncd.Squared(), penalty=penalty)
+    tries = spy(monkeypatch, sweeps.Line, "guess")
+    assert fit(n_lambdas=3, lambda_min_ratio=0.8).converged.all()
+    assert not tries
+    path = fit(n_lambdas=12, lambda_min_ratio=1e-4)
+    n_tries = len(tries)
+    again = fit(lambdas=path.lambdas[-1:], start=path)
+    assert 0 < n_tries < len(tries)
+    for found in path, again:
+        assert found.converged.all()
+        assert_equations_hold(X, y, found, sparse_deviations(X), error=1e-6)
 
 
 @every_penalty
