@@ -30,7 +30,7 @@ PLOTTED = (
 PANEL_TITLES = (
     "One median fit: flight delays",
     "Median path: diamond prices",
-    "Least-squares path: film ratings",
+    "Least-squares path: lecture ratings",
     "Quantile paths: gene expression",
     "Quantile paths: simulated, wide",
     "Huber paths: simulated",
