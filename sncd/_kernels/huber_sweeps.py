@@ -97,7 +97,8 @@ def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, level: fl
 @inlined
 def _convex_rise(problem: Problem, j: int, beta: float, new: float, level: float) -> float:
     before, after = abs(beta), abs(new)
-    return level * (after - before) * (problem.l1[j] + 0.5 * problem.l2[j] * (after + before))
+    slope = penalty.slope(0.5 * (after + before), 1.0, problem.l1[j], problem.l2[j])
+    return level * (after - before) * slope
 
 
 @kernel
