@@ -17,7 +17,7 @@ from reproduce.real.workloads import load_workload
 from reproduce.render import Table, digits, scientific
 from reproduce.results import Result
 
-N_RATINGS = 12_000  # on all of them, the quantile paths would take most of an hour
+N_RATINGS = 12_000  # on all of them, each quantile path takes half a minute or more
 SOME_RATINGS = f"the first {N_RATINGS:,} ratings"
 DATA = ("1000 × 100", "5000 × 100", "100 × 5000", "ames", "diamonds", "wages", SOME_RATINGS)
 QUICK_DATA = ("60 × 20",)
