@@ -1,4 +1,4 @@
-"""Files written by version 0.1.0 (74f905f), kept in tests/released, open whole."""
+"""Files written by 0.1.0 (74f905f) and 0.2.0 (512739a), kept in tests/released, open whole."""
 
 import pickle
 import shutil
@@ -11,19 +11,25 @@ from sklearn.base import BaseEstimator, clone
 
 from reproduce.cli import main
 from reproduce.results import read_result
+from reproduce.simulation.unfinished import UnfinishedFit
+from tests.reproduce.test_unfinished import fit as fit_with_bookmark
 
 RELEASED = Path(__file__).with_name("released")
 STUDY = ["figure2", "--datasets", "3", "--max-size", "20"]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # scikit-learn's version differs
 
 
-@pytest.fixture
-def stored():
-    return pickle.loads((RELEASED / "fits-v1.pickle").read_bytes())
+def load(version):
+    return pickle.loads((RELEASED / f"fits-v{version}.pickle").read_bytes())
+
+
+@pytest.fixture(params=[1, 2])
+def stored(request):
+    return load(request.param)
 
 
 def test_pickled_fits_predict_as_they_did_and_pickle_again(stored):
-    assert len(stored["fits"]) == 8
+    assert len(stored["fits"]) >= 8
     for name, fit in stored["fits"].items():
         for version in (fit, pickle.loads(pickle.dumps(fit))):
             np.testing.assert_allclose(version.predict(stored["X"]), stored["predictions"][name])
@@ -40,6 +46,22 @@ def test_pickled_estimators_refit(stored):
     for fit in stored["fits"].values():
         if isinstance(fit, BaseEstimator):
             assert clone(fit).fit(stored["X"], stored["y"]).coef_.shape == fit.coef_.shape
+
+
+def test_a_pickled_path_still_selects_and_a_certificate_keeps_its_excess():
+    stored = load(2)
+    assert stored["fits"]["path"].select() == stored["selected"]
+    assert stored["fits"]["net"].select() in stored["fits"]["net"].lambdas
+    np.testing.assert_array_equal(stored["certificate"].excess, stored["excess"])
+    assert "excess" in repr(stored["certificate"])
+
+
+@pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
+def test_an_unfinished_fit_goes_on(tmp_path):
+    bookmark = UnfinishedFit(Path(shutil.copy(RELEASED / "unfinished-v1.npz", tmp_path)))
+    resumed, whole = fit_with_bookmark(bookmark)[0], fit_with_bookmark(None)[0]
+    assert bookmark.earlier_seconds > 0
+    np.testing.assert_allclose(resumed.coefs, whole.coefs, atol=1e-6)
 
 
 def test_a_pickle_from_a_later_format_is_refused(stored, monkeypatch):
