@@ -39,14 +39,17 @@ def lower_bound(X: Any, y: Floats, model: Model, lam: float, u: Floats) -> float
 
     l1, l2, allowed = model.penalties(X.shape[1])
     (lower, upper), c = model.bounds(X.shape[1]), pulls @ X
-    room, beyond = np.where(allowed, np.where(c > 0, upper, -lower), 0.0), np.abs(c) - lam * l1
+    anchor = np.clip(0.0, lower, upper)  # the point nearest 0, from which βⱼ moves with cⱼ
+    gains = c * anchor - lam * np.abs(anchor) * (l1 + l2 * np.abs(anchor) / 2)
+    room = np.where(allowed, np.where(c > 0, upper - anchor, anchor - lower), 0.0)
+    beyond = np.abs(c) - lam * (l1 + l2 * np.abs(anchor))
     is_over = beyond > ROUNDING * size * np.sqrt(shares @ (X * X))
     if (is_endless := is_over & (lam * l2 == 0) & np.isinf(room)).any():
         column = int(np.argmax(is_endless))
         raise InvalidDualError(f"column {column} passes its bound by {beyond[column]:g}")
     beyond, ridge = beyond[is_over], lam * l2[is_over]
     with np.errstate(divide="ignore"):
-        best = np.minimum(beyond / ridge, room[is_over])  # the |βⱼ| at which cⱼβⱼ − penaltyⱼ peaks
-    conjugates = best @ (beyond - ridge * best / 2)
+        best = np.minimum(beyond / ridge, room[is_over])  # the move at which cⱼβⱼ − penaltyⱼ peaks
+    conjugates = gains.sum() + best @ (beyond - ridge * best / 2)
     origin = np.median(y) * model.fit_intercept  # it changes nothing but the rounding
     return float(pulls @ (y - origin - gamma * u / 2) - conjugates)

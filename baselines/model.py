@@ -48,7 +48,8 @@ class Model:
         scales = np.ones(p) if self.scales is None else self.scales
         if not self.fit_intercept:  # a constant column then matters, and is left unscaled
             scales = np.where(scales > 0, scales, 1.0)
-        allowed = np.isfinite(factor) & (scales > 0)
+        lower, upper = self.bounds(p)
+        allowed = np.isfinite(factor) & ((scales > 0) | (lower > 0) | (upper < 0))
         factor = np.where(allowed, factor, 0.0)
         return self.l1_ratio * factor * scales, (1 - self.l1_ratio) * factor * scales**2, allowed
 
@@ -95,8 +96,8 @@ def objective(X: Any, y: Floats, model: Model, lambdas: Floats, fit: Any) -> Flo
         fitted = X[:, used] @ coef[used] if 10 * len(used) < len(coef) else X @ coef
         penalty = l1[used] @ np.abs(coef[used]) + l2[used] @ coef[used] ** 2 / 2
         value = shares @ losses(model, y - intercept - fitted) + lam * penalty
-        is_within = allowed & (lower <= coef) & (coef <= upper)
-        values.append(value if is_within[used].all() else np.inf)
+        is_within = allowed[used].all() and ((lower <= coef) & (coef <= upper)).all()
+        values.append(value if is_within else np.inf)
     return np.array(values)
 
 

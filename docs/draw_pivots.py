@@ -9,6 +9,7 @@ import sncd
 from sncd._kernels.driver import Plan
 from sncd._kernels.model import UNLIMITED, Control, Status
 from sncd._kernels.screening import NO_RULE
+from sncd._problem.anchors import anchor
 from sncd._problem.scaling import scale_problem
 from sncd._solve.exact import ExactSolver
 from sncd._solve.interrupt import new_stop_flag
@@ -21,7 +22,8 @@ x, y = np.arange(1.0, 8.0), np.array([1.0, 2.5, 5.5, 3.2, 6.0, 5.0, 8.5])
 
 def vertices():
     """Return (intercept, slope) at the null fit and after each pivot at λ = 0."""
-    scaled = scale_problem(*check_inputs(x[:, None], y, sncd.Quantile(), None), 0.0)
+    data, loss, options = check_inputs(x[:, None], y, sncd.Quantile(), None)
+    scaled = scale_problem(anchor(data, options), loss, 0.0)
     solver = ExactSolver(Workspace(scaled.problem, NO_RULE))
     control = Control(1, 1e-9, new_stop_flag())
     solver.fit_null(control)

@@ -20,6 +20,7 @@ PROBLEM_OPTIONS = (
     "l1_ratio",
     "penalty_factor",
     "sample_weight",
+    "offset",
     "fit_intercept",
     "preprocess",
     "lower_bounds",
@@ -48,6 +49,8 @@ class Certificate(Versioned):
         and −1 ≤ u ≤ 1 for Huber. For the unweighted quantile lasso, Σu = 0 and the bound is uᵀy/n.
     optima : ndarray of shape (k,)
         The exact solver's own objective, which lies within `tol` of the bound.
+    faults : tuple of str or None
+        For each fit whose objective is infinite, the column and how far it breaks its bound.
     """
 
     lambdas: Floats
@@ -56,13 +59,14 @@ class Certificate(Versioned):
     excess: Floats
     duals: Floats
     optima: Floats
+    faults: tuple[str | None, ...] = ()
 
     def _summary(self) -> str:
         worst = int(np.argmax(self.excess))
         size = rounded_up(max(0.0, self.excess[worst]), 2)
-        return (
-            f"Certificate({len(self.lambdas)} λ; excess ≤ {size}, at λ = {self.lambdas[worst]:.3g})"
-        )
+        fault = self.faults and self.faults[worst]
+        place = f"at λ = {self.lambdas[worst]:.3g}" + (f", where {fault}" if fault else "")
+        return f"Certificate({len(self.lambdas)} λ; excess ≤ {size}, {place})"
 
     def __repr__(self) -> str:
         return for_console(self._summary())
@@ -96,8 +100,9 @@ def certify(
         Each fit's coefficients, on the scale of X. One fit may be given as numbers and a vector.
     **options
         The options of `fit_path` that state the problem: `l1_ratio`, `penalty_factor`,
-        `sample_weight`, `fit_intercept`, `preprocess`, `lower_bounds` and `upper_bounds`. Also `tol`,
-        `max_iter`, `time_limit` and `start`. A `penalty` is not convex, so it has no such proof.
+        `sample_weight`, `offset`, `fit_intercept`, `preprocess`, `lower_bounds` and `upper_bounds`.
+        Also `tol`, `max_iter`, `time_limit` and `start`. A `penalty` is not convex, so it has no
+        such proof.
 
     Returns
     -------
@@ -108,6 +113,8 @@ def certify(
     -----
     ConvergenceWarning
         If a bound is further than `tol` below the optimum, so that an excess may be overstated.
+    UserWarning
+        If a fit breaks a bound, naming the column and the distance.
 
     Examples
     --------
@@ -136,10 +143,14 @@ def certify(
             "optimum below it, so the excess there may be overstated"
         )
         warn_caller(message, ConvergenceWarning)
-    objectives = bounds.objectives(given, *fits)
+    objectives, faults = bounds.judge(given, *fits)
+    for lam, fault in zip(given, faults, strict=True):
+        if fault:
+            warn_caller(f"The excess at λ = {lam:.6g} is infinite, since {fault}.")
+            break
     with np.errstate(divide="ignore", invalid="ignore"):
         excess = np.where(objectives <= bounds.rounding, 0.0, objectives / lower - 1)
-    return Certificate(given, objectives, lower, excess, duals, optima)
+    return Certificate(given, objectives, lower, excess, duals, optima, faults)
 
 
 def _check_fits(intercepts: Any, coefs: Any, k: int, p: int) -> tuple[Floats, Floats]:

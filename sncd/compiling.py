@@ -6,6 +6,7 @@ import numpy as np
 
 from sncd._kernels.model import Control
 from sncd._kernels.screening import NO_RULE
+from sncd._problem.anchors import anchor
 from sncd._problem.scaling import scale_problem
 from sncd._solve.exact import solve_by_proximal
 from sncd._solve.interrupt import new_stop_flag
@@ -43,7 +44,8 @@ def precompile() -> None:
         fit_path(X, y, Quantile(), lambdas=[0.1], tol=1e-3, penalty=MCP())
         fit_path(dummies, y, Squared(), n_lambdas=2, lambda_min_ratio=0.5)
         fit_path(dummies, y, Huber(), lambdas=[0.002], tol=1e-3, penalty=MCP())
-    problem = scale_problem(*check_inputs(X[:50], y[:50], Huber(), None), 0.0).problem
+    data, huber, options = check_inputs(X[:50], y[:50], Huber(), None)
+    problem = scale_problem(anchor(data, options), huber, 0.0).problem
     solve_by_proximal(
         problem, Workspace(problem, NO_RULE).point, 1.0, Control(1, 1.0, new_stop_flag())
     )

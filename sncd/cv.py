@@ -10,11 +10,12 @@ from sncd._input.data import Data
 from sncd._input.frames import warn_if_reordered
 from sncd._input.options import AUTO, Options
 from sncd._kernels.arrays import Floats
-from sncd._output.messages import for_console, spelled_out, warn_caller
+from sncd._output.messages import counted, for_console, spelled_out, warn_caller
 from sncd._output.pickles import Versioned
 from sncd._tuning.folds import DEFAULT_FOLDS, make_folds
 from sncd._tuning.scores import falls_at_large_end, falls_at_small_end
 from sncd._tuning.search import Scheme, Search, search
+from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.exceptions import ConvergenceWarning, GridWarning
 from sncd.fit import check_inputs, warn_if_unconverged
 from sncd.losses import Loss
@@ -85,7 +86,7 @@ class CrossValidation(Versioned):
     def _largest_lambda_within(self, error: float) -> float:
         return float(self.path.lambdas[np.argmax(self._curve()[0] <= error * (1 + SAME_SCORE))])
 
-    def predict(self, X: Any, lam: float | str = "min") -> Floats:
+    def predict(self, X: Any, lam: float | str = "min", *, offset: Any = None) -> Floats:
         """Predict with the fit on all rows.
 
         Parameters
@@ -94,6 +95,8 @@ class CrossValidation(Versioned):
             New rows, with the columns of the fit.
         lam : {"min", "1se"} or float, default="min"
             `lambda_min`, `lambda_1se`, or a λ of the grid.
+        offset : float or array-like of shape (n,), optional
+            Added to the predictions, as in `Path.predict`.
 
         Returns
         -------
@@ -102,7 +105,7 @@ class CrossValidation(Versioned):
         """
         if isinstance(lam, str):
             lam = self._chosen_lambda(check_choice("lam", lam, CHOICES))
-        return self.path.predict(X, lam)
+        return self.path.predict(X, lam, offset=offset)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `choice_mean` and `choice_se` against λ, marking the two choices.
@@ -133,7 +136,7 @@ class CrossValidation(Versioned):
             k = self.path.index(lam)
             parts.append(
                 f"{name}={lam:.3g}: {self.scoring} {self.mean[k]:.3g} ± {self.se[k]:.2g}, "
-                f"{self.path.n_nonzero[k]} features"
+                f"{counted(self.path.n_nonzero[k], 'feature')}"
             )
         return f"CrossValidation({'; '.join(parts)})"
 
@@ -156,6 +159,7 @@ def cross_validate(
     groups: Any = None,
     progress: bool = False,
     sample_weight: Any = None,
+    offset: Any = None,
     **path_options: Any,
 ) -> CrossValidation:
     """Fit a path on all rows, then on each fold with the same λ and γ but its own scaling.
@@ -184,6 +188,8 @@ def cross_validate(
         Whether to show a progress bar.
     sample_weight : array-like of shape (n,), optional
         Weights for both fitting and scoring.
+    offset : array-like of shape (n,), optional
+        A known part of each prediction, in both fitting and scoring.
     **path_options
         Options of `fit_path`. Here `lambda_min_ratio` defaults to "auto", and that grid is
         stretched further while the error still falls at its end.
@@ -211,13 +217,15 @@ def cross_validate(
     (3,)
     """
     path_options.setdefault("lambda_min_ratio", AUTO)
-    data, loss, options = check_inputs(X, y, loss, sample_weight, **path_options)
+    data, settled, options = check_inputs(X, y, loss, sample_weight, offset=offset, **path_options)
     warn_if_reordered(X, cv=cv, groups=groups)
     scheme = _check_scheme(data, cv, groups, random_state, scoring, n_jobs, progress)
-    found = search(data, loss, options, scheme)
+    found = search(data, settled, options, scheme)
     _warn_of_unconverged_fits(found, options, ConvergenceWarning)
     _warn_of_short_grid(found, options, "lambdas", "lambda_min_ratio")
-    return _result(found, scoring)
+    result = _result(found, scoring)
+    warn_if_zone_is_wide(data, loss, result.path, result.path.index(result.lambda_min))
+    return result
 
 
 def _check_scheme(

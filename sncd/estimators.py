@@ -33,9 +33,10 @@ class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
     Parameters
     ----------
     {quantile}
-    alpha : float, default=1.0
-        The penalty λ.
-    {l1_ratio}
+    alpha : float or list of float, default=1.0
+        The penalty λ, or one for each quantile, such as the `alpha_` of `QuantileNetCV`.
+    l1_ratio : float or list of float, default=1.0
+        From 0, which is ridge, to 1, the lasso. A list has one for each quantile.
     {warm_start}
     {path}
 
@@ -53,8 +54,8 @@ class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
 
     quantile: float | Sequence[float] = Quantile.tau
     _: KW_ONLY
-    alpha: float = 1.0
-    l1_ratio: float = Options.l1_ratio
+    alpha: float | Sequence[float] = 1.0
+    l1_ratio: float | Sequence[float] = Options.l1_ratio
     warm_start: bool = False
     sort_predictions: bool = False
 
@@ -72,7 +73,8 @@ class HuberNet(HuberMixin, FixedAlphaModel, PathParameters):
     {gamma}
     alpha : float, default=0.01
         The penalty λ.
-    {l1_ratio}
+    l1_ratio : float, default=1.0
+        From 0, which is ridge, to 1, the lasso.
     {warm_start}
     {path}
 

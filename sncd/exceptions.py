@@ -9,4 +9,4 @@ class ConvergenceWarning(UserWarning):
 
 
 class GridWarning(UserWarning):
-    """Cross-validation's best λ seems to lie outside the grid that was searched."""
+    """The best λ, by cross-validation or by `Path.select`, seems to lie outside the grid that was searched."""

@@ -13,6 +13,7 @@ from sncd._input.options import Options, check_options
 from sncd._output.messages import rounded_up, warn_caller
 from sncd._solve import running
 from sncd._solve.solvers import SOLVERS
+from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.exceptions import ConvergenceWarning
 from sncd.losses import Loss, settle_loss
 from sncd.path import Path
@@ -45,12 +46,14 @@ def fit_path(
     lower_bounds: Any = Options.lower_bounds,
     upper_bounds: Any = Options.upper_bounds,
     penalty: Penalty | None = Options.penalty,
+    offset: ArrayLike | None = None,
 ) -> Path:
     """Fit an elastic net at each of a sequence of λ.
 
-    With ℓ the loss, w the sample weights, f the penalty factors and a the `l1_ratio`, it minimizes ::
+    With ℓ the loss, w the sample weights, o the offset, f the penalty factors and a the `l1_ratio`,
+    it minimizes ::
 
-        Σᵢ wᵢ ℓ(yᵢ − β₀ − xᵢᵀβ) / Σᵢ wᵢ  +  λ Σⱼ fⱼ (a |βⱼ| + (1 − a) βⱼ² / 2)
+        Σᵢ wᵢ ℓ(yᵢ − oᵢ − β₀ − xᵢᵀβ) / Σᵢ wᵢ  +  λ Σⱼ fⱼ (a |βⱼ| + (1 − a) βⱼ² / 2)
 
     where the penalty acts on the columns as `preprocess` leaves them. Ctrl-C stops a fit.
 
@@ -101,15 +104,20 @@ def fit_path(
         Seconds after which the fit is abandoned.
     start : Path, optional
         An earlier fit with the same columns, also from other rows, τ, γ or `l1_ratio`. Its nearest λ
-        is where `solver="auto"` begins. That changes the time, never the optimum.
+        is where `solver="auto"` begins. That changes the time, never the objective. Where several
+        solutions share the optimum, it may change which one you get.
     progress : bool, default=False
         Whether to show a progress bar.
     lower_bounds, upper_bounds : float, array-like of shape (p,), dict or Series, optional
-        Limits on the coefficients, in the units of X. Each interval must hold 0, and
-        ``lower_bounds=0`` keeps them all from being negative. A dict may omit columns.
+        Limits on the coefficients, in the units of X. ``lower_bounds=0`` keeps them all from being
+        negative, and equal ends fix one. The penalty is on β, wherever its interval lies. A dict may
+        omit columns.
     penalty : SCAD, MCP or Adaptive, optional
         A concave penalty in place of the L1 part, which shrinks large coefficients less. The result
         is then a stationary point, not a proved optimum, and may depend on the grid and on `start`.
+        Each penalized interval must hold 0 or be one point.
+    offset : array-like of shape (n,), optional
+        A known part of each prediction. The fit, with its default γ, is that of y − offset.
 
     Returns
     -------
@@ -129,12 +137,14 @@ def fit_path(
     -----
     ConvergenceWarning
         If some λ misses `tol`.
+    UserWarning
+        If the default γ is so wide that it leaves plain outliers in the quadratic zone.
 
     Notes
     -----
-    λmax is the least λ that selects nothing, after fitting the unpenalized columns. Ridge has none,
-    so its grid starts at the λmax of ``l1_ratio=0.001``. If no λ would select anything, as with
-    constant y, the grid starts at 1.
+    λmax is the least λ at which every penalized coefficient is 0, or at its interval's point nearest
+    0. Ridge has none, so its grid starts at the λmax of ``l1_ratio=0.001``. If no λ would select
+    anything, as with constant y, the grid starts at 1.
 
     Beside an intercept, a constant column gets β = 0. Without one it is fitted, and left unscaled.
 
@@ -152,9 +162,10 @@ def fit_path(
     >>> bool(path.gaps.max() <= 1e-9)
     True
     """
-    data, loss, options = check_inputs(**locals())
-    path = fit_checked(data, loss, options)
+    data, settled, options = check_inputs(**locals())
+    path = fit_checked(data, settled, options)
     warn_if_unconverged(path, options)
+    warn_if_zone_is_wide(data, loss, path, -1)
     return path
 
 
@@ -190,7 +201,7 @@ def check_inputs(
         What `fit_checked` takes. The loss has its γ filled in.
     """
     checked = _check_problem(as_matrix(X), column_names(X), y, loss, sample_weight, path_options)
-    warn_if_reordered(X, y=y, sample_weight=sample_weight)
+    warn_if_reordered(X, y=y, sample_weight=sample_weight, offset=path_options.get("offset"))
     return checked
 
 
@@ -202,11 +213,13 @@ def _check_problem(
     sample_weight: Any,
     given: dict[str, Any],
 ) -> tuple[Data, Loss, Options]:
+    given = dict(given)
+    offset = given.pop("offset", None)
     options = check_options(matrix.shape[1], names, **given)
     check_memory(matrix, options.n_lambdas)
     if SOLVERS[options.solver].holds_square:
         check_square(options.solver, matrix.shape[1])
-    data = check_data(matrix, names, y, sample_weight, SOLVERS[options.solver].is_exact)
+    data = check_data(matrix, names, y, sample_weight, offset, SOLVERS[options.solver].is_exact)
     loss = settle_loss(loss, data.y, data.weights)
     only = SOLVERS[options.solver].only_loss
     if only is not None and not isinstance(loss, only):

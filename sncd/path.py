@@ -7,18 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sncd._input.checks import check_choice, check_count, check_number
-from sncd._input.data import as_matrix, check_matrix_values, is_sparse
-from sncd._input.frames import check_same_columns, column_names
+from sncd._input.data import as_matrix, check_by_row, check_matrix_values, is_sparse
+from sncd._input.frames import check_same_columns, column_names, warn_if_reordered
 from sncd._kernels.arrays import Floats, Ints
-from sncd._output.messages import for_console, rounded_up, spelled_out
+from sncd._output.messages import counted, for_console, rounded_up, spelled_out, warn_caller
 from sncd._output.pickles import Versioned
-from sncd._tuning.criteria import CRITERIA, least_criterion
+from sncd._tuning import criteria
 from sncd.losses import Loss
 from sncd.penalties import Penalty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+    from sncd._problem.freedom import Freedom
 
 SAME_LAMBDA = 1e-12
 
@@ -63,6 +65,8 @@ class Path(Versioned):
         most ten times y's median absolute deviation, or ten γ. None in a pickle of 0.1.0, like the next.
     n_rows : float or None
         The number of those rows. Whole-number weights count as repeats.
+    has_offset : bool
+        Whether the fit had an offset, which `predict` then needs too.
 
     Examples
     --------
@@ -90,6 +94,8 @@ class Path(Versioned):
     penalty: Penalty | None = None
     losses: Floats | None = None
     n_rows: float | None = None
+    has_offset: bool = False
+    _freedom: "Freedom | None" = None
 
     @property
     def n_nonzero(self) -> Ints:
@@ -121,31 +127,87 @@ class Path(Versioned):
             )
         return int(distances.argmin())
 
-    def select(self, criterion: str = "bic") -> float:
-        """Choose a λ by an information criterion, without refitting.
+    def criterion(self, name: str = "bic", n: float | None = None) -> Floats:
+        """Compute an information criterion at each λ: log(`losses`) + b·d/n, for d degrees of freedom.
 
-        With d nonzero coefficients, it minimizes log(`losses`) + b·d/n.
+        Parameters
+        ----------
+        name : {"bic", "aic", "hbic"}, default="bic"
+            For least squares b is log n, or 2, and for the quantile and Huber losses half of that.
+            "hbic", the one for wide data, has b = log log n · log p, or BIC's b if that is more.
+        n : float, optional
+            The sample size, by default `n_rows`. With survey weights, give the number of rows.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+            What `select` minimizes. It is infinite for a saturated fit.
+
+        Warns
+        -----
+        UserWarning
+            If n is left out, and is the sum of whole weights that average 5 or more.
+
+        Notes
+        -----
+        For the lasso, d counts the coefficients that are neither 0 nor at a bound. With a ridge part
+        it is the trace of the hat matrix on those columns, for which a robust loss counts with its
+        mean curvature at the fit. That trace is computed on first use, from a sample of the rows if
+        the data is tall, and to about 1% if it has over 2,000 terms.
+
+        AIC and BIC are Akaike's and Schwarz's with the scale estimated; for quantiles they are as in
+        rqPen's `qic`. HBIC is that of Wang, Kim and Li (2013), as in the R package QICD's `QBIC`
+        with its constant at 1. Huber's loss counts as an absolute error, which suits a small γ.
+
+        Two guards are ours. `losses` caps far residuals, since one outlier would otherwise hide what
+        any feature gains. And a fit with d above n/2, or 0.6n for ridge, counts as saturated, since
+        its loss heads for zero. So does one above n / log n, unless its gain also pays for the
+        number of ways to choose its columns, as in the extended BIC of Chen and Chen (2008).
+        """
+        check_choice("criterion", name, criteria.CRITERIA)
+        if self.losses is None or self.n_rows is None:
+            raise ValueError("this path was stored without its losses: fit it again to select")
+        if len(self.lambdas) == 0:
+            raise ValueError("this path is empty, so there is no λ to select")
+        if n is None and self._freedom is not None:
+            criteria.warn_of_survey_weights(self.n_rows, self._freedom.n_weighted)
+        n = self.n_rows if n is None else check_number("n", n, at_least=1)
+        sizes, p = self._degrees_of_freedom(), self.coefs.shape[1]
+        values = criteria.criterion_values(name, self.loss, self.losses, sizes, n, p)
+        most = criteria.largest_size(values, sizes, self.n_nonzero, n, p, self.l1_ratio == 0)
+        return np.where(sizes > most, np.inf, values)
+
+    def _degrees_of_freedom(self) -> Floats:
+        if self._freedom is not None:
+            return self._freedom.count(self.lambdas, self.intercepts, self.coefs)
+        if self.l1_ratio < 1:
+            warn_caller(
+                "This path was stored without its degrees of freedom, so its nonzeros are counted, "
+                "which overstates them under a ridge part. Fit it again to select."
+            )
+        return self.n_nonzero.astype(np.float64)
+
+    def select(self, criterion: str = "bic", *, n: float | None = None) -> float:
+        """Choose the λ of least `criterion`, without refitting.
 
         Parameters
         ----------
         criterion : {"bic", "aic", "hbic"}, default="bic"
-            For least squares b is log n, or 2, and for the quantile and Huber losses half of that.
-            "hbic", the one for wide data, has b = log log n · log p, or BIC's b if that is more.
+            "hbic" is the one for wide data.
+        n : float, optional
+            The sample size, by default `n_rows`. With survey weights, give the number of rows.
 
         Returns
         -------
         float
             One of `lambdas`: the largest among equals.
 
-        Notes
+        Warns
         -----
-        AIC and BIC are Akaike's and Schwarz's with the scale estimated; for quantiles they are as in
-        rqPen's `qic`. HBIC is that of Wang, Kim and Li (2013), as in the R package QICD's `QBIC`
-        with its constant at 1. Huber's loss counts as an absolute error, which suits a small γ.
-
-        Two guards are ours. `losses` caps far residuals, since one outlier would otherwise hide what
-        any feature gains. And if p ≥ n, fits with more than n/2 nonzeros are passed over, since
-        their loss heads for zero.
+        GridWarning
+            If the best λ is the last, so that a smaller one may be better still.
+        UserWarning
+            If the best λ is the last before the fits are saturated.
 
         Examples
         --------
@@ -157,15 +219,10 @@ class Path(Versioned):
         >>> np.flatnonzero(path.coefs[path.index(path.select("hbic"))])
         array([0, 1])
         """
-        check_choice("criterion", criterion, CRITERIA)
-        if self.losses is None or self.n_rows is None:
-            raise ValueError("this path was stored without its losses: fit it again to select")
-        if len(self.lambdas) == 0:
-            raise ValueError("this path is empty, so there is no λ to select")
-        sizes = self.n_nonzero, self.n_rows, self.coefs.shape[1]
-        return float(self.lambdas[least_criterion(criterion, self.loss, self.losses, *sizes)])
+        values = self.criterion(criterion, n)
+        return float(self.lambdas[criteria.choose(criterion, values, self.lambdas)])
 
-    def predict(self, X: Any, lam: float | None = None) -> Floats:
+    def predict(self, X: Any, lam: float | None = None, *, offset: Any = None) -> Floats:
         """Predict at every λ, or at one.
 
         Parameters
@@ -174,6 +231,8 @@ class Path(Versioned):
             New rows, with the columns of the fit.
         lam : float, optional
             One of `lambdas`.
+        offset : float or array-like of shape (n,), optional
+            Added to the predictions. Leaving it out, after a fit with an offset, gives a warning.
 
         Returns
         -------
@@ -183,14 +242,22 @@ class Path(Versioned):
         matrix, names = as_matrix(X), column_names(X)
         if matrix.shape[1] != self.coefs.shape[1]:
             raise ValueError(
-                f"X has {matrix.shape[1]} columns, but the path was fitted on {self.coefs.shape[1]}"
+                f"X has {counted(matrix.shape[1], 'column')}, but the path was fitted on {self.coefs.shape[1]}"
             )
         check_same_columns(names, self.feature_names, "path")
         check_matrix_values(matrix, names)
         chosen = slice(None) if lam is None else self.index(lam)
         used = np.flatnonzero(self.coefs.any(axis=0))
         columns = (matrix.tocsc() if is_sparse(matrix) else matrix)[:, used]
-        return columns @ self.coefs[chosen][..., used].T + self.intercepts[chosen]
+        predictions = columns @ self.coefs[chosen][..., used].T + self.intercepts[chosen]
+        if offset is not None:
+            warn_if_reordered(X, offset=offset)
+            predictions.T[...] += check_by_row("offset", offset, len(predictions))
+        elif self.has_offset:
+            warn_caller(
+                "The fit had an offset: pass offset= for these rows, or offset=0 to leave it out."
+            )
+        return predictions
 
     def to_frame(self) -> "DataFrame":
         """Put the path in a table.
@@ -231,6 +298,21 @@ class Path(Versioned):
     def _names(self) -> tuple[Any, ...]:
         return self.feature_names or tuple(f"x{j}" for j in range(self.coefs.shape[1]))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Store the degrees of freedom as plain values, never the rows that they come from."""
+        state, freedom = super().__getstate__(), self._freedom
+        if freedom is not None:
+            if freedom.sample is not None:
+                self._degrees_of_freedom()
+            state["_freedom"] = freedom.n_weighted, freedom.bounds, None, freedom.effective
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from sncd._problem.freedom import Freedom
+
+        stored = state.get("_freedom")
+        super().__setstate__(state | {"_freedom": stored and Freedom(*stored)})
+
     def __repr__(self) -> str:
         return for_console(self._summary())
 
@@ -245,7 +327,9 @@ class Path(Versioned):
             parts.append(
                 f"{len(self.lambdas)} λ from {self.lambdas[0]:.3g} to {self.lambdas[-1]:.3g}"
             )
-            parts.append(f"{counts[0]} to {counts[-1]} of {self.coefs.shape[1]} features")
+            parts.append(
+                f"{counts[0]} to {counts[-1]} of {counted(self.coefs.shape[1], 'feature')}"
+            )
             parts.append(
                 f"{'stationary to' if self.penalty else 'gap ≤'} {rounded_up(self.gaps.max(), 1)}"
             )

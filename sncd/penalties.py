@@ -107,8 +107,10 @@ class Adaptive(_Concave):
     Notes
     -----
     β is the coefficient of the column as `preprocess` leaves it. So λ takes on y's unit to this
-    power, and with the default floor and grid a lasso selects the same in any unit. For the one-step
-    form, fit a pilot and pass ``1 / abs(pilot)`` as `penalty_factor`.
+    power, and with the default floor and grid a lasso selects the same in any unit.
+
+    For Zou's one-step form, fit a pilot and pass its inverse sizes as `penalty_factor`. The penalty
+    sees standardized columns, so those sizes must be standardized too, as in the second example.
 
     Examples
     --------
@@ -116,6 +118,17 @@ class Adaptive(_Concave):
     >>> X, y = [[-1], [1]], [-5, 5]
     >>> sncd.fit_path(X, y, sncd.Squared(), lambdas=[4], penalty=sncd.Adaptive(floor=2)).coefs.round(6)
     array([[4.]])
+
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((300, 10))
+    >>> y = X[:, :3] @ [2, -1, 1] + rng.standard_normal(300)
+    >>> X *= [1e4, 0.01] * 5  # other units change nothing
+    >>> pilot = sncd.fit_path(X, y, sncd.Squared(), lambdas=[0]).coefs[0] * X.std(axis=0)
+    >>> lambdas = np.geomspace(10, 1e-4, 100)
+    >>> path = sncd.fit_path(X, y, sncd.Squared(), penalty_factor=1 / abs(pilot), lambdas=lambdas)
+    >>> np.flatnonzero(path.coefs[path.index(path.select("bic"))])
+    array([0, 1, 2])
     """
 
     power: float = 1.0

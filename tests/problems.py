@@ -8,6 +8,9 @@ from scipy import sparse
 import sncd
 from baselines import Model, column_scales, objective
 from baselines.reference import solve_reference
+from sncd._problem.anchors import anchor
+from sncd._problem.scaling import scale_problem
+from sncd.fit import check_inputs
 
 LOSSES = [sncd.Quantile(0.3), sncd.Huber(0.2), sncd.Squared()]
 
@@ -20,6 +23,11 @@ def regression(n=60, p=12, seed=0):
     beta = np.zeros(p)
     beta[:4] = [2, -1.5, 1, -0.5][:p]
     return X, 3 + X @ beta + rng.standard_t(4, n)
+
+
+def scaled_problem(X, y, loss):
+    data, loss, options = check_inputs(X, y, loss, None)
+    return scale_problem(anchor(data, options), loss, 0.0)
 
 
 def model_of(
@@ -156,13 +164,16 @@ def bounded_case(seed):
     case, rng = awkward_case(seed), np.random.default_rng([seed, 1])
     p, unit = case.X.shape[1], case.kinds[-1]
     sizes = unit * rng.choice([0, 0.05, 0.5, 1, 1, 2, 1e6, np.inf], (2, p))
+    is_kept = np.isfinite(case.options.get("penalty_factor", 1))
+    shifts = unit * is_kept * np.random.default_rng([seed, 2]).choice([-1, 0, 0, 0.3, 2], p)
     styles = {
         "positive": (0.0, None),
         "negative": (None, 0.0),
         "box": (-unit, 0.3 * unit),
         "mixed": (-sizes[0], sizes[1]),
+        "shifted": (shifts - sizes[0], shifts + sizes[1]),
     }
-    style = rng.choice([*styles, "positive", "mixed"])
+    style = rng.choice([*styles, "positive", "mixed", "shifted"])
     case.options["lower_bounds"], case.options["upper_bounds"] = styles[style]
     case.kinds = (style, *case.kinds)
     return case

@@ -47,7 +47,9 @@ def test_parameters_and_defaults_are_documented(thing):
     if inspect.isclass(thing) and issubclass(thing, Warning):
         return
     if thing in RESULTS:
-        assert list(entries(thing, "Attributes")) == [f.name for f in dataclasses.fields(thing)]
+        assert list(entries(thing, "Attributes")) == [
+            f.name for f in dataclasses.fields(thing) if f.name[0] != "_"
+        ]
         return
     parameters = {k: v for k, v in inspect.signature(thing).parameters.items() if k != "self"}
     documented = entries(thing, "Parameters")

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -10,21 +11,29 @@ import numpy as np
 from sklearn import exceptions, get_config
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import d2_pinball_score
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 from sklearn.utils.validation import check_is_fitted
 
+from sncd._estimators.dependence import warn_if_dependent
 from sncd._estimators.rows import check_new_rows, check_training_rows
 from sncd._input.checks import check_choice, check_count, check_flag, check_number
-from sncd._input.data import Data
+from sncd._input.data import Data, check_numbers
 from sncd._input.frames import warn_if_reordered
 from sncd._input.options import AUTO, Options, check_lambdas, check_options, check_ratio
 from sncd._kernels.arrays import Floats
+from sncd._output.messages import counted
 from sncd._output.pickles import stamped, unstamped
 from sncd._solve.pipeline import Guess
 from sncd._solve.quantiles import fit_in_turn
 from sncd._solve.running import run
 from sncd._tuning.folds import DEFAULT_FOLDS
 from sncd._tuning.search import Scheme, Search, search
+from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.cv import CHOICES, _check_scheme, _result, _warn_of_short_grid, _warn_of_unconverged_fits
 from sncd.exceptions import ConvergenceWarning
 from sncd.fit import _check_problem, warn_if_unconverged
@@ -72,29 +81,81 @@ class LinearModel(RegressorMixin, BaseEstimator):
         warn_if_reordered(X, y=y, sample_weight=sample_weight)
         matrix, response, self._columns = check_training_rows(self, X, y)
         is_positive = check_flag("positive", options.pop("positive", False))
-        if is_positive:  # any other floor is at most 0, so this one is the stricter
-            check_options(matrix.shape[1], self._columns, lower_bounds=options["lower_bounds"])
-            options["lower_bounds"] = 0.0
+        if is_positive:
+            given = check_options(
+                matrix.shape[1], self._columns, lower_bounds=options["lower_bounds"]
+            )
+            options["lower_bounds"] = np.maximum(given.given_bounds(matrix.shape[1])[0], 0.0)
         data, loss, checked = _check_problem(
             matrix, self._columns, response, losses[0], sample_weight, options
         )
         others = [settle_loss(other, data.y, data.weights) for other in losses[1:]]
         return data, [loss, *others], checked
 
-    def _starts(self, count: int, p: int) -> list[Guess | None]:
-        """With `warm_start`, return the last fit for each loss, if it has this one's shape."""
-        is_warm = check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")
-        if not is_warm or np.atleast_2d(self.coef_).shape != (count, p):
+    def _starts(self, count: int, p: int, alphas: Any) -> list[Guess | None]:
+        """With `warm_start`, return `coef_` for each loss, if it has this fit's shape.
+
+        One that was set by hand may come without the other attributes, and is taken to be at `alphas`.
+        """
+        coefs = getattr(self, "coef_", None)
+        if not check_flag("warm_start", self.warm_start) or coefs is None:
             return [None] * count
-        fits = np.reshape(self.alpha_, (-1, 1)), np.reshape(self.intercept_, (-1, 1))
-        return [Guess(*fit) for fit in zip(*fits, np.reshape(self.coef_, (-1, 1, p)), strict=True)]
+        coefs = np.atleast_2d(check_numbers("coef_", coefs, None)).astype(np.float64)
+        if coefs.shape != (count, p):
+            return [None] * count
+        given = (getattr(self, "alpha_", None), alphas), (getattr(self, "intercept_", None), 0.0)
+        fits = (np.resize(default if v is None else v, (count, 1)) for v, default in given)
+        return [Guess(*fit) for fit in zip(*fits, coefs[:, None], strict=True)]
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the parameters, as in scikit-learn.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to add those of the penalty, such as ``penalty__a``.
+
+        Returns
+        -------
+        dict
+            Each parameter by name.
+        """
+        parameters = super().get_params(deep)
+        if deep and isinstance(penalty := parameters.get("penalty"), Penalty):
+            parameters |= {f"penalty__{name}": value for name, value in vars(penalty).items()}
+        return parameters
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params
+            New values. One such as ``penalty__a`` replaces the penalty by a changed copy.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        nested = {name: params.pop(name) for name in list(params) if name.startswith("penalty__")}
+        super().set_params(**params)
+        penalty, known = getattr(self, "penalty", None), self.get_params() if nested else {}
+        for name, value in nested.items():
+            if name not in known or not isinstance(penalty, Penalty):
+                raise ValueError(f"Invalid parameter {name!r} for the penalty {penalty!r}")
+            penalty = replace(penalty, **{name.removeprefix("penalty__"): value})
+            super().set_params(penalty=penalty)
+        return self
 
     def _store(self, **values: list[Any]) -> None:
         is_list = self._losses()[1]
         for name, per_loss in values.items():
             setattr(self, name, np.array(per_loss) if is_list else per_loss[0])
 
-    def _store_solutions(self, chosen: list[tuple[Path, int]]) -> None:
+    def _store_solutions(
+        self, data: Data, options: Options, chosen: list[tuple[Path, int]]
+    ) -> None:
         if any(len(path.lambdas) == 0 for path, _ in chosen):
             raise ValueError(
                 f"solver={chosen[0][0].solver!r} diverged at this alpha: use solver='auto'"
@@ -108,6 +169,8 @@ class LinearModel(RegressorMixin, BaseEstimator):
         )
         if isinstance(chosen[0][0].loss, Huber):
             self.gamma_ = chosen[0][0].loss.gamma
+            warn_if_zone_is_wide(data, self._losses()[0][0], *chosen[0])
+        warn_if_dependent(data, options, min(path.lambdas[k] for path, k in chosen))
 
     def predict(self, X: Any) -> Floats:
         """Predict with the fitted coefficients.
@@ -142,8 +205,8 @@ class LinearModel(RegressorMixin, BaseEstimator):
 
 
 class FixedAlphaModel(LinearModel):
-    alpha: float
-    l1_ratio: float
+    alpha: Any
+    l1_ratio: Any
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the exact optimum at `alpha`.
@@ -162,17 +225,30 @@ class FixedAlphaModel(LinearModel):
         self
             The fitted estimator.
         """
-        alpha = check_number("alpha", self.alpha, at_least=0)
-        data, losses, options = self._check_inputs(
-            X, y, sample_weight, lambdas=[alpha], l1_ratio=self.l1_ratio
-        )
-        starts = self._starts(len(losses), data.X.shape[1])
-        paths = run(data, options, lambda pipeline: fit_in_turn(pipeline, losses, starts))
-        for path in paths:
+        alphas, ratios = self._per_loss("alpha"), self._per_loss("l1_ratio", at_most=1)
+        data, losses, options = self._check_inputs(X, y, sample_weight, lambdas=alphas[:1])
+        starts = self._starts(len(losses), data.X.shape[1], alphas)
+        paths: dict[int, Path] = {}
+        penalties = list(zip(alphas, ratios, strict=True))
+        for alpha, ratio in dict.fromkeys(penalties):  # fits with one penalty start from each other
+            group = [i for i, penalty in enumerate(penalties) if penalty == (alpha, ratio)]
+            fit = partial(fit_in_turn, [losses[i] for i in group], [starts[i] for i in group])
+            found = run(data, replace(options, lambdas=np.array([alpha]), l1_ratio=ratio), fit)
+            paths.update(zip(group, found, strict=True))
+        for path in paths.values():
             warn_if_unconverged(path, options, category=EstimatorConvergenceWarning)
-        self._store_solutions([(path, 0) for path in paths])
+        self._store_solutions(data, options, [(paths[i], 0) for i in range(len(losses))])
         self._finish(data)
         return self
+
+    def _per_loss(self, name: str, at_most: float | None = None) -> list[float]:
+        (losses, is_list), given = self._losses(), getattr(self, name)
+        values = list(given) if is_list and np.ndim(given) == 1 else [given] * len(losses)
+        if len(values) != len(losses):
+            raise ValueError(
+                f"{name} has {counted(len(values), 'value')}, but quantile has {len(losses)}"
+            )
+        return [check_number(name, value, at_least=0, at_most=at_most) for value in values]
 
     def _finish(self, data: Data) -> None:
         """A subclass may touch up the stored fit."""
@@ -191,7 +267,9 @@ class CrossValidatedModel(LinearModel, PathParameters):
     random_state: Any = None
     warm_start: bool = False
 
-    __metadata_request__fit: ClassVar = {"groups": True}
+    __metadata_request__fit: ClassVar = {
+        "groups": False
+    }  # a splitter that needs them asks for itself
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **params: Any
@@ -224,7 +302,7 @@ class CrossValidatedModel(LinearModel, PathParameters):
         data, losses, options = self._check_inputs(X, y, sample_weight, **self._grid_options())
         warn_if_reordered(X, cv=self.cv, groups=groups)
         scheme = self._scheme(data, groups, params | {"sample_weight": sample_weight})
-        starts = self._starts(len(losses), data.X.shape[1])
+        starts = self._starts(len(losses), data.X.shape[1], 0.0)
         results = [
             _result(
                 _best_search(data, loss, replace(options, start=start), ratios, scheme),
@@ -232,7 +310,9 @@ class CrossValidatedModel(LinearModel, PathParameters):
             )
             for loss, start in zip(losses, starts, strict=True)
         ]
-        self._store_solutions([(cv.path, cv.path.index(cv._chosen_lambda(rule))) for cv in results])
+        self._store_solutions(
+            data, options, [(cv.path, cv.path.index(cv._chosen_lambda(rule))) for cv in results]
+        )
         self._store(
             l1_ratio_=[cv.path.l1_ratio for cv in results],
             alphas_=[cv.path.lambdas for cv in results],
@@ -253,13 +333,15 @@ class CrossValidatedModel(LinearModel, PathParameters):
         """Draw the folds once, so that every loss and l1_ratio meets the same ones."""
         cv, seed, for_splitter = self.cv, self.random_state, {"groups": groups}
         if get_config()["enable_metadata_routing"]:
+            if not (_is_splitter(cv) and get_routing_for_object(cv).consumes("split", ["groups"])):
+                for_splitter = {}
             given = {name: v for name, v in (metadata | for_splitter).items() if v is not None}
             routed = process_routing(self, "fit", **given)
             for_splitter = routed.splitter.split if _is_splitter(cv) else {}
         elif unknown := set(metadata) - {"sample_weight"}:
             raise TypeError(f"fit takes {min(unknown)!r} only if enable_metadata_routing is set")
         if _is_splitter(cv):
-            cv, groups = cv.split(data.X, data.y, **for_splitter), None
+            cv, groups = cv.split(data.X, data.response, **for_splitter), None
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int(seed.random() * 2**32)
         cv = list(cv) if isinstance(cv, Iterator) else cv

@@ -18,14 +18,10 @@ sort_predictions : bool, default=False
 gamma : float, optional
     The half-width of the loss's quadratic zone, in y's unit. By default IQR(y)/10.
 """,
-    "l1_ratio": """
-l1_ratio : float, default=1.0
-    From 0, which is ridge, to 1, the lasso.
-""",
     "warm_start": """
 warm_start : bool, default=False
-    Whether `fit` begins at the last fit's coefficients. That changes the time, never the optimum,
-    though with a `penalty` it may lead to another stationary point.
+    Whether `fit` begins at `coef_`, from the last fit or set by hand. That changes the time, never
+    the objective, though with a `penalty` it may lead to another stationary point.
 """,
     "search": """
 l1_ratio : float or list of float, default=1.0
@@ -63,7 +59,7 @@ max_iter : int, optional
 positive : bool, default=False
     Whether to keep every coefficient from being negative, as ``lower_bounds=0`` does.
 lower_bounds, upper_bounds : float, array-like of shape (p,), dict or Series, optional
-    Limits on the coefficients, in the units of X. Each interval must hold 0.
+    Limits on the coefficients, in the units of X. Equal ends fix one.
 penalty : SCAD, MCP or Adaptive, optional
     A concave penalty in place of the L1 part. The fit is then a stationary point.
 """,

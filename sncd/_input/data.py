@@ -16,6 +16,7 @@ from sncd._input import storage
 from sncd._input.frames import CONVERT, ENCODE, column_names, frame_values
 from sncd._kernels.arrays import Floats
 from sncd._kernels.scaling import SMALLEST
+from sncd._output.messages import counted
 
 Matrix = Any  # a NumPy array of a real type, or a SciPy sparse matrix
 NUMERIC_KINDS = "biuf"
@@ -25,10 +26,15 @@ LARGEST = 1e150  # squares must not overflow
 @dataclass(frozen=True)
 class Data:
     X: Matrix
-    y: Floats
+    y: Floats  # less the offset
     weights: Floats | None
     names: tuple[Any, ...] | None
     stored: Matrix | None = None  # X as the solver should hold it, if not as given
+    observed: Floats | None = None  # y itself, if there is an offset
+
+    @property
+    def response(self) -> Floats:
+        return self.y if self.observed is None else self.observed
 
 
 def count_rows(data: Data) -> float:
@@ -78,21 +84,27 @@ def check_matrix_values(X: Matrix, names: Sequence[Any] | None) -> None:
 
 
 def check_data(
-    X: Matrix, names: tuple[Any, ...] | None, y: Any, sample_weight: Any, may_convert: bool
+    X: Matrix,
+    names: tuple[Any, ...] | None,
+    y: Any,
+    sample_weight: Any,
+    offset: Any,
+    may_convert: bool,
 ) -> Data:
     """Check everything that `as_matrix` left. X may be converted between dense and sparse."""
     n = X.shape[0]
-    response = check_vector("y", y, n, "rows")
+    response, observed = check_vector("y", y, n, "row"), None
+    if offset is not None:
+        response, observed = response - check_by_row("offset", offset, n), response
     largest = int(np.argmax(response) if response.max() > -response.min() else np.argmin(response))
     if response[largest] != 0 and not SMALLEST <= abs(response[largest]) <= LARGEST:
+        name = "y" if offset is None else "y − offset"
         raise ValueError(
-            f"y has {response[largest]:g} at row {largest}, too large or too small to square: rescale y"
+            f"{name} has {response[largest]:g} at row {largest}, too large or too small to square: rescale y"
         )
     weights = None
     if sample_weight is not None:
-        if isinstance(sample_weight, Real):
-            sample_weight = np.full(n, sample_weight)
-        weights = check_vector("sample_weight", sample_weight, n, "rows")
+        weights = check_by_row("sample_weight", sample_weight, n)
         check_not_negative("sample_weight", weights)
         if not weights.any():
             raise ValueError(
@@ -103,7 +115,12 @@ def check_data(
     else:
         stored = storage.from_dense(X) if may_convert else X
     check_matrix_values(stored, names)
-    return Data(X, response, weights, names, stored)
+    return Data(X, response, weights, names, stored, observed)
+
+
+def check_by_row(name: str, values: Any, n: int) -> Floats:
+    """One number stands for all rows."""
+    return check_vector(name, np.full(n, values) if isinstance(values, Real) else values, n, "row")
 
 
 def check_vector(
@@ -115,7 +132,9 @@ def check_vector(
     if vector.ndim != 1:
         raise ValueError(f"{name} must have 1 dimension, not shape {vector.shape}")
     if length is not None and len(vector) != length:
-        raise ValueError(f"{name} has {len(vector)} values, but X has {length} {of}")
+        raise ValueError(
+            f"{name} has {counted(len(vector), 'value')}, but X has {counted(length, of)}"
+        )
     vector = vector.astype(np.float64, copy=False)
     check_finite(name, vector if finite else np.where(np.isinf(vector), 0.0, vector), None)
     return vector

@@ -43,6 +43,11 @@ def frame_values(X: Any) -> Any:
     """Return a table as an array or a sparse matrix, and anything else as it is."""
     if is_pandas(X, "DataFrame"):
         return _pandas_values(X)
+    if hasattr(type(X), "to_frame") and np.ndim(X) == 1:
+        raise ValueError(
+            f"X must have 2 dimensions (rows, features), but is a {type(X).__name__}: "
+            "for one feature use X.to_frame()"
+        )
     if (frame := _other_frame(X)) is None:
         return X
     import narwhals
@@ -55,9 +60,10 @@ def frame_values(X: Any) -> Any:
 
 def _pandas_values(frame: Any) -> Any:
     kinds = list(frame.dtypes)
-    for j, kind in enumerate(kinds):
-        is_label = is_pandas(kind, "CategoricalDtype") and kind.categories.dtype.kind not in "biuf"
+    for kind in dict.fromkeys(kinds):
+        is_label = is_pandas(kind, "CategoricalDtype") or kind.name.startswith("dictionary<")
         if is_label or kind.kind in "mM":
+            j = kinds.index(kind)
             raise _not_numeric(j, frame.columns[j], kind, not is_label)
     if not all(kind.kind in "biuf" for kind in kinds):
         return frame

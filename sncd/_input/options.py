@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sncd._input.checks import check_choice, check_count, check_flag, check_number
-from sncd._input.data import check_not_negative, check_vector
+from sncd._input.data import LARGEST, check_not_negative, check_vector
 from sncd._input.frames import Names, by_column, check_same_columns
 from sncd._kernels.arrays import Floats
 from sncd._kernels.screening import RULES
+from sncd._output.messages import column_label, counted
 from sncd._solve.solvers import SOLVERS
 from sncd.path import Path
 from sncd.penalties import Penalty
@@ -62,7 +63,7 @@ def check_lambdas(name: str, lambdas: Any) -> Floats:
 
 
 def _check_factors(name: str, factors: Any, names: Names | None, p: int) -> Floats:
-    values = check_vector(name, by_column(name, factors, names, p, 1.0), p, "columns", finite=False)
+    values = check_vector(name, by_column(name, factors, names, p, 1.0), p, "column", finite=False)
     check_not_negative(name, values)
     return values
 
@@ -72,14 +73,32 @@ def _check_bounds(name: str, bounds: Any, names: Names | None, p: int, side: flo
     given = by_column(name, bounds, names, p, None)
     if isinstance(given, list | tuple):
         given = [side * np.inf if bound is None else bound for bound in given]
-    values = check_vector(name, [given] * p if np.ndim(given) == 0 else given, p, "columns", False)
-    if (is_wrong := side * values < 0).any():
+    values = check_vector(name, [given] * p if np.ndim(given) == 0 else given, p, "column", False)
+    if (is_wrong := side * values < -LARGEST).any():
         j = int(np.argmax(is_wrong))
         raise ValueError(
-            f"{name} must be at {'least' if side > 0 else 'most'} 0, so that each interval holds 0, "
-            f"but is {values[j]:g} for column {repr(names[j]) if names else j}"
+            f"{name} is {values[j]:g} for column {column_label(names, j)}, which no coefficient can meet"
         )
     return values + 0.0
+
+
+def _check_intervals(options: "Options", names: Names | None, p: int) -> None:
+    floor, ceiling = options.given_bounds(p)
+    is_off_zero, factors = (floor > 0) | (ceiling < 0), options.penalty_factor
+    conflicts = {
+        "lower_bounds is above upper_bounds": floor > ceiling,
+        "an infinite penalty_factor asks for 0, which the bounds exclude": is_off_zero
+        & (factors is not None and np.isinf(factors)),
+        f"penalty={options.penalty} needs each interval to hold 0 or be one point": is_off_zero
+        & (floor < ceiling)
+        & (options.penalty is not None and (factors is None or factors > 0)),
+    }
+    for trouble, is_wrong in conflicts.items():
+        if is_wrong.any():
+            j = int(np.argmax(is_wrong))
+            raise ValueError(
+                f"{trouble}: column {column_label(names, j)} has [{floor[j]:g}, {ceiling[j]:g}]"
+            )
 
 
 def _check_penalty(name: str, penalty: Any) -> Penalty:
@@ -94,7 +113,9 @@ def _check_start(name: str, start: Any, names: Names | None, p: int) -> Path:
     if not isinstance(start, Path):
         raise ValueError(f"{name} must be a Path from an earlier fit, not {type(start).__name__}")
     if start.coefs.shape[1] != p:
-        raise ValueError(f"X has {p} columns, but {name} was fitted on {start.coefs.shape[1]}")
+        raise ValueError(
+            f"X has {counted(p, 'column')}, but {name} was fitted on {start.coefs.shape[1]}"
+        )
     check_same_columns(names, start.feature_names, name)
     return start
 
@@ -134,6 +155,11 @@ class Options:
         ends = self.lower_bounds, self.upper_bounds
         return any(end is not None and np.isfinite(end).any() for end in ends)
 
+    def given_bounds(self, p: int) -> tuple[Floats, Floats]:
+        given = (self.lower_bounds, -np.inf), (self.upper_bounds, np.inf)
+        floor, ceiling = (np.broadcast_to(end if ends is None else ends, p) for ends, end in given)
+        return floor, ceiling
+
 
 _FIELDS = {option.name: option for option in fields(Options)}
 
@@ -142,7 +168,9 @@ def check_options(p: int, names: Names | None = None, /, **given: Any) -> Option
     checked = {}
     for name, value in given.items():
         if name not in _FIELDS:
-            remedy = FOREIGN_NAMES.get(name) or " or ".join(get_close_matches(name, _FIELDS, 1))
+            remedy = FOREIGN_NAMES.get(name) or " or ".join(
+                get_close_matches(name, [*_FIELDS, "offset"], 1)
+            )
             raise TypeError(
                 f"unexpected keyword argument {name!r}: use {remedy or 'an option of fit_path'}"
             )
@@ -153,4 +181,7 @@ def check_options(p: int, names: Names | None = None, /, **given: Any) -> Option
     if "lambdas" in checked:
         checked["n_lambdas"] = len(checked["lambdas"])
     checked.setdefault("tol", SOLVERS[checked.get("solver", Options.solver)].tol)
-    return Options(**checked)
+    options = Options(**checked)
+    if options.has_bounds:
+        _check_intervals(options, names, p)
+    return options

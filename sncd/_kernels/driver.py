@@ -38,6 +38,7 @@ class Solutions(NamedTuple):
     target: Ints  # (p,) column j adds βⱼ · unitⱼ to coefs[:, targetⱼ], if targetⱼ ≥ 0,
     unit: Floats
     offset: Floats  # and βⱼ · offsetⱼ to the intercept
+    is_used: Flags  # (p,) whether column j was ever recorded as nonzero
 
 
 @entry
@@ -47,6 +48,7 @@ def record(out: Solutions, slot: int, beta: Floats, columns: Ints) -> int:
     for j in columns:
         if beta[j] != 0.0:
             intercept += beta[j] * out.offset[j]
+            out.is_used[j] = True
             if out.target[j] >= 0:
                 out.coefs[slot, out.target[j]] = beta[j] * out.unit[j]
                 count += 1

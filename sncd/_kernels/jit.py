@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from sncd._kernels.cache import new_cache, source_digest
+from sncd._kernels.cache import DiskCache, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,7 +56,7 @@ def entry(function: Function, announces: bool = False) -> Function:
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(**OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
-        compiled._cache = new_cache(function, announces)
+        compiled._cache = DiskCache(function, announces)
     return cast(Function, compiled)
 
 

@@ -2,8 +2,10 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from types import FrameType
+from typing import Any
 
 SPELLED_OUT = str.maketrans({"λ": "lambda", "≤": "<=", "±": "+/-"})
 
@@ -21,6 +23,14 @@ def rounded_up(bound: float, digits: int) -> str:
     """Show an upper bound in few digits, so that it is still one."""
     ceiling = Context(prec=digits, rounding=ROUND_CEILING).plus(Decimal(repr(float(bound))))
     return f"{float(ceiling):.{digits - 1}e}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def column_label(names: Sequence[Any] | None, j: int) -> str:
+    return repr(names[j]) if names else str(j)
 
 
 def spelled_out(text: str) -> str:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
 from sncd._kernels.arrays import Floats
+from sncd._output.messages import counted
 
 SCORE_LABELS = {"loss": "held-out loss", "mae": "mean absolute error", "mse": "mean squared error"}
 ROOM_PER_LINE = 0.1  # of a legend, as a share of the curves' height
@@ -54,7 +55,7 @@ def plot_errors(
     )
     ax.plot(lambdas, mean, marker=".", markersize=3, label="mean over folds")
     for (name, (lam, count)), style in zip(marks.items(), ("--", ":"), strict=True):
-        label = f"λ {name} = {lam:.3g} ({count} features)"
+        label = f"λ {name} = {lam:.3g} ({counted(count, 'feature')})"
         ax.axvline(lam, color="0.2", linestyle=style, linewidth=1, label=label)
     ax.set_ylabel(SCORE_LABELS[scoring] + ", far rows pulled in" * is_pulled_in)
     _legend_above(ax, *ax.get_legend_handles_labels(), 2)

@@ -27,6 +27,13 @@ def dense_columns(by_column: Floats) -> Columns:
     return Columns(by_column.reshape(-1), NO_ROWS, bounds[:-1], bounds[1:])
 
 
+def sparse_columns(by_column: Any) -> Columns:
+    """Wrap a CSR array that has one row per column of X."""
+    by_column.sort_indices()
+    pointers = by_column.indptr.astype(np.int64)
+    return Columns(by_column.data, by_column.indices.astype(np.int32), pointers[:-1], pointers[1:])
+
+
 def take_columns(problem: Problem, columns: Ints) -> Any:
     """Return the transpose of some columns, as a NumPy array or a CSR array. Do not change it."""
     X, n = problem.X, len(problem.y)
@@ -50,6 +57,26 @@ def take_columns(problem: Problem, columns: Ints) -> Any:
     return whole[2 * np.asarray(columns) + 1]
 
 
+def keep_columns(problem: Problem, columns: Ints, step: int) -> Problem:
+    """Copy some columns into a problem of their own. Of dense X, each `step`th row stands for all."""
+    X, n, scale = problem.X, len(problem.y), np.sqrt(step)
+    if is_dense(X):
+        by_column = X.values.reshape(-1, n)[X.start[columns] // n, ::step]
+        kept = dense_columns(
+            by_column if step == 1 else np.multiply(by_column, scale, out=by_column)
+        )
+    else:
+        kept = sparse_columns(take_columns(problem, columns).copy())
+    return problem._replace(
+        X=kept,
+        y=scale * problem.y[::step],
+        root_weight=scale * problem.root_weight[::step],
+        l1=problem.l1[columns],
+        l2=problem.l2[columns],
+        bounds=problem.bounds[columns] if len(problem.bounds) else problem.bounds,
+    )
+
+
 def take_rows(
     problem: Problem, rows: Ints, scale: Floats | float, extra: Floats | None = None
 ) -> Problem:
@@ -70,10 +97,7 @@ def take_rows(
     block.data *= np.broadcast_to(scale, len(rows))[block.indices]
     if len(extra):
         block = sparse.hstack([block, sparse.csr_array(extra[:, :p].T)], format="csr")
-    block.sort_indices()
-    pointers = block.indptr.astype(np.int64)
-    X = Columns(block.data, block.indices.astype(np.int32), pointers[:-1], pointers[1:])
-    return problem._replace(X=X, y=y, root_weight=root_weight)
+    return problem._replace(X=sparse_columns(block), y=y, root_weight=root_weight)
 
 
 def row_norms(problem: Problem) -> Floats:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._input.data import LARGEST, Data, Matrix, is_sparse
+from sncd._input.data import LARGEST, Matrix, is_sparse
 from sncd._input.options import Options
 from sncd._input.storage import as_columns
 from sncd._kernels.arrays import EPSILON, Floats, Ints
 from sncd._kernels.linalg.columns import Columns
 from sncd._kernels.model import Problem
 from sncd._kernels.scaling import SMALLEST, normalize, normalize_sparse, sparse_moments
+from sncd._problem.anchors import Anchored
 from sncd._problem.blocks import dense_columns, within_bounds
 from sncd._problem.far_rows import choose_limits
 from sncd._solve.solvers import SOLVERS
@@ -20,6 +21,7 @@ from sncd.losses import Loss
 TILE = 2**16  # elements transposed at a time, so that both sides stay in cache
 INTERCEPT = -1
 ROUNDING = 2 * EPSILON
+RIDGE_L1_RATIO = 1e-3  # ridge has no λmax, so its grid starts where this l1_ratio's would
 
 
 class Moments(NamedTuple):
@@ -33,16 +35,20 @@ class Moments(NamedTuple):
 @dataclass(frozen=True)
 class Scaled:
     problem: Problem
-    l1_shape: Floats  # problem.l1 at l1_ratio = 1
+    l1_shape: Floats  # problem.l1 over l1_ratio, or for ridge what stands in for that
     stretch: Floats  # the penalty sees β times this
     target: Ints
     unit: Floats
     offset: Floats
     y_origin: float
+    moments: Moments
+    anchors: Floats | None
+    anchor_slope: Floats | float  # the part of problem.l1 that a ridge term has at the anchors
 
     def to_kernel_units(self, intercept: float, coefs: Floats) -> Floats:
         """Return the β whose predictions are those of the given fit, on the columns in use."""
         is_feature = self.target != INTERCEPT
+        coefs = coefs if self.anchors is None else coefs - self.anchors
         beta = np.where(is_feature, coefs[self.target] / self.unit, 0.0)
         beta = within_bounds(self.problem, beta)
         beta[~is_feature] = intercept - self.y_origin - beta @ self.offset
@@ -51,26 +57,15 @@ class Scaled:
 
 def user_bounds(options: Options, p: int) -> tuple[Floats, Floats]:
     """Return each coefficient's floor and ceiling. Both are 0 for a column that is left out."""
-    given = (options.lower_bounds, -np.inf), (options.upper_bounds, np.inf)
-    floor, ceiling = (np.broadcast_to(end if ends is None else ends, p) for ends, end in given)
+    floor, ceiling = options.given_bounds(p)
     if options.penalty_factor is None:
         return floor, ceiling
     is_left_out = np.isinf(options.penalty_factor)
     return np.where(is_left_out, 0.0, floor), np.where(is_left_out, 0.0, ceiling)
 
 
-def snap_to_bounds(coefs: Floats, options: Options) -> None:
-    """Undo the rounding of scaling there and back, so that a coefficient at a bound equals it."""
-    floor, ceiling = user_bounds(options, coefs.shape[1])
-    for side, bound in ((-1, floor), (1, ceiling)):
-        columns = np.flatnonzero(np.isfinite(bound) & (bound != 0))
-        block, limits = coefs[:, columns], bound[columns]
-        coefs[:, columns] = np.where(
-            side * block >= side * limits * (1 - 4 * ROUNDING), limits, block
-        )
-
-
-def scale_problem(data: Data, loss: Loss, options: Options, least_reach: float) -> Scaled:
+def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
+    data, options, anchors = anchored
     y, rows, root_weight = data.y, None, np.ones(len(data.y))
     if data.weights is not None:
         relative = data.weights / data.weights.max()
@@ -116,13 +111,18 @@ def scale_problem(data: Data, loss: Loss, options: Options, least_reach: float) 
     l1, l2 = options.l1_ratio * l1_shape, (1.0 - options.l1_ratio) * l1_shape * stretch
     if options.penalty is not None and options.l1_ratio:
         l1, l1_shape = (options.penalty._first_weight() * part for part in (l1, l1_shape))
+    anchor_slope = 0.0 if anchors is None else l2 * np.abs(select(0.0, anchors)) / unit
+    if anchors is not None:
+        l1 = l1 + anchor_slope
+        l1_shape = np.where(l1 > 0, l1 / (options.l1_ratio or RIDGE_L1_RATIO), l1_shape)
     X = X._replace(start=X.start[kept], stop=X.stop[kept])
     problem = Problem(X, y, root_weight, l1, l2, *loss._box(), float(n), reach, cap)
     if options.has_bounds:
         bounds = np.column_stack([select(-np.inf, floor), select(np.inf, ceiling)]) / unit[:, None]
         problem = problem._replace(bounds=bounds) if np.isfinite(bounds).any() else problem
     offset = -select(-1.0, moments.origin) * unit
-    return Scaled(problem, l1_shape, stretch, kept + INTERCEPT, unit, offset, y_origin)
+    back = kept + INTERCEPT, unit, offset, y_origin
+    return Scaled(problem, l1_shape, stretch, *back, moments, anchors, anchor_slope)
 
 
 def _scale_dense(
@@ -198,4 +198,4 @@ def _moments(
     if options.preprocess == "none":
         return Moments(origin, size, np.ones_like(size))
     spread = extent if options.preprocess == "rescale" else deviation
-    return Moments(origin, size, np.where(is_constant, 1.0, spread))
+    return Moments(origin, size, np.where(is_constant, float(not options.fit_intercept), spread))

@@ -12,6 +12,8 @@ from sncd._kernels.certificate import FEASIBILITY
 from sncd._kernels.driver import Solutions
 from sncd._kernels.model import UNLIMITED, Control, Point
 from sncd._kernels.screening import ADAPTIVE_RULE
+from sncd._output.messages import column_label
+from sncd._problem.anchors import anchor
 from sncd._problem.blocks import certify_point
 from sncd._problem.far_rows import largest_approached
 from sncd._problem.robust import typical_size
@@ -31,13 +33,14 @@ class Bounds:
     """It skips the reductions of `fit_path`, since each row needs its own dual."""
 
     def __init__(self, data: Data, loss: Loss, options: Options, stop: Ints) -> None:
-        self._data, self._loss, self._options = data, loss, options
+        self._anchored, self._loss, self._asked = anchor(data, options), loss, options
+        self._data, self._options, self._anchors = self._anchored
         self._control = Control(options.max_iter or UNLIMITED, options.tol, stop)
         weights = (
             np.ones(len(data.y)) if data.weights is None else data.weights / data.weights.max()
         )
         self._rows, self._shares = np.flatnonzero(weights), weights / weights.sum()
-        self._scaled = scale_problem(data, loss, options, 0.0)
+        self._scaled = scale_problem(self._anchored, loss, 0.0)
         self._size = typical_size(self._scaled.problem.y)
         self.rounding = float(self._shares @ loss(PERFECT_FIT * np.abs(data.y)))
 
@@ -54,9 +57,9 @@ class Bounds:
                 self._data, origin, reach, out.intercepts + origin, out.coefs
             )
             if not least:
-                optima = self.objectives(lambdas, out.intercepts + origin, out.coefs)
-                return duals, lower, optima, out.gaps
-            self._scaled = scale_problem(self._data, self._loss, self._options, least)
+                optima = self._objectives(lambdas, out.intercepts + origin, out.coefs)
+                return duals, lower + lambdas * self._penalty_at_anchors(), optima, out.gaps
+            self._scaled = scale_problem(self._anchored, self._loss, least)
 
     def _solve(self, levels: Floats, out: Solutions) -> Iterator[tuple[int, Point]]:
         problem, order = self._scaled.problem, np.argsort(-levels, kind="stable").tolist()
@@ -106,24 +109,52 @@ class Bounds:
         best = max((limits[is_open].min(initial=1.0), limits.min(initial=1.0), 0.0), key=bound)
         return best * u, bound(best) + 0.0
 
-    def objectives(self, lambdas: Floats, intercepts: Floats, coefs: Floats) -> Floats:
-        """A fit that is out of its bounds by rounding alone is judged on them."""
-        scaled, data, values = self._scaled, self._data, []
-        is_feature, (floor, ceiling) = (
-            scaled.target != INTERCEPT,
-            user_bounds(self._options, coefs.shape[1]),
+    def _penalty_at_anchors(self) -> float:
+        if self._anchors is None:
+            return 0.0
+        moved, factors, ratio = (
+            np.flatnonzero(self._anchors),
+            self._asked.penalty_factor,
+            self._asked.l1_ratio,
         )
-        for lam, intercept, given in zip(lambdas, intercepts, coefs, strict=True):
-            coef = np.clip(given, floor, ceiling)
-            beta = np.where(is_feature, coef[scaled.target] / scaled.unit, 0.0)
-            penalties = penalty.value(beta, scaled.problem.l1, scaled.problem.l2).sum()
-            losses = self._loss((data.y - intercept - data.X @ coef)[self._rows])
-            value = self._shares[self._rows] @ losses + lam * penalties
-            beyond = np.abs(given - coef)[scaled.target[is_feature]] / scaled.unit[is_feature]
-            is_barred = (
-                given[floor == ceiling].any()
-                or beyond.max(initial=0.0) > OUT_OF_BOUNDS * max(self._size, np.abs(beta).sum())
-                or (intercept and not self._options.fit_intercept)
-            )
-            values.append(np.inf if is_barred else value)
+        values = penalty.value(
+            self._anchors[moved] * self._scaled.moments.spread[moved], ratio, 1 - ratio
+        )
+        return float(values.sum() if factors is None else values @ factors[moved])
+
+    def _objectives(self, lambdas: Floats, intercepts: Floats, moves: Floats) -> Floats:
+        """`moves` are the coefficients less their anchors."""
+        scaled, data, values, fixed = self._scaled, self._data, [], self._penalty_at_anchors()
+        for lam, intercept, move in zip(lambdas, intercepts, moves, strict=True):
+            beta = np.where(scaled.target != INTERCEPT, move[scaled.target] / scaled.unit, 0.0)
+            penalties = fixed + penalty.value(beta, scaled.problem.l1, scaled.problem.l2).sum()
+            losses = self._loss((data.y - intercept - data.X @ move)[self._rows])
+            values.append(self._shares[self._rows] @ losses + lam * penalties)
         return np.array(values)
+
+    def judge(
+        self, lambdas: Floats, intercepts: Floats, coefs: Floats
+    ) -> tuple[Floats, tuple[str | None, ...]]:
+        """Return each fit's objective, and why it is infinite if so. Rounding may break a bound."""
+        within = np.clip(coefs, *user_bounds(self._asked, coefs.shape[1]))
+        faults = tuple(map(self._fault, intercepts, coefs, within))
+        moves = within if self._anchors is None else within - self._anchors
+        values = self._objectives(lambdas, intercepts, moves)
+        return np.where([fault is None for fault in faults], values, np.inf), faults
+
+    def _fault(self, intercept: float, given: Floats, within: Floats) -> str | None:
+        if intercept and not self._asked.fit_intercept:
+            return f"the intercept is {intercept:g}, but fit_intercept is False"
+        floor, ceiling = user_bounds(self._asked, len(given))
+        sizes, beyond = self._scaled.moments.size, np.abs(given - within)
+        rounding = OUT_OF_BOUNDS * max(self._size, float(np.abs(within) @ sizes))
+        is_barred = (beyond * sizes > rounding) | ((floor == 0) & (ceiling == 0) & (beyond > 0))
+        is_barred |= (sizes == 0) & (beyond > OUT_OF_BOUNDS * np.abs(within))
+        if not is_barred.any():
+            return None
+        j = int(np.argmax(np.where(is_barred, beyond * sizes, -1.0)))
+        subject, factors = f"column {column_label(self._data.names, j)}", self._asked.penalty_factor
+        if factors is not None and np.isinf(factors[j]):
+            return f"{subject} is left out, but has the coefficient {given[j]:g}"
+        side = "below its lower" if given[j] < within[j] else "above its upper"
+        return f"{subject} lies {beyond[j]:.3g} {side} bound of {within[j]:g}"

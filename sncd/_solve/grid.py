@@ -11,8 +11,8 @@ import numpy as np
 from sncd._input.data import Data, is_sparse
 from sncd._input.options import Options
 from sncd._kernels.arrays import Floats
-from sncd._kernels.model import Problem
 from sncd._problem.robust import typical_deviation
+from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled
 from sncd._solve.lambda_max import LambdaMax
 from sncd._solve.methods import Solution
 from sncd.losses import Loss, Quantile, Squared
@@ -20,26 +20,27 @@ from sncd.losses import Loss, Quantile, Squared
 DEPTH = 0.01
 WIDE_DEPTH = 0.05  # the paper's; with p ≥ n the fit interpolates not far below it
 RIDGE_HEADROOM = 10.0
-RIDGE_L1_RATIO = 1e-3  # ridge has no λmax, so its grid starts where this l1_ratio's would
 
 
 def lambda_grid(
     data: Data,
     loss: Loss,
     options: Options,
-    problem: Problem,
+    scaled: Scaled,
     null: Solution,
     lambda_max: LambdaMax,
 ) -> Floats:
     if options.lambdas is not None:
         return options.lambdas
+    problem = scaled.problem
     largest = (
         lambda_max.level / (problem.total_weight * (options.l1_ratio or RIDGE_L1_RATIO)) or 1.0
     )
     ratio, u = options.lambda_min_ratio, null.point.u
     if isinstance(ratio, str):
         slope = math.sqrt(u @ u / problem.total_weight) if lambda_max.level else 0.0
-        largest, smallest = _automatic_range(data, loss, problem.l1, problem.l2, slope, largest)
+        l1 = problem.l1 - scaled.anchor_slope
+        largest, smallest = _automatic_range(data, loss, l1, problem.l2, slope, largest)
         ratio = smallest / largest
     return largest * ratio ** (np.arange(options.n_lambdas) / max(1, options.n_lambdas - 1))
 

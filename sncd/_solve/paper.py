@@ -1,6 +1,7 @@
 """Run one of the paper's algorithms down the path, as printed or with our departures."""
 
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _carried(
         screen=workspace.screen,
         state=state,
         outset=outset,
-        out=task.out,
+        out=task.out._replace(is_used=cast(Any, None)),  # only `Path.select` needs it
     )
 
 

@@ -12,14 +12,16 @@ from sncd._kernels.concave import Concave
 from sncd._kernels.driver import Solutions, record
 from sncd._kernels.model import UNLIMITED, Control, Status
 from sncd._kernels.screening import NO_RULE, RULES
+from sncd._problem.anchors import anchor, restore_bounds
 from sncd._problem.blocks import total_loss
 from sncd._problem.compression import compress_rows
 from sncd._problem.far_rows import largest_approached
+from sncd._problem.freedom import freedom_of
 from sncd._problem.merging import merge_equal_rows
-from sncd._problem.scaling import Scaled, scale_problem, snap_to_bounds
+from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled, scale_problem
 from sncd._solve.auto import follow_without_null_fit
 from sncd._solve.exact import ExactSolver
-from sncd._solve.grid import RIDGE_L1_RATIO, lambda_grid
+from sncd._solve.grid import lambda_grid
 from sncd._solve.lambda_max import LambdaMax, centre_flat_intercept, find_lambda_max
 from sncd._solve.methods import Solution
 from sncd._solve.shapes import needs_no_null_fit
@@ -53,7 +55,8 @@ class Pipeline:
     def __init__(
         self, data: Data, options: Options, stop: Ints, variant: Solver | None = None
     ) -> None:
-        self._data, self._options, self._stop = data, options, stop
+        self._anchored, self._asked, self._stop = anchor(data, options), options, stop
+        self._data, self._options, self._anchors = self._anchored
         self._solver = variant or SOLVERS[options.solver]
         self._max_features = UNLIMITED if options.max_features is None else options.max_features
         self._control = Control(options.max_iter or self._solver.max_iter, options.tol, stop)
@@ -79,15 +82,17 @@ class Pipeline:
         while True:
             scaled = self._scale(loss, least_reach)
             lambdas, k, status = self._solve(scaled, loss, start, n_wanted)
-            path = self._unscale(scaled, loss, lambdas, k, status)
+            out = self._out
+            assert out is not None
             origin, reach = scaled.y_origin, scaled.problem.reach
-            least_reach = largest_approached(self._data, origin, reach, path.intercepts, path.coefs)
+            fits = out.intercepts[:k] + origin, out.coefs[:k]
+            least_reach = largest_approached(self._data, origin, reach, *fits)
             if not least_reach:
-                return lambdas, path
+                return lambdas, self._unscale(scaled, loss, lambdas, k, status)
 
     def _scale(self, loss: Loss, least_reach: float) -> Scaled:
         if self._scaled is None or least_reach:
-            scaled = scale_problem(self._data, loss, self._options, least_reach)
+            scaled = scale_problem(self._anchored, loss, least_reach)
             if self._solver.is_exact:
                 scaled = replace(scaled, problem=compress_rows(scaled.problem, self._stop))
                 scaled = replace(scaled, problem=merge_equal_rows(scaled.problem))
@@ -121,7 +126,7 @@ class Pipeline:
             )
 
         null = self._fit_null(scaled)
-        lambdas = lambda_grid(self._data, loss, options, problem, null.fit, null.lambda_max)
+        lambdas = lambda_grid(self._data, loss, options, scaled, null.fit, null.lambda_max)
         levels, certified = problem.total_weight * lambdas[:n_wanted], null.lambda_max.certified
         n_null = int(np.count_nonzero(levels * options.l1_ratio >= certified * (1 - SAME_LEVEL)))
         if self._solver.starts_at_zero and n_wanted is None:
@@ -173,12 +178,16 @@ class Pipeline:
     def _unscale(self, scaled: Scaled, loss: Loss, lambdas: Floats, k: int, status: Status) -> Path:
         out = self._out
         assert out is not None
+        if self._asked.has_bounds:
+            restore_bounds(out.coefs[:k], self._anchors, self._asked)
+        if self._anchors is not None:  # the solvers counted only those that left their anchors
+            is_over = np.count_nonzero(out.coefs[:k], axis=1) > self._max_features
+            if is_over.any():
+                k, status = int(np.argmax(is_over)), Status.TOO_MANY_FEATURES
         if k == 0 and status == Status.TOO_MANY_FEATURES:
             raise ValueError(
                 f"max_features={self._max_features} is exceeded at the first λ, {lambdas[0]:g}"
             )
-        if self._options.has_bounds:
-            snap_to_bounds(out.coefs[:k], self._options)
         return Path(
             lambdas=lambdas[:k],
             intercepts=out.intercepts[:k] + scaled.y_origin,
@@ -196,6 +205,8 @@ class Pipeline:
             penalty=self._options.penalty,
             losses=out.losses[:k] / scaled.problem.total_weight,
             n_rows=count_rows(self._data),
+            has_offset=self._data.observed is not None,
+            _freedom=freedom_of(self._data, self._asked, scaled, out.is_used),
         )
 
 

@@ -13,7 +13,7 @@ FURTHEST = 3.0  # times the distance between the two fits
 
 
 def fit_in_turn(
-    pipeline: Pipeline, losses: Sequence[Loss], starts: Sequence[Guess | None]
+    losses: Sequence[Loss], starts: Sequence[Guess | None], pipeline: Pipeline
 ) -> list[Path]:
     """Go outward from the quantile nearest the median. A given start is used in place of a neighbour."""
     taus = np.array([getattr(loss, "tau", 0.5) for loss in losses])

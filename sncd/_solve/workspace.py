@@ -57,7 +57,8 @@ class Workspace:
 def new_solutions(k: int, p: int, target: Ints, unit: Floats, offset: Floats) -> Solutions:
     fits = np.zeros((k, p)), np.zeros(k), np.full(k, np.inf), np.zeros(k), np.zeros(k, np.bool_)
     n_iter, n_violations, n_scanned = np.zeros((3, k), np.int64)
-    return Solutions(*fits, n_iter, n_violations, n_scanned, target, unit, offset)
+    is_used = np.zeros(len(target), np.bool_)
+    return Solutions(*fits, n_iter, n_violations, n_scanned, target, unit, offset, is_used)
 
 
 def raw_solutions(k: int, problem: Problem) -> Solutions:

@@ -26,7 +26,7 @@ def make_folds(cv: Any, data: Data, groups: Any, random_state: Any) -> list[Fold
             _deal(check_count("cv", cv, 2), members, counted, random_state, groups is not None)
         )
     elif hasattr(cv, "split") and not isinstance(cv, str):
-        pairs, group_codes = list(cv.split(data.X, data.y, groups)), None  # it alone decides
+        pairs, group_codes = list(cv.split(data.X, data.response, groups)), None  # it alone decides
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
         items = list(cv)
         has_pairs = len(items) > 0 and all(

@@ -62,7 +62,8 @@ def test_large_data_has_a_bound_that_numpy_checks(loss, lambdas, levels):
 def test_certify_judges_against_the_bounded_optimum(loss):
     free, bounded = (sncd.fit_path(X, y, loss, lambdas=[0.01], **given) for given in ({}, BOX))
     coefs = np.vstack([bounded.coefs, free.coefs, 0.9 * bounded.coefs, bounded.coefs * (1 + 1e-13)])
-    found = sncd.certify(X, y, loss, [0.01] * 4, [bounded.intercepts[0]] * 4, coefs, **BOX)
+    with pytest.warns(UserWarning, match="infinite, since column . lies"):
+        found = sncd.certify(X, y, loss, [0.01] * 4, [bounded.intercepts[0]] * 4, coefs, **BOX)
     assert found.excess[[0, 3]].max() <= 1e-9 < 1e-3 < found.excess[2] < found.excess[1] == np.inf
     model = model_of(X, bounded, **BOX)
     assert lower_bound(X, y, model, 0.01, found.duals[0]) == pytest.approx(found.lower_bounds[0])
@@ -85,8 +86,10 @@ def test_bounds_by_name_reach_cross_validation_and_the_estimators():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"lower_bounds": 0.1}, "lower_bounds must be at most 0.*column 0"),
-        ({"upper_bounds": {3: -1}}, "upper_bounds must be at least 0.*column 3"),
+        ({"lower_bounds": 0, "upper_bounds": {3: -1}}, r"above upper_bounds: column 3 has \[0, -1"),
+        ({"lower_bounds": {2: np.inf}}, "lower_bounds is inf for column 2"),
+        ({"lower_bounds": 1, "penalty_factor": {1: np.inf}}, "the bounds exclude: column 1"),
+        ({"upper_bounds": -1, "penalty": sncd.MCP()}, "hold 0 or be one point: column 0"),
         ({"upper_bounds": [1, 2]}, "2 values, but X has 8"),
         ({"lower_bounds": np.nan}, "lower_bounds"),
         ({"lower_bounds": "0"}, "lower_bounds"),
@@ -100,3 +103,12 @@ def test_bounds_by_name_reach_cross_validation_and_the_estimators():
 def test_bad_bounds_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         sncd.fit_path(X, y, sncd.Huber(), **options)
+
+
+def test_certify_names_a_broken_bound():
+    table = pd.DataFrame(X, columns=list("abcdefgh"))
+    path = sncd.fit_path(table, y, sncd.Huber(), lambdas=[0.01], **BOX)
+    fit = path.lambdas, path.intercepts, path.coefs + 1e-6 * np.eye(8)[2]
+    with pytest.warns(UserWarning, match="column 'c' lies 1e-06 above its upper bound of 0.3"):
+        found = sncd.certify(table, y, path.loss, *fit, **BOX)
+    assert found.faults[0] in str(found)

@@ -15,8 +15,7 @@ from sncd._kernels.model import Point
 from sncd._kernels.simplex import edges, near_rows
 from sncd._kernels.simplex.solver import new_vertex, with_room
 from sncd._problem.blocks import dense_columns, take_dense
-from sncd._problem.scaling import scale_problem
-from sncd.fit import check_inputs
+from tests.problems import scaled_problem
 from tests.sncd.test_resources import python
 
 RNG = np.random.default_rng(0)
@@ -136,7 +135,7 @@ def test_the_basis_keeps_its_invariants_through_every_update(l2):
 def test_near_rows_are_the_closest_and_go_back_where_they_came_from(form):
     rng = np.random.default_rng(0)
     design, r = rng.choice([0.0, 0.0, 1.0, -1.0], (1000, 3)), rng.standard_normal(1000)
-    problem = scale_problem(*check_inputs(form(design), r, sncd.Quantile(), None), 0.0).problem
+    problem = scaled_problem(form(design), r, sncd.Quantile()).problem
     vertex = new_vertex(problem, Point(np.zeros(4), np.zeros(1000), np.zeros(4)), 3)
     whole, basis, near = vertex.rows, vertex.basis, with_room(vertex)[0].near
     basis.size[0], basis.owner[0], r[500] = 1, 500, 0

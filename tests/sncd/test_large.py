@@ -9,12 +9,10 @@ from baselines import objective
 from sncd._input import storage
 from sncd._problem.blocks import take_dense
 from sncd._problem.normal_equations import NormalEquations, split_columns
-from sncd._problem.scaling import scale_problem
 from sncd._solve import interior, sweeps, tall
 from sncd._solve.interrupt import new_stop_flag
-from sncd.fit import check_inputs
 from tests.forcing import spy
-from tests.problems import LOSSES, excess, labelled_table, model_of, regression
+from tests.problems import LOSSES, excess, labelled_table, model_of, regression, scaled_problem
 from tests.sncd.test_resources import peak_bytes, python
 
 TALL = labelled_table(12_000, 9, ())[0].toarray(), labelled_table(12_000, 9, ())[1]
@@ -74,7 +72,7 @@ def test_the_stop_flag_reaches_each_route(route, monkeypatch):
 
 def test_eliminating_disjoint_dummies_solves_the_same_system():
     X, y = labelled_table(3000, 2, (400, 30))
-    problem = scale_problem(*check_inputs(X, y, sncd.Huber(), None), 0.0).problem
+    problem = scaled_problem(X, y, sncd.Huber()).problem
     columns, rng = np.arange(len(problem.l1)), np.random.default_rng(0)
     assert len(split_columns(problem, columns)[0]) > 350
     weight, diagonal, right = rng.random(3000), rng.random(len(columns)), rng.random(len(columns))

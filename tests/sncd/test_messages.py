@@ -56,7 +56,8 @@ def test_the_compile_notice_fires_once_and_again_after_damage(
 
 
 def test_without_a_cache_folder_the_notice_says_how_to_get_one(monkeypatch, caplog):
-    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+    monkeypatch.setattr(cache, "_is_writable", lambda folder: False)
+    monkeypatch.setattr(jit, "_DIGEST", "never cached")
     assert compiled(monkeypatch)(Toy(4.0)) == 8
     assert "NUMBA_CACHE_DIR" in caplog.text
     assert "is cached" not in caplog.text

@@ -74,6 +74,14 @@ def test_a_later_process_neither_compiles_nor_loads_heavy_packages():
     assert (second.stdout, second.stderr) == ("[]\n", "")
 
 
+def test_a_cache_that_cannot_be_written_is_still_read():
+    fit = "import sncd; sncd.fit_path([[1, 2], [2, 1], [4, 4]], [1, 2, 4], sncd.Huber())"
+    python(fit)
+    # Permissions do not bind root, so the probe for a writable folder is made to fail.
+    read_only = "import tempfile; tempfile.TemporaryFile = lambda dir: open(dir + '/no/file')"
+    assert python(f"{read_only}\n{fit}").stderr == ""
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("call", ["fit_path(X, y, loss,", "cross_validate(X, y, loss, n_jobs=2,"])
 def test_ctrl_c_stops_a_fit_that_would_never_end(call):
