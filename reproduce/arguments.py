@@ -28,15 +28,22 @@ def share(text: str) -> float:
     return value
 
 
-FILE_FLAGS = ("response", "ignore", "encoding", "decimal", "drop_missing")
+FILE_FLAGS = ("response", "ignore", "encoding", "decimal", "drop_missing", "category", "sheet")
 
 
 def add_file_options(parser: Any) -> None:
-    """Add a flag for each field of `ReadOptions`."""
+    """Add each of `FILE_FLAGS`."""
     parser.add_argument("--response", metavar="NAME", help="the column to predict")
     parser.add_argument(
         "--ignore", action="append", metavar="NAME", help="leave a column out; may be repeated"
     )
+    parser.add_argument(
+        "--category",
+        action="append",
+        metavar="NAME",
+        help="a column of labels, whatever they look like; may be repeated",
+    )
+    parser.add_argument("--sheet", metavar="NAME", help="of a workbook (the one with the response)")
     parser.add_argument(
         "--encoding", metavar="NAME", help="of a text file, such as cp1251 (detected)"
     )
@@ -48,4 +55,4 @@ def add_file_options(parser: Any) -> None:
 
 def file_options(given: Mapping[str, Any]) -> ReadOptions:
     options = ReadOptions(**{name: given[name] for name in FILE_FLAGS if given.get(name)})
-    return options._replace(ignore=tuple(options.ignore))
+    return options._replace(ignore=tuple(options.ignore), category=tuple(options.category))

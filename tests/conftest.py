@@ -16,6 +16,7 @@ os.environ.pop("SNCD_DATA", None)
 
 def pytest_addoption(parser):
     parser.addoption("--problems", type=int, default=400, help="size of the property test")
+    parser.addoption("--tables", type=int, default=0, help="real tables to fit with other tools")
 
 
 @pytest.fixture(autouse=True)

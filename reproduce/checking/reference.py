@@ -1,5 +1,6 @@
 """The optimum that a fit is compared with: another solver's, or a bound that plain NumPy has checked."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +21,20 @@ BATCH = 10  # λ per call, between which progress is shown
 def checked_bounds(X: Floats, y: Floats, model: Model, lambdas: Floats, preprocess: str) -> Floats:
     """`model.scales` must be those of `preprocess`."""
     zeros = np.zeros(len(lambdas)), np.zeros((len(lambdas), X.shape[1]))
-    found = sncd.certify(
-        X, y, loss_of(model), lambdas, *zeros, l1_ratio=model.l1_ratio, preprocess=preprocess
-    )
+    names = "l1_ratio", "penalty_factor", "fit_intercept", "lower_bounds", "upper_bounds"
+    options = {name: getattr(model, name) for name in names}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The excess at")  # of the zeros, which may break a bound
+        found = sncd.certify(
+            X,
+            y,
+            loss_of(model),
+            lambdas,
+            *zeros,
+            sample_weight=model.weights,
+            preprocess=preprocess,
+            **options,
+        )
     return np.array(
         [lower_bound(X, y, model, lam, u) for lam, u in zip(lambdas, found.duals, strict=True)]
     )
@@ -54,6 +66,16 @@ def optimal_values(
 def _solve(X: Floats, y: Floats, model: Model, lambdas: Floats) -> Floats:
     """Give the solver columns of unit deviation, since its tolerances are absolute."""
     deviations = column_scales(X)
-    units = np.where(deviations > 0, deviations, np.inf)
-    X, model = X / units, replace(model, scales=model.scales / units)
+    X, model = _in_units(X, model, np.where(deviations > 0, deviations, 1.0))
     return objective(X, y, model, lambdas, solve_reference(X, y, model, lambdas))
+
+
+def _in_units(X: Floats, model: Model, units: Floats) -> tuple[Floats, Model]:
+    """State the same problem on the columns over `units`."""
+    scales = np.ones(len(units)) if model.scales is None else model.scales
+    floor, ceiling = (
+        end * units if model.is_bounded() else None for end in model.bounds(len(units))
+    )
+    return X / units, replace(
+        model, scales=scales / units, lower_bounds=floor, upper_bounds=ceiling
+    )

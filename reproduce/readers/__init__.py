@@ -12,6 +12,8 @@ def read_dataset(path: Path, options: ReadOptions) -> Dataset:
     """Choose a reader by the file's ending. An error is one line that starts with the file's name."""
     suffix = path.suffix.lower()
     try:
+        if options.sheet is not None and suffix not in (".xlsx", ".xlsm"):
+            raise InputError("--sheet is for Excel workbooks only")
         if suffix == ".npz":
             from reproduce.readers.arrays import read_npz
 

@@ -8,20 +8,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from reproduce.errors import InputError
 from reproduce.readers.dataset import (
     MISSING_ADVICE,
     Dataset,
     ReadOptions,
+    _declared,
     choose_columns,
     is_row_label,
     join_blocks,
 )
-from reproduce.readers.labels import dummies, find_levels
+from reproduce.readers.labels import _few_levels, _in_natural_order, dummies
 from reproduce.readers.numbers import is_number
 
-Column = tuple[str, np.ndarray]
+Column = tuple[str, Any]  # an array, with None for missing text, or a pandas Categorical
 
 
 def read_npz(path: Path, options: ReadOptions) -> Dataset:
@@ -64,8 +66,9 @@ def read_r(path: Path, options: ReadOptions) -> Dataset:
     return from_objects(content if isinstance(content, Mapping) else {"X": content}, options)
 
 
-def _factor_labels(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
-    return np.array(["NA", *attributes["levels"]])[np.ma.filled(codes, 0)]
+def _factor_labels(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
+    levels = ["<NA>" if level is None else str(level) for level in attributes["levels"]]
+    return pd.Categorical.from_codes(np.ma.filled(codes, 0) - 1, levels)
 
 
 def _integer64(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
@@ -86,7 +89,7 @@ def _leaves(objects: Mapping[Any, Any], parent: str = "") -> Iterator[tuple[str,
 
 
 def _columns(name: str, value: Any) -> list[Column]:
-    array = value if isinstance(value, np.ndarray) else np.asarray(value)
+    array = value if isinstance(value, np.ndarray | pd.Categorical) else np.asarray(value)
     if array.ndim == 1:
         return [(name, array)]
     labels = value.coords.get(value.dims[1]) if hasattr(value, "dims") else None
@@ -113,7 +116,7 @@ def from_objects(objects: Mapping[Any, Any], options: ReadOptions) -> Dataset:
     if options.response is None and "y" in names:
         options = options._replace(response="y")
     response, features = choose_columns(names, options, notes)
-    n = len(columns[response][1])
+    n, declared = len(columns[response][1]), _declared(names, options, response)
 
     kept = []
     for j in features:
@@ -127,7 +130,7 @@ def from_objects(objects: Mapping[Any, Any], options: ReadOptions) -> Dataset:
             raise InputError(
                 f"{owner!r} has {len(values)} rows, but the response {names[response]!r} has {n}"
             )
-        elif is_text and is_row_label(names[j], list(map(str, values))):
+        elif is_text and j not in declared and is_row_label(names[j], list(map(str, values))):
             notes.append(f"{names[j]!r} holds row labels and is not a feature")
         else:
             kept.append(j)
@@ -136,20 +139,35 @@ def from_objects(objects: Mapping[Any, Any], options: ReadOptions) -> Dataset:
             f"left out, as not columns of the data: {', '.join(map(repr, dict.fromkeys(left_out)))}"
         )
     y = _checked(names[response], _numbers(*columns[response]), options)
-    return join_blocks(y, [_block(*columns[j], options, notes) for j in kept], notes)
+    return join_blocks(y, [_block(*columns[j], j in declared, options, notes) for j in kept], notes)
 
 
 def _block(
-    name: str, values: np.ndarray, options: ReadOptions, notes: list[str]
+    name: str, values: Any, is_declared: bool, options: ReadOptions, notes: list[str]
 ) -> tuple[list[str], np.ndarray]:
-    cells = (
-        ["" if cell is None else str(cell) for cell in values] if values.dtype.kind in "OU" else []
-    )
-    levels = find_levels(cells)
+    """The file's types decide: a category or text with few values holds labels, whatever they look like."""
+    if not (is_declared or values.dtype.kind in "OUS"):
+        return [name], _checked(name, _numbers(name, values), options)
+    cells = [_label(cell) for cell in values]
+    present = {cell for cell in cells if cell is not None}
+    if isinstance(values, pd.Categorical):
+        levels = [level for level in map(_label, values.categories) if level in present]
+    elif is_declared or _few_levels(present, len(cells)):
+        levels = _in_natural_order(present)
+    else:
+        levels = []
     names, block = (
         dummies(name, cells, levels, notes) if levels else ([name], _numbers(name, values))
     )
     return names, _checked(name, block, options)
+
+
+def _label(cell: Any) -> Any:
+    if cell is np.ma.masked or pd.isna(cell):
+        return None
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
 def _numbers(name: str, values: np.ndarray) -> np.ndarray:
@@ -158,7 +176,7 @@ def _numbers(name: str, values: np.ndarray) -> np.ndarray:
         row = next((i for i, value in enumerate(values) if not is_number(str(value))), 0)
         shown = repr(str(values[row])) if len(values) else "it"
         raise InputError(
-            f"row {row + 1}, column {name!r}: {shown} is not stored as a real number; recode it, or --ignore the column"
+            f"row {row + 1}, column {name!r}: {shown} is not stored as a real number; recode it, --ignore the column, or name it with --category"
         )
     return np.ma.filled(values.astype(np.float64), np.nan)[:, None]
 

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,13 @@ from reproduce.readers.cells import Column
 
 
 def parse_in_bulk(
-    text: str, delimiter: str, decimal: str, names: list[str], first_row: int
+    text: str,
+    delimiter: str,
+    decimal: str,
+    names: list[str],
+    first_row: int,
+    *,
+    as_text: Collection[int] = (),
 ) -> list[Column] | None:
     """Return None unless every line from `first_row` on is one full row, so that numbers hold.
 
@@ -31,6 +38,7 @@ def parse_in_bulk(
     odd = [j for j in table if table[j].dtype.kind not in "biuf" or not np.isfinite(table[j]).all()]
     if len(odd) == len(names):  # as when rows of empty cells lie among the others
         return None
+    odd = sorted({*odd, *as_text})
     texts = (
         pd.read_csv(io.BytesIO(raw), usecols=odd, dtype=str, skipinitialspace=True, **options)
         if odd

@@ -21,6 +21,9 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None
     decimal: str | None = None
     drop_missing: bool = False
+    category: Sequence[str] = ()  # columns that hold labels, whatever they look like
+    sheet: str | None = None
+    row_numbers: bool = False  # keep an unnamed column of them as a feature
 
 
 class Dataset(NamedTuple):
@@ -68,6 +71,14 @@ def choose_columns(
     if ignored:
         notes.append(f"ignored as asked: {', '.join(repr(names[j]) for j in sorted(ignored))}")
     return response, [j for j in range(len(names)) if j != response and j not in ignored]
+
+
+def _declared(names: Sequence[str], options: ReadOptions, response: int) -> set[int]:
+    """Return the columns that `--category` names."""
+    declared = {find_column(names, name, "--category") for name in options.category}
+    if response in declared:
+        raise InputError(f"--category {names[response]!r} is the response, which must be a number")
+    return declared
 
 
 def is_row_label(name: str, cells: Sequence[str]) -> bool:

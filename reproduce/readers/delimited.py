@@ -11,7 +11,7 @@ from typing import NamedTuple
 from reproduce.errors import InputError
 from reproduce.readers import cells as by_column
 from reproduce.readers.cells import Column, decimal_mark, from_columns
-from reproduce.readers.dataset import Dataset, ReadOptions, same_name
+from reproduce.readers.dataset import Dataset, ReadOptions, find_column, same_name
 from reproduce.readers.decoding import decode
 from reproduce.readers.numbers import find_decimal_mark, is_number
 
@@ -88,7 +88,9 @@ def _read_long(text: str, delimiter: str, options: ReadOptions, notes: list[str]
         or decimal == delimiter
     ):
         return None
-    columns = parse_in_bulk(text, delimiter, decimal, [column.name for column in sample], rows[0])
+    names = [column.name for column in sample]
+    labels = [find_column(names, name, "--category") for name in options.category]
+    columns = parse_in_bulk(text, delimiter, decimal, names, rows[0], as_text=labels)
     if columns is None:
         return None
     numbers = range(rows[0], rows[0] + len(columns[0].cells))
