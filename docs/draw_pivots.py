@@ -11,10 +11,10 @@ from sncd._kernels.model import UNLIMITED, Control, Status
 from sncd._kernels.screening import NO_RULE
 from sncd._problem.anchors import anchor
 from sncd._problem.scaling import scale_problem
-from sncd._solve.exact import ExactSolver
-from sncd._solve.interrupt import new_stop_flag
-from sncd._solve.methods import ActiveSet
-from sncd._solve.workspace import Workspace, new_solutions
+from sncd._solve.methods.base import ActiveSet
+from sncd._solve.route.exact import ExactSolver
+from sncd._solve.runtime.interrupt import new_stop_flag
+from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.fit import check_inputs
 
 x, y = np.arange(1.0, 8.0), np.array([1.0, 2.5, 5.5, 3.2, 6.0, 5.0, 8.5])

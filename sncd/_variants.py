@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sncd._kernels.paper.start import ALL_DEPARTURES, Departures
-from sncd._solve.bookmarks import Bookmark
-from sncd._solve.running import run
-from sncd._solve.solvers import Solver, coordinate_solver, newton_solver
+from sncd._solve.path.running import run
+from sncd._solve.path.solvers import Solver, coordinate_solver, newton_solver
+from sncd._solve.runtime.bookmarks import Bookmark
 from sncd.fit import check_inputs
 from sncd.losses import Loss
 from sncd.path import Path

@@ -10,8 +10,8 @@ from sncd._input.data import check_finite, check_numbers, check_vector
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import for_console, rounded_up, spelled_out, warn_caller
 from sncd._output.pickles import Versioned
-from sncd._solve.duals import Bounds
-from sncd._solve.interrupt import new_stop_flag, run_interruptibly
+from sncd._solve.path.duals import Bounds
+from sncd._solve.runtime.interrupt import new_stop_flag, run_interruptibly
 from sncd.exceptions import ConvergenceWarning
 from sncd.fit import check_inputs
 from sncd.losses import Loss

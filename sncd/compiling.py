@@ -8,10 +8,10 @@ from sncd._kernels.model import Control
 from sncd._kernels.screening import NO_RULE
 from sncd._problem.anchors import anchor
 from sncd._problem.scaling import scale_problem
-from sncd._solve.exact import solve_by_proximal
-from sncd._solve.interrupt import new_stop_flag
-from sncd._solve.solvers import SOLVERS
-from sncd._solve.workspace import Workspace
+from sncd._solve.path.solvers import SOLVERS
+from sncd._solve.route.exact import solve_by_proximal
+from sncd._solve.runtime.interrupt import new_stop_flag
+from sncd._solve.runtime.workspace import Workspace
 from sncd.fit import check_inputs, fit_path
 from sncd.losses import Huber, Quantile, Squared
 from sncd.penalties import MCP

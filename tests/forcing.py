@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import sncd
-from sncd._solve.exact import solve_by_pivots
-from sncd._solve.methods import LevelByLevel
-from sncd._solve.sweeps import RowSweeps
+from sncd._solve.methods.base import LevelByLevel
+from sncd._solve.methods.sweeps import RowSweeps
+from sncd._solve.route.exact import solve_by_pivots
 
 LARGE = {"sncd._problem.blocks.LARGE": 0}
 INTERIOR = LARGE | {
-    "sncd._solve.pipeline.needs_no_null_fit": lambda problem, _: len(problem.l1) > 0
+    "sncd._solve.path.pipeline.needs_no_null_fit": lambda problem, _: len(problem.l1) > 0
 }
-BAND = INTERIOR | {"sncd._solve.shapes.band_size": lambda problem: len(problem.y) // 3}
+BAND = INTERIOR | {"sncd._solve.route.shapes.band_size": lambda problem: len(problem.y) // 3}
 
 
 def spy(monkeypatch, owner, name, action=lambda: None):
@@ -46,7 +46,7 @@ def band(case, path):
 
 def sweeps(case, path):
     patches = LARGE | {
-        "sncd._solve.shapes.suits_sweeps": lambda problem: len(problem.X.rows) > 0,
+        "sncd._solve.route.shapes.suits_sweeps": lambda problem: len(problem.X.rows) > 0,
         "sncd._problem.compression.MAX_COLUMNS": 0,
     }
     is_squared = isinstance(case.loss, sncd.Squared)
@@ -62,7 +62,7 @@ def lead_by_row_sweeps(exact, *_):
 
 
 def row_sweeps(case, path):
-    patches = {"sncd._solve.auto.choose_leader": lead_by_row_sweeps}
+    patches = {"sncd._solve.route.auto.choose_leader": lead_by_row_sweeps}
     is_huber = isinstance(case.loss, sncd.Huber)
     return refit(replace(case, as_sparse=True), path, patches) if is_huber else None
 
@@ -80,7 +80,9 @@ def reduced(case, path):
 def started(case, path):
     """Start from the same solutions, put at other λ and spoiled."""
     spoiled = replace(path, coefs=0.9 * path.coefs[::-1])
-    return refit(case, path, {"sncd._solve.task.Start.is_nearer": lambda *_: True}, start=spoiled)
+    return refit(
+        case, path, {"sncd._solve.route.task.Start.is_nearer": lambda *_: True}, start=spoiled
+    )
 
 
 FORCED = {fit.__name__: fit for fit in (interior, band, sweeps, row_sweeps, reduced, started)}

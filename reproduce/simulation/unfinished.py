@@ -8,7 +8,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from reproduce.files import refuse_other_format, remove_if_empty, write_atomically
-from sncd._solve.bookmarks import Arrays
+from sncd._solve.runtime.bookmarks import Arrays
 
 __all__ = ["UnfinishedFit", "remove_if_empty"]
 

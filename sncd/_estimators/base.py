@@ -28,9 +28,9 @@ from sncd._input.options import AUTO, Options, check_lambdas, check_options, che
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import counted
 from sncd._output.pickles import stamped, unstamped
-from sncd._solve.pipeline import Guess
-from sncd._solve.quantiles import fit_in_turn
-from sncd._solve.running import run
+from sncd._solve.path.pipeline import Guess
+from sncd._solve.path.quantiles import fit_in_turn
+from sncd._solve.path.running import run
 from sncd._tuning.folds import DEFAULT_FOLDS
 from sncd._tuning.search import Scheme, Search, search
 from sncd._tuning.wide_zone import warn_if_zone_is_wide

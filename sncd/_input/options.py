@@ -14,7 +14,7 @@ from sncd._input.frames import Names, by_column, check_same_columns
 from sncd._kernels.arrays import Floats
 from sncd._kernels.screening import RULES
 from sncd._output.messages import column_label, counted
-from sncd._solve.solvers import SOLVERS
+from sncd._solve.path.solvers import SOLVERS
 from sncd.path import Path
 from sncd.penalties import Penalty
 

@@ -15,7 +15,7 @@ from sncd._kernels.scaling import SMALLEST, normalize, normalize_sparse, sparse_
 from sncd._problem.anchors import Anchored
 from sncd._problem.blocks import dense_columns, within_bounds
 from sncd._problem.far_rows import choose_limits
-from sncd._solve.solvers import SOLVERS
+from sncd._solve.path.solvers import SOLVERS
 from sncd.losses import Loss
 
 TILE = 2**16  # elements transposed at a time, so that both sides stay in cache

@@ -13,9 +13,9 @@ from sncd._kernels.paper.start import Departures, Outset
 from sncd._kernels.screening import NO_CAP
 from sncd._problem.blocks import free_columns, orthonormal_basis, residuals, row_losses
 from sncd._problem.robust import typical_size
-from sncd._solve.bookmarks import Bookmark, PathState
-from sncd._solve.task import Task
-from sncd._solve.workspace import Workspace
+from sncd._solve.route.task import Task
+from sncd._solve.runtime.bookmarks import Bookmark, PathState
+from sncd._solve.runtime.workspace import Workspace
 
 FAR_RESIDUAL = 100.0  # typical residuals
 

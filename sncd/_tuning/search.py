@@ -13,11 +13,11 @@ from sncd._input.memory import check_memory
 from sncd._input.options import AUTO, Options
 from sncd._kernels.arrays import Floats, Ints
 from sncd._output.progress import progress_bar
-from sncd._solve.grid import DEPTH, count_distinct_rows
-from sncd._solve.interrupt import new_stop_flag
-from sncd._solve.pipeline import Pipeline
-from sncd._solve.running import run
-from sncd._solve.solvers import SOLVERS
+from sncd._solve.path.grid import DEPTH, count_distinct_rows
+from sncd._solve.path.pipeline import Pipeline
+from sncd._solve.path.running import run
+from sncd._solve.path.solvers import SOLVERS
+from sncd._solve.runtime.interrupt import new_stop_flag
 from sncd._tuning.folds import Fold
 from sncd._tuning.scores import Curve, FoldScores, Scorer, falls_at_small_end, summarize
 from sncd.fit import fit_checked

@@ -6,8 +6,8 @@ from scipy import sparse
 
 import sncd
 from baselines import SolverError
-from sncd._solve import shapes
-from sncd._solve.exact import solve_by_proximal
+from sncd._solve.route import shapes
+from sncd._solve.route.exact import solve_by_proximal
 from tests.problems import LOSSES, assert_optimal, awkward_case, excess, regression
 
 
@@ -115,7 +115,7 @@ class TestProximalMethod:
     @pytest.fixture(autouse=True)
     def no_room_for_an_active_set(self, monkeypatch):
         monkeypatch.setattr(shapes, "workspace_capacity", lambda *_: 1)
-        monkeypatch.setattr("sncd._solve.exact.TAKERS", (solve_by_proximal,))
+        monkeypatch.setattr("sncd._solve.route.exact.TAKERS", (solve_by_proximal,))
 
     @pytest.mark.parametrize("shape", [(60, 12), (25, 80)], ids=str)
     @pytest.mark.parametrize("l1_ratio", [1, 0.3])
@@ -128,7 +128,7 @@ class TestProximalMethod:
 
     @pytest.mark.parametrize("loss", LOSSES, ids=str)
     def test_conjugate_gradients(self, loss, monkeypatch):
-        monkeypatch.setattr("sncd._solve.proximal.MAX_SPARSE_FACTOR", 0)
+        monkeypatch.setattr("sncd._solve.methods.proximal.MAX_SPARSE_FACTOR", 0)
         X, y = regression(80, 150)
         X *= np.random.default_rng(0).random(X.shape) < 0.2
         path = sncd.fit_path(sparse.csc_array(X), y, loss, n_lambdas=4)

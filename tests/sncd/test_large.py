@@ -9,8 +9,9 @@ from baselines import objective
 from sncd._input import storage
 from sncd._problem.blocks import take_dense
 from sncd._problem.normal_equations import NormalEquations, split_columns
-from sncd._solve import interior, sweeps, tall
-from sncd._solve.interrupt import new_stop_flag
+from sncd._solve.methods import band as tall
+from sncd._solve.methods import interior, sweeps
+from sncd._solve.runtime.interrupt import new_stop_flag
 from tests.forcing import spy
 from tests.problems import LOSSES, excess, labelled_table, model_of, regression, scaled_problem
 from tests.sncd.test_resources import peak_bytes, python
@@ -41,7 +42,7 @@ def test_each_route_is_taken_is_optimal_and_stops_sooner_at_a_loose_tol(route, m
     assert loose.n_iter.sum() < path.n_iter.sum()
     assert (value(X, y, loose) <= value(X, y, path) * (1 + 1.001 * loose.gaps + 1e-12)).all()
     monkeypatch.setattr("sncd._problem.blocks.LARGE", np.inf)
-    monkeypatch.setattr("sncd._solve.shapes.suits_row_sweeps", lambda _: False)
+    monkeypatch.setattr("sncd._solve.route.shapes.suits_row_sweeps", lambda _: False)
     plain = sncd.fit_path(X, y, loss, lambdas=lambdas)
     np.testing.assert_allclose(value(X, y, path), value(X, y, plain), rtol=2e-9)
     assert (path.n_nonzero <= 1.05 * plain.n_nonzero).all()
@@ -64,7 +65,7 @@ def test_a_tall_fit_agrees_with_highs():
 def test_the_stop_flag_reaches_each_route(route, monkeypatch):
     (X, y), loss, lambdas, *entry = ROUTES[route]
     stop = new_stop_flag()
-    monkeypatch.setattr("sncd._solve.running.new_stop_flag", lambda: stop)
+    monkeypatch.setattr("sncd._solve.path.running.new_stop_flag", lambda: stop)
     spy(monkeypatch, *entry, lambda: stop.fill(1))
     with pytest.raises(KeyboardInterrupt):
         sncd.fit_path(X, y, loss, lambdas=lambdas)

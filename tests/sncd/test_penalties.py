@@ -10,7 +10,8 @@ from scipy import sparse
 import sncd
 from baselines import column_scales, objective, standardize
 from baselines.reference import solve_reference
-from sncd._solve import interior, shapes, sweeps
+from sncd._solve.methods import interior, sweeps
+from sncd._solve.route import shapes
 from tests.forcing import FORCED, spy
 from tests.problems import LOSSES, Case, labelled_table, model_of, regression, three_signals
 

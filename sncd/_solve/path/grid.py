@@ -13,8 +13,8 @@ from sncd._input.options import Options
 from sncd._kernels.arrays import Floats
 from sncd._problem.robust import typical_deviation
 from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled
-from sncd._solve.lambda_max import LambdaMax
-from sncd._solve.methods import Solution
+from sncd._solve.methods.base import Solution
+from sncd._solve.path.lambda_max import LambdaMax
 from sncd.losses import Loss, Quantile, Squared
 
 DEPTH = 0.01

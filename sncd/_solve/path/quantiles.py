@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sncd._kernels.arrays import Floats
-from sncd._solve.pipeline import Guess, Pipeline
+from sncd._solve.path.pipeline import Guess, Pipeline
 from sncd.losses import Loss
 from sncd.path import Path
 

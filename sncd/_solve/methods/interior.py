@@ -15,8 +15,8 @@ from sncd._kernels.calls import combine, correlate
 from sncd._kernels.model import Control, Point, Problem, is_bounded, is_quantile
 from sncd._problem.blocks import certify_point, within_bounds
 from sncd._problem.normal_equations import NormalEquations
-from sncd._solve.methods import Solution
-from sncd._solve.shapes import can_factor
+from sncd._solve.methods.base import Solution
+from sncd._solve.route.shapes import can_factor
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995

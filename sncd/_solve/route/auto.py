@@ -8,17 +8,17 @@ from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._problem.reductions import is_wide_ridge, rotate_ridge
-from sncd._solve import shapes
-from sncd._solve.exact import (
+from sncd._solve.methods.base import LevelByLevel
+from sncd._solve.route import shapes
+from sncd._solve.route.exact import (
     ExactSolver,
     by_gram_sweeps,
     row_sweeps,
     solve_by_interior,
     solve_by_pivots,
 )
-from sncd._solve.methods import LevelByLevel
-from sncd._solve.task import Start, Task
-from sncd._solve.workspace import Workspace, overwrite, raw_solutions
+from sncd._solve.route.task import Start, Task
+from sncd._solve.runtime.workspace import Workspace, overwrite, raw_solutions
 
 
 def follow_exactly(task: Task) -> tuple[int, Status]:

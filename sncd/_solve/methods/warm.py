@@ -10,7 +10,7 @@ from sncd._kernels.newton import Newton
 from sncd._kernels.simplex.crash import choose_tight_rows
 from sncd._kernels.simplex.solver import Vertex
 from sncd._problem.blocks import inside_bounds, residuals, take_columns
-from sncd._solve.workspace import Workspace
+from sncd._solve.runtime.workspace import Workspace
 
 ON_FIT = 1e-9  # share of the typical |y|
 CANDIDATES_PER_COLUMN = 20

@@ -12,9 +12,9 @@ from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._kernels.simplex.solver import JITTER
 from sncd._problem.blocks import residuals, row_losses
 from sncd._problem.robust import typical_size
-from sncd._solve.exact import ExactSolver
-from sncd._solve.methods import Solution
-from sncd._solve.workspace import Workspace, raw_solutions
+from sncd._solve.methods.base import Solution
+from sncd._solve.route.exact import ExactSolver
+from sncd._solve.runtime.workspace import Workspace, raw_solutions
 
 PERFECT_FIT = 1e-14
 SEARCH_RATIOS = 0.7 ** np.arange(1.0, 40.0)

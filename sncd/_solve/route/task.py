@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sncd._kernels.arrays import Floats
 from sncd._kernels.driver import Solutions
 from sncd._kernels.model import Control
-from sncd._solve.exact import ExactSolver
+from sncd._solve.route.exact import ExactSolver
 
 
 class Start(NamedTuple):

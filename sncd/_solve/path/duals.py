@@ -18,11 +18,11 @@ from sncd._problem.blocks import certify_point
 from sncd._problem.far_rows import largest_approached
 from sncd._problem.robust import typical_size
 from sncd._problem.scaling import INTERCEPT, scale_problem, user_bounds
-from sncd._solve.auto import choose_leader, from_the_interior, useful_start
-from sncd._solve.exact import ExactSolver
-from sncd._solve.pipeline import nearest_start
-from sncd._solve.shapes import needs_no_null_fit
-from sncd._solve.workspace import Workspace, new_solutions
+from sncd._solve.path.pipeline import nearest_start
+from sncd._solve.route.auto import choose_leader, from_the_interior, useful_start
+from sncd._solve.route.exact import ExactSolver
+from sncd._solve.route.shapes import needs_no_null_fit
+from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.losses import Loss
 
 PERFECT_FIT = 64 * EPSILON  # share of y that a residual may be by rounding

@@ -27,7 +27,7 @@ from sncd._problem.blocks import (
     take_columns,
     within_bounds,
 )
-from sncd._solve.methods import Solution
+from sncd._solve.methods.base import Solution
 
 FIRST_STIFFNESS, MAX_STIFFNESS = 100.0, 1e6
 MAX_STEPS, MAX_NEWTON_STEPS = 3000, 40  # in all, and in one round

@@ -6,9 +6,9 @@ from typing import TypeVar
 from sncd._input.data import Data
 from sncd._input.options import Options
 from sncd._output.progress import progress_bar
-from sncd._solve.interrupt import new_stop_flag, run_interruptibly
-from sncd._solve.pipeline import Pipeline
-from sncd._solve.solvers import SOLVERS, Solver
+from sncd._solve.path.pipeline import Pipeline
+from sncd._solve.path.solvers import SOLVERS, Solver
+from sncd._solve.runtime.interrupt import new_stop_flag, run_interruptibly
 
 Result = TypeVar("Result")
 BRIEF_WORK = 2e7  # rows × columns × λ; an exact fit this small ends before Ctrl-C is missed

@@ -12,16 +12,16 @@ from sncd._kernels.model import UNLIMITED, Control, Point, Problem, Status, is_b
 from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._problem.blocks import MAX_DENSE_ENTRIES, certify_point, free_columns, precise_objective
 from sncd._problem.reductions import has_exact_basis, orthogonalize
-from sncd._solve import shapes
-from sncd._solve.methods import ActiveSet, LevelByLevel, LevelSolver, Method, Solution
-from sncd._solve.workspace import Workspace, raw_solutions
+from sncd._solve.methods.base import ActiveSet, LevelByLevel, LevelSolver, Method, Solution
+from sncd._solve.route import shapes
+from sncd._solve.runtime.workspace import Workspace, raw_solutions
 
 HIDDEN_RATIO = 0.75  # no λ is solved from a start further away than this
 SMALLEST_HIDDEN = 1e-4  # as a share of the start
 
 
 def solve_by_proximal(problem: Problem, start: Point, level: float, control: Control) -> Solution:
-    from sncd._solve.proximal import solve_proximal  # it loads SciPy's solvers
+    from sncd._solve.methods.proximal import solve_proximal  # it loads SciPy's solvers
 
     u = start.u if len(start.u) else np.zeros(len(problem.y))
     return solve_proximal(problem, start._replace(u=u), level, control)
@@ -34,7 +34,8 @@ def solve_by_interior(
         return None
     if level == math.inf:
         return _solve_null_by_interior(problem, control)
-    from sncd._solve import interior, tall  # they load SciPy's linear algebra
+    from sncd._solve.methods import band as tall  # they load SciPy's linear algebra
+    from sncd._solve.methods import interior
 
     with np.errstate(all="ignore"):  # a step that overflows is refused, and the gap says so
         found = tall.solve_tall(problem, start, level, control)
@@ -42,7 +43,7 @@ def solve_by_interior(
 
 
 def _solve_null_by_interior(problem: Problem, control: Control) -> Solution | None:
-    from sncd._solve.interior import COLD, solve_on_columns
+    from sncd._solve.methods.interior import COLD, solve_on_columns
 
     free, zeros = free_columns(problem), np.zeros(len(problem.l1))
     if not shapes.can_factor(problem, free):
@@ -54,13 +55,13 @@ def row_sweeps(problem: Problem, concave: Concave | None) -> list[LevelSolver]:
     """Return that solver where it suits, or none."""
     if not shapes.suits_row_sweeps(problem):
         return []
-    from sncd._solve.sweeps import RowSweeps
+    from sncd._solve.methods.sweeps import RowSweeps
 
     return [RowSweeps(problem, concave)]
 
 
 def by_gram_sweeps(problem: Problem, start: Point, concave: Concave | None) -> LevelByLevel:
-    from sncd._solve.sweeps import GramSweeps
+    from sncd._solve.methods.sweeps import GramSweeps
 
     return LevelByLevel(problem, start, (GramSweeps(problem, concave), solve_by_pivots), concave)
 

@@ -9,7 +9,7 @@ from sncd._kernels.dispatch import State
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import new_eligible, new_screen
-from sncd._solve import shapes
+from sncd._solve.route import shapes
 
 
 class Workspace:

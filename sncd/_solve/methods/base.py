@@ -16,8 +16,8 @@ from sncd._kernels.newton import new_newton
 from sncd._kernels.reweighting import new_reweighted
 from sncd._kernels.simplex.solver import Vertex, new_vertex, with_room
 from sncd._problem.blocks import certify_point, total_loss
-from sncd._solve import warm
-from sncd._solve.workspace import Workspace, overwrite
+from sncd._solve.methods import warm
+from sncd._solve.runtime.workspace import Workspace, overwrite
 
 BASE_STEPS, STEPS_PER_COLUMN = 5000, 100  # at one λ, unless the user sets `max_iter`
 LEAST_GAIN = 0.01  # as a share of `tol`

@@ -12,7 +12,7 @@ from sncd._kernels.linalg.columns import Columns
 from sncd._kernels.model import Control, Point, Problem
 from sncd._problem.blocks import certify_with_loss, residuals, take_columns, within_bounds
 from sncd._problem.normal_equations import compressed
-from sncd._solve.methods import Solution
+from sncd._solve.methods.base import Solution
 
 MAX_STEPS = 5000
 MARGINS = (0.7, 0.01)  # shares of `tol` that the estimated gap must reach, in turn

@@ -13,10 +13,10 @@ from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.calls import correlate
 from sncd._kernels.model import Control, Point, Problem, is_bounded
 from sncd._problem.blocks import certify_with_loss, residuals, row_norms, take_rows
-from sncd._solve import shapes
-from sncd._solve.interior import COLD, CentralPath, Entry, approach, solve_on_columns
-from sncd._solve.methods import Solution
-from sncd._solve.smoothing import approach_by_smoothing
+from sncd._solve.methods.base import Solution
+from sncd._solve.methods.interior import COLD, CentralPath, Entry, approach, solve_on_columns
+from sncd._solve.methods.smoothing import approach_by_smoothing
+from sncd._solve.route import shapes
 
 Sides = NDArray[np.int8]
 

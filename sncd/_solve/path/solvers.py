@@ -9,10 +9,10 @@ from sncd._kernels.model import UNLIMITED, Status
 from sncd._kernels.paper.coordinate import new_coordinate
 from sncd._kernels.paper.sna import new_sna
 from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures
-from sncd._solve.auto import follow_exactly
-from sncd._solve.bookmarks import Bookmark
 from sncd._solve.paper import follow_as_in_the_paper
-from sncd._solve.task import Task
+from sncd._solve.route.auto import follow_exactly
+from sncd._solve.route.task import Task
+from sncd._solve.runtime.bookmarks import Bookmark
 from sncd.losses import Huber, Loss
 
 

@@ -19,15 +19,15 @@ from sncd._problem.far_rows import largest_approached
 from sncd._problem.freedom import freedom_of
 from sncd._problem.merging import merge_equal_rows
 from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled, scale_problem
-from sncd._solve.auto import follow_without_null_fit
-from sncd._solve.exact import ExactSolver
-from sncd._solve.grid import lambda_grid
-from sncd._solve.lambda_max import LambdaMax, centre_flat_intercept, find_lambda_max
-from sncd._solve.methods import Solution
-from sncd._solve.shapes import needs_no_null_fit
-from sncd._solve.solvers import EXACT, SOLVERS, Solver
-from sncd._solve.task import Start, Task
-from sncd._solve.workspace import Workspace, new_solutions
+from sncd._solve.methods.base import Solution
+from sncd._solve.path.grid import lambda_grid
+from sncd._solve.path.lambda_max import LambdaMax, centre_flat_intercept, find_lambda_max
+from sncd._solve.path.solvers import EXACT, SOLVERS, Solver
+from sncd._solve.route.auto import follow_without_null_fit
+from sncd._solve.route.exact import ExactSolver
+from sncd._solve.route.shapes import needs_no_null_fit
+from sncd._solve.route.task import Start, Task
+from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.losses import Loss
 from sncd.path import Path
 

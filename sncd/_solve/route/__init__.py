@@ -1,0 +1,1 @@
+"""The one choice of exact method: by predicted work, with a handover if that proves wrong."""

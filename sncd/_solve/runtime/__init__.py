@@ -1,0 +1,1 @@
+"""What solvers run in: threads, interrupts, workspaces and bookmarks."""
