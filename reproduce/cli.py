@@ -7,11 +7,25 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from reproduce.arguments import at_least
 from reproduce.errors import InputError
-from reproduce.experiment import Experiment, Settings
+from reproduce.harness.arguments import at_least
+from reproduce.harness.experiment import Experiment, Settings
 
-# Command: the module that holds it, and its help. Commands of one module share one run.
+_MODULES = {  # by experiment
+    "real_data": "replication.tables_1_2",
+    "figure2": "replication.figure2.study",
+    "table3": "replication.table3",
+    "table4": "replication.table4",
+    "table5": "replication.table5",
+    "departures": "replication.departures",
+    "microarray": "replication.tables_6_7.study",
+    "peers": "benchmarks.peers.study",
+    "scaling": "benchmarks.scaling",
+    "variants": "benchmarks.variants",
+    "recovery": "benchmarks.recovery",
+    "real_tables": "benchmarks.rdatasets.study",
+}
+# Command: its experiment, and its help. Commands of one experiment share one run.
 EXPERIMENTS = {
     "table1": ("real_data", "range of D on the GDP and riboflavin data (with table2 and figure1)"),
     "table2": ("real_data", "time against the LP on those data (with table1 and figure1)"),
@@ -29,7 +43,7 @@ EXPERIMENTS = {
     "recovery": ("recovery", "how often each penalty finds the true features"),
     "rdatasets": ("real_tables", "check fits and default tuning on 2,000 real tables"),
 }
-BENCHMARKS = ("peers", "scaling", "real_tables", "variants", "recovery")
+BENCHMARKS = tuple(name for name, module in _MODULES.items() if module.startswith("benchmarks"))
 OTHER_COMMANDS = {
     "all": "every table and figure of the paper, then the report",
     "verify": "compare our path, or any tool's, with the optimum, on the GDP data or your own",
@@ -55,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _load(module: str) -> Experiment:
-    return import_module(f"reproduce.experiments.{module}").EXPERIMENT
+    return import_module(f"reproduce.{_MODULES[module]}").EXPERIMENT
 
 
 def _paper_experiments() -> list[Experiment]:
@@ -89,7 +103,7 @@ def _build_parser(command: str) -> ArgumentParser:
         return root
     parser.add_argument("--quick", action="store_true", help="a small version, labelled as such")
     if command == "verify":
-        import_module("reproduce.verify").add_options(parser)
+        import_module("reproduce.verification.verify").add_options(parser)
         return root
     parser.add_argument(
         "--seed", type=at_least(int, 0), default=0, help="seed of the simulated data and splits (0)"
@@ -116,13 +130,13 @@ def _build_parser(command: str) -> ArgumentParser:
 
 def _dispatch(arguments: Namespace) -> int:
     if arguments.command == "verify":
-        return import_module("reproduce.verify").run(arguments)
+        return import_module("reproduce.verification.verify").run(arguments)
     if arguments.command == "all":
         for experiment in _paper_experiments():
             _run(experiment, arguments)
     elif arguments.command != "report":
         return _run(_load(EXPERIMENTS[arguments.command][0]), arguments)
-    import_module("reproduce.report").write_report(arguments.out)
+    import_module("reproduce.replication.report").write_report(arguments.out)
     return 0
 
 
@@ -147,12 +161,12 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
     """Measure, store and render. Return the exit status."""
     import pandas as pd
 
-    from reproduce.checkpoints import Checkpoints
-    from reproduce.provenance import describe_run
-    from reproduce.publish import publish
-    from reproduce.results import Result, read_result, write_result
-    from reproduce.runner import run_units
-    from reproduce.simulation.continuing import continue_run
+    from reproduce.harness.checkpoints import Checkpoints
+    from reproduce.harness.continuing import continue_run
+    from reproduce.harness.provenance import describe_run
+    from reproduce.harness.publish import publish
+    from reproduce.harness.results import Result, read_result, write_result
+    from reproduce.harness.runner import run_units
 
     settings, out = _settings(experiment, arguments), arguments.out
     outputs = [output for output in experiment.outputs if output.applies(settings)]

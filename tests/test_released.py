@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, clone
 
+from reproduce._old_names import NEW_NAMES
 from reproduce.cli import main
-from reproduce.results import read_result
-from reproduce.simulation.unfinished import UnfinishedFit
-from tests.reproduce.test_unfinished import fit as fit_with_bookmark
+from reproduce.harness.results import read_result
+from reproduce.replication.figure2.unfinished import UnfinishedFit
+from tests.reproduce.replication.test_unfinished import fit as fit_with_bookmark
 
 RELEASED = Path(__file__).with_name("released")
 STUDY = ["figure2", "--datasets", "3", "--max-size", "20"]
@@ -91,3 +92,9 @@ def test_checkpoints_are_resumed(tmp_path, capsys):
 def test_every_name_still_imports_from_where_it_was():
     for module, *names in map(str.split, (RELEASED / "names.txt").read_text().splitlines()):
         assert [name for name in names if not hasattr(import_module(module), name)] == []
+
+
+def test_an_old_name_is_the_same_module_as_the_new():
+    for old, new in NEW_NAMES.items():
+        assert import_module(f"reproduce.{old}") is import_module(f"reproduce.{new}")
+    assert import_module("reproduce.experiments").table3.EXPERIMENT.name == "table3"

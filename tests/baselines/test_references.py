@@ -1,11 +1,7 @@
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import sparse
 
-import baselines
 from baselines import Fit, Model, SolverError, UnavailableError, objective, standardize
 from baselines.convex import solve_convex
 from baselines.least_squares import solve_least_squares
@@ -118,28 +114,6 @@ def test_a_missing_rival_says_why(monkeypatch, tmp_path):
 def test_a_failed_solve_is_an_error():
     with pytest.raises(SolverError, match="Infeasible"):
         solve_lp(X, y, Model("quantile"), np.array([-1.0]))
-
-
-@pytest.mark.parametrize(
-    ("package", "forbidden"),
-    [
-        ("baselines", {"sncd", "reproduce"}),
-        ("sncd", {"baselines", "reproduce", "cvxpy", "highspy"}),
-    ],
-)
-def test_packages_stay_independent(package, forbidden):
-    imported = set()
-    for path in (Path(baselines.__file__).parents[1] / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [alias.name for alias in node.names]
-                )
-                imported |= {name.split(".")[0] for name in names}
-    assert "numpy" in imported
-    assert not imported & forbidden
 
 
 @pytest.mark.parametrize("lam", [0.0, 0.02])

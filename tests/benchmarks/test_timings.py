@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import sncd
-from reproduce.simulate import timing_design
+from reproduce.sources.designs import timing_design
 from tests.problems import labelled_table
 
 SHAPES = {"tall": (3000, 80), "wide": (100, 4000)}

@@ -6,13 +6,15 @@ import pandas as pd
 import pytest
 
 import sncd
-from reproduce.claims import CLAIMS
 from reproduce.cli import main
-from reproduce.experiment import Settings
-from reproduce.experiments import figure2, microarray, table3, table4, table5
-from reproduce.experiments.figure2_outputs import uncapped_seconds
-from reproduce.report import NOT_RUN, judge
-from reproduce.results import read_result
+from reproduce.harness.experiment import Settings
+from reproduce.harness.results import read_result
+from reproduce.replication import table3, table4, table5
+from reproduce.replication.claims import CLAIMS
+from reproduce.replication.figure2 import study as figure2
+from reproduce.replication.figure2.outputs import uncapped_seconds
+from reproduce.replication.report import NOT_RUN, judge
+from reproduce.replication.tables_6_7 import study as microarray
 from tests.problems import regression
 
 NAMES = [*(f"table{number}" for number in range(1, 8)), "figure1", "figure2", "departures"]
@@ -25,8 +27,8 @@ def run(out, *arguments):
 
 def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))  # R would start afresh for every cell
-    monkeypatch.setattr("reproduce.experiments.timing.QUICK_SHAPES", [(100, 10), (15, 30)])
-    monkeypatch.setattr("reproduce.experiments.departures.RUNS", 1)
+    monkeypatch.setattr("reproduce.replication.timing.QUICK_SHAPES", [(100, 10), (15, 30)])
+    monkeypatch.setattr("reproduce.replication.departures.RUNS", 1)
     assert (
         run(tmp_path, "all", "--quick", "--jobs", "1", "--datasets", "4", "--partitions", "1") == 0
     )

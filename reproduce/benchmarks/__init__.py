@@ -1,0 +1,1 @@
+"""Our own measurements: rivals, scaling, routing and real tables."""

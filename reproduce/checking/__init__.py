@@ -1,1 +1,0 @@
-"""The parts of `verify`: the reference optimum, and the search for a mistaken scale of λ."""

@@ -1,1 +1,0 @@
-"""One module per experiment of the paper, and two benchmarks of our own."""

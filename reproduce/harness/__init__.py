@@ -1,0 +1,1 @@
+"""Run, resume, store and render the rows of any experiment."""

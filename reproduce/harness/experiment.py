@@ -1,0 +1,74 @@
+"""What an experiment is: units of work that return rows, and outputs drawn from those rows alone."""
+
+import json
+import zlib
+from argparse import ArgumentParser
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from reproduce.harness.render import Table
+    from reproduce.harness.results import Result
+
+Unit = dict[str, Any]
+Row = dict[str, Any]  # a row with a "skipped" entry says why it holds no measurement
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that the rows depend on. `data` is known to them by its checksum in `options`."""
+
+    quick: bool = False
+    seed: int = 0
+    options: dict[str, Any] = field(default_factory=dict)
+    data: Path | None = None
+    unfinished: Path | None = None  # a folder for the state of long fits; no row depends on it
+
+    def recorded(self) -> dict[str, Any]:
+        return {"quick": self.quick, "seed": self.seed, **self.options}
+
+    def generator(self, *key: Any) -> np.random.Generator:
+        """Return random numbers that depend on the seed and `key` only, never on order of work."""
+        return np.random.default_rng(
+            [self.seed, *(zlib.crc32(json.dumps(part).encode()) for part in key)]
+        )
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    tables: Callable[["Result"], list["Table"]]
+    draw: Callable[["Result"], "Figure"] | None = None
+    select: Callable[["DataFrame"], "DataFrame"] = lambda rows: rows
+    applies: Callable[[Settings], bool] = lambda settings: True
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """How a run adds to the rows in its result file, in place of starting again."""
+
+    unit_key: str  # the column that names a row's unit,
+    row_key: str  # and the one that tells a unit's rows apart
+    free_options: tuple[str, ...]  # the settings that may differ from the stored run's
+    remaining: Callable[[Settings, Unit, list[Row]], Unit | None]  # the part still to measure
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    units: Callable[[Settings], list[Unit]]
+    measure: Callable[[Settings, Unit], list[Row]]
+    outputs: tuple[Output, ...]
+    is_parallel: bool = False  # timing experiments must have the machine to themselves
+    add_options: Callable[[ArgumentParser], None] = lambda parser: None
+    suffix: Callable[[Settings], str] = lambda settings: ""  # keeps a variant's files apart
+    cost: Callable[[Unit], float] = lambda unit: 1.0  # relative, for the time left
+    missed_targets: Callable[["Result"], list[str]] = lambda result: []  # any fails the command
+    refinement: Refinement | None = None

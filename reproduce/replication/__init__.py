@@ -1,0 +1,1 @@
+"""The paper: one module or folder for each table or figure, and the verdicts on its claims."""

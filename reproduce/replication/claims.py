@@ -1,0 +1,256 @@
+"""The paper's empirical claims, each with the rule that judges it from stored rows."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from scipy.stats import gmean
+
+from reproduce.harness.render import digits, scientific
+from reproduce.replication.judging import accuracy, prediction, speed
+from reproduce.replication.judging.claim import Claim, Figures, Rule
+from reproduce.replication.judging.speed import printed_times
+from reproduce.replication.judging.verdicts import AS_PRINTED, LOOSE, OURS
+from reproduce.sources.paper import PRINTED
+
+__all__ = ["CLAIMS", "HALF_THE_VIOLATIONS", "RISES", "Claim", "Figures", "printed_times"]
+
+HALF_THE_VIOLATIONS = "ASR has at most half of SR's violations in total"
+RISES = "the ratio rises at every step in p and ends above 1"
+LOWEST, HIGHEST, MARK = map(scientific, PRINTED["figure2"].values())
+
+
+def _not_printed() -> str:
+    return "asserted, with no figure"
+
+
+def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
+    times = PRINTED["table2"][dataset]
+    close = Claim(
+        "table1",
+        f"SNCD is close to the optimum on {dataset}",
+        "worst D at most twice the paper's, for each τ",
+        accuracy.is_close(dataset),
+        lambda: ", ".join(map(scientific, PRINTED["table1"][dataset]["max"])),
+        accuracy.has_data(dataset),
+        f"SNCD's accuracy on {dataset}",
+        ("ASR",),
+        why_not={
+            LOOSE: "D follows the tolerance, which the paper does not state.",
+            AS_PRINTED: "The printed solver starts at zero with no safeguard, which fails if y lies far from it.",
+        },
+    )
+    fast = Claim(
+        "table2",
+        f"SNCD is faster than quantreg on {dataset}",
+        "at least 2× for each τ",
+        accuracy.beats_quantreg(dataset),
+        lambda: f"{digits(gmean(times['quantreg']) / gmean(times['hqreg']))}×",
+        accuracy.has_times(dataset),
+        f"its lead over quantreg on {dataset}",
+        ("ASR",),
+        why_not={"hqreg": accuracy.where_hqreg_leads_least(dataset)},
+    )
+    return close, fast
+
+
+def _simulated(
+    statement: str, rule: str, judge: Rule, topic: str, in_part: Rule | None = None
+) -> Claim:
+    return Claim(
+        "figure2", statement, rule, judge, _not_printed, accuracy.can_estimate, topic, (), in_part
+    )
+
+
+def _timed(
+    source: str,
+    statement: str,
+    rule: str,
+    judge: Rule,
+    topic: str,
+    methods: tuple[str, ...],
+    needs: Callable[[pd.DataFrame], bool] | None = None,
+) -> Claim:
+    """The paper's figure is the same computation on its printed table, where that has the rows."""
+    can_judge = needs or speed.can_compare(*methods)
+
+    def printed() -> str:
+        rows = printed_times(source)
+        return judge(rows)[0] if can_judge(rows) else _not_printed()
+
+    return Claim(source, statement, rule, judge, printed, can_judge, topic, methods)
+
+
+def _screening_claims(source: str, loss: str) -> list[Claim]:
+    return [
+        _timed(
+            source,
+            f"ASR is much faster than NVS ({loss})",
+            "at least 2× in the geometric mean",
+            speed.screening_pays,
+            f"the gain from screening ({loss})",
+            ("NVS", "ASR"),
+        ),
+        _timed(
+            source,
+            f"Its lead grows with p ({loss})",
+            RISES,
+            speed.grows_with_p("NVS", "ASR"),
+            f"that gain's growth with p ({loss})",
+            ("NVS", "ASR"),
+        ),
+        _timed(
+            source,
+            f"The adaptive rule has far fewer violations than the strong rule ({loss})",
+            HALF_THE_VIOLATIONS,
+            speed.fewer_violations,
+            f"the adaptive rule's fewer violations ({loss})",
+            ("ASR", "SR"),
+            speed.counts_violations(is_squared=False),
+        ),
+        _timed(
+            source,
+            f"It costs no speed ({loss})",
+            f"ASR takes at most {speed.NO_SLOWER:g}× SR's time in the geometric mean",
+            speed.adapting_is_free,
+            f"the adaptive rule costing no speed ({loss})",
+            ("ASR", "SR"),
+        )._replace(why_not={OURS: speed.why_adapting_costs}),
+    ]
+
+
+CLAIMS = (
+    *(
+        claim
+        for pair in zip(*map(_real_data_claims, PRINTED["table1"]), strict=True)
+        for claim in pair
+    ),
+    _simulated(
+        f"D lies between {LOWEST} and {HIGHEST}",
+        f"{accuracy.ALL_BUT_STRAYS:.1%} of D do; partly, {accuracy.NEARLY_ALL:.0%}",
+        accuracy.within_range,
+        "the range of D on simulated data",
+        accuracy.nearly_within_range,
+    ),
+    _simulated(
+        f"Most D are below {MARK}",
+        "the share's whole interval is above a half; partly, for n > p",
+        accuracy.mostly_small,
+        f"most D being below {MARK}",
+        accuracy.small_where_tall,
+    ),
+    _simulated(
+        "D is slightly smaller at τ = 0.5",
+        "the median D is least at τ = 0.5",
+        accuracy.median_is_best,
+        "D being least at the median",
+    ),
+    _simulated(
+        "log D is roughly symmetric",
+        f"the skewness of its quartiles is within ±{accuracy.MOST_SKEW:g}, for each τ",
+        accuracy.symmetric,
+        "the symmetry of log D",
+    )._replace(why_not={OURS: accuracy.two_kinds_of_shape}),
+    _simulated(
+        "SNCD always converges (section 2.3.2)",
+        "no fit is unconverged",
+        accuracy.always_converges,
+        "SNCD always converging",
+    )._replace(is_universal=True, why_not={OURS: accuracy.where_unconverged}),
+    *_screening_claims("table3", "Huber"),
+    _timed(
+        "table3",
+        "The strong rule has no violations for least squares",
+        "there is none",
+        speed.no_violations_for_squares,
+        "the absence of violations for least squares",
+        ("ASR", "SR"),
+        speed.counts_violations(is_squared=True),
+    ),
+    _timed(
+        "table3",
+        "Times rise as γ nears 0",
+        "time over that at γ = 1 is above 1 at 0.1 and higher at 0.01",
+        speed.slower_at_small_gamma,
+        "the cost of a small γ",
+        ("ASR",),
+        speed.has_times(speed.SMALL_GAMMAS),
+    ),
+    _timed(
+        "table3",
+        "Huber with γ ≥ 1 costs about the same as least squares",
+        "within a factor of 1.5 in the geometric mean",
+        speed.huber_near_squares,
+        "Huber costing the same as least squares",
+        ("ASR",),
+        speed.has_times(speed.LARGE_GAMMAS),
+    ),
+    _timed(
+        "table3",
+        "ASR is similar to glmnet except at n = 5000",
+        "within a factor of 2 of the real glmnet in the geometric mean",
+        speed.near_glmnet,
+        "a speed like glmnet's",
+        ("ASR", "glmnet"),
+    ),
+    _timed(
+        "table4",
+        "SNA costs more than SNCD, increasingly with p",
+        RISES,
+        speed.grows_with_p("SNA", "NVS"),
+        "SNA's growing cost",
+        ("SNA", "NVS"),
+    )._replace(why_not={OURS: "Ours forms the active block of XᵀΨX, and the paper all of it."}),
+    _timed(
+        "table4",
+        "SNA diverges at large p and γ = 0.1",
+        "on the densest grid it does for some data set in each of those cells, and in no other",
+        speed.diverges_where_hard,
+        "where SNA diverges",
+        ("SNA",),
+        lambda rows: True,
+    )._replace(why_not={OURS: "Ours starts at the exact null fit, and the paper at zero."}),
+    _timed(
+        "table4",
+        "SNA can fail if the grid is not dense enough",
+        "it diverges more often on the coarsest grid than on the densest",
+        speed.fails_on_coarse_grids,
+        "SNA failing on coarse grids",
+        ("SNA",),
+        speed.has_several_grids,
+    ),
+    _timed(
+        "table4",
+        "SNCD converges in every case of Table 4",
+        "no path diverges, and no λ is unconverged",
+        speed.sncd_converges,
+        "SNCD converging in Table 4",
+        ("NVS",),
+        lambda rows: "unconverged" in rows,
+    ),
+    *_screening_claims("table5", "quantile"),
+    Claim(
+        "table6",
+        "Robust losses predict better",
+        "Huber IQR/10 and the median both have a lower MAPE than least squares",
+        prediction.robust_predicts_better,
+        lambda: prediction.robust_predicts_better(prediction.printed_means())[0],
+        topic="robust losses predicting BRCA1 better",
+    ),
+    Claim(
+        "table6",
+        "τ = 0.75 has the least QPE",
+        "it has the least mean QPE of the 7 models",
+        prediction.upper_quartile_wins,
+        lambda: prediction.upper_quartile_wins(prediction.printed_means())[0],
+        topic="τ = 0.75 predicting best",
+        caveat="QPE scores each model by its own loss, so it cannot rank them.",
+    ),
+    Claim(
+        "table7",
+        "Robust losses select more genes consistently",
+        "Huber IQR/10 and τ = 0.75 both have more frequent genes than least squares",
+        prediction.steadier_selection,
+        lambda: "{1} and {2} against {0}".format(*map(len, PRINTED["table7"].values())),
+        topic="robust losses selecting genes more steadily",
+    ),
+)

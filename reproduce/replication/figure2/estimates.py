@@ -1,0 +1,63 @@
+"""Weighted shares and quantiles of D, with intervals from resampling whole data sets."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from baselines.model import Floats
+from reproduce.replication.figure2.sampling import OVER_BUDGET, is_over_budget, weights
+
+RESAMPLES, COVERAGE = 400, 0.95
+MOST_UNDEFINED = 0.05  # share of the resamples that may hold no finished fit beyond the budget
+MOST_LEFT_OUT = 0.05  # share of the fits that may be over budget if none of those is finished
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+class Sample:
+    """Some fits of one solver. Every estimate is of all those fits, as if each had been finished."""
+
+    def __init__(
+        self, rows: pd.DataFrame, solver: str = "sncd", resamples: int = RESAMPLES
+    ) -> None:
+        is_cut = rows["sncd_status"] == OVER_BUDGET
+        rows = rows[is_cut | rows[f"{solver}_D"].notna()].sort_values(f"{solver}_D", kind="stable")
+        is_over = is_over_budget(rows).to_numpy()
+        is_finished = (rows["sncd_status"] != OVER_BUDGET).to_numpy()
+        names, dataset = np.unique(rows["dataset"], return_inverse=True)
+        drawn = np.random.default_rng(0).poisson(1.0, (1 + resamples, len(names))).astype(float)
+        drawn[0] = 1.0
+        every = weights(
+            is_over.astype(float), is_finished.astype(float), drawn.take(dataset, axis=1)
+        )
+        self.rows, self._weights = rows[is_finished], every.compress(is_finished, axis=1)
+        self.D: Floats = self.rows[f"{solver}_D"].to_numpy(float)
+        self.n_over, self.n_finished_over = int(is_over.sum()), int((is_over & is_finished).sum())
+        if self.n_over > MOST_LEFT_OUT * len(rows) and not self.n_finished_over:
+            self._weights = self._weights * math.nan
+
+    def mean(self, values: object) -> Estimate:
+        """`values` has an entry for each of `rows`; of flags, this is their share."""
+        with np.errstate(invalid="ignore"):
+            return _summarize(self._weights @ np.asarray(values, float) / self._weights.sum(axis=1))
+
+    def quantile(self, share: float) -> Estimate:
+        if len(self.D) == 0:
+            return Estimate(math.nan, math.nan, math.nan)
+        below = np.cumsum(self._weights, axis=1)
+        reached = np.argmax(below >= share * below[:, -1:] * (1 - 1e-12), axis=1)
+        return _summarize(np.where(below[:, -1] > 0, self.D[reached], math.nan))
+
+
+def _summarize(values: Floats) -> Estimate:
+    value, resampled = values[0], values[1:]
+    if len(resampled) == 0 or np.isnan(resampled).mean() > MOST_UNDEFINED:
+        return Estimate(value, math.nan, math.nan)
+    low, high = np.nanquantile(resampled, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
+    return Estimate(value, low, high)

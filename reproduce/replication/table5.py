@@ -1,0 +1,39 @@
+"""Table 5: running times for the quantile loss."""
+
+from reproduce.harness.experiment import Experiment, Output, Settings, Unit
+from reproduce.harness.render import Table
+from reproduce.harness.results import Result
+from reproduce.replication import timing
+from reproduce.sources.paper import PRINTED, TAUS
+
+COLUMNS = [("quantile", tau) for tau in TAUS]
+
+
+def units(settings: Settings) -> list[Unit]:
+    return [
+        cell | {"method": method}
+        for cell in timing.cells(settings, "table5", COLUMNS)
+        for method in timing.methods(settings)
+        if not method.endswith("NVS")
+        or settings.quick
+        or "NVS" in PRINTED["table5"][f"{cell['n']}x{cell['p']}"]
+    ]
+
+
+def tables(result: Result) -> list[Table]:
+    caption = (
+        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. In "
+        "brackets: the paper's seconds, for hqreg on its own machine. As there, the largest shape has no NVS row. The gap "
+        f"bounds the relative excess of the true quantile objective; for SNCD it is loose. {timing.CONTROLS_TEXT}"
+    )
+    return [timing.grid(result.rows, "table5", COLUMNS, caption)]
+
+
+EXPERIMENT = Experiment(
+    "table5",
+    units,
+    timing.time_cell,
+    (Output("table5", tables),),
+    add_options=timing.add_options,
+    cost=timing.cost,
+)

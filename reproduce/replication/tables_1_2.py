@@ -1,0 +1,229 @@
+"""Tables 1 and 2 and Figure 1: lasso quantile paths on the GDP and riboflavin data (section 5.1)."""
+
+import math
+from string import ascii_lowercase
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from baselines import Model, SolverError, UnavailableError, objective, standardize
+from reproduce.harness import outside
+from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
+from reproduce.harness.methods import LABELS, OURS, make_case, time_ours, time_rival
+from reproduce.harness.render import MISSING, Table, digits, scientific
+from reproduce.harness.results import Result
+from reproduce.sources.datasets import REAL_DATA, DataUnavailableError
+from reproduce.sources.paper import N_LAMBDAS, PRINTED, TAUS
+
+LP = "HiGHS cold"
+LOOSE, CENTRED = "ASR, tol 3e-7", "printed ASR, y centred"
+METHODS = ("ASR", LOOSE, "printed ASR", CENTRED, "hqreg", "exact", LP, "HiGHS warm", "quantreg")
+QUICK_N_LAMBDAS = 5
+RUNS, PATIENCE = 3, 1.0
+STYLES = {  # label, colour, line and width
+    LP: ("LP optimum", "0.78", "-", 4.5),
+    "ASR": ("SNCD", "#E69F00", "--", 1.4),
+    "printed ASR": ("SNCD as printed", "#009E73", "-.", 1.2),
+    CENTRED: ("As printed, on centred y", "#000000", ":", 0.9),
+    "hqreg": ("hqreg", "#CC79A7", "-", 0.9),
+    "exact": ("Exact solver", "#0072B2", ":", 1.6),
+}
+
+
+def units(settings: Settings) -> list[Unit]:
+    outside.given(settings.options)
+    return [
+        {"dataset": name, "tau": tau}
+        for name in REAL_DATA
+        for tau in ((0.5,) if settings.quick else TAUS)
+    ]
+
+
+def measure(settings: Settings, unit: Unit) -> list[Row]:
+    try:
+        data = REAL_DATA[unit["dataset"]]()
+    except DataUnavailableError as error:
+        return [{"skipped": str(error)}]
+    model = Model("quantile", unit["tau"])
+    given = make_case(
+        standardize(data.X), data.y, model, QUICK_N_LAMBDAS if settings.quick else N_LAMBDAS
+    )
+    rows: list[Row] = []
+    for method in (*METHODS, *outside.given(settings.options)):
+        # The paper "standardized the data", which may have centred y. That moves the printed start.
+        case = given._replace(y=given.y - given.y.mean()) if method == CENTRED else given
+        others = outside.time_solver if outside.is_outside(method) else time_rival
+        try:
+            fit, seconds = (time_ours if method in OURS else others)(method, case, RUNS, PATIENCE)
+        except (UnavailableError, SolverError) as error:
+            rows.append({"method": method, "skipped": str(error)})
+            continue
+        if (solved := len(fit.intercepts)) < len(case.lambdas):
+            rows.append(
+                {"method": method, "index": solved + 1, "diverged_at": case.lambdas[solved]}
+            )
+        each = np.array(getattr(fit, "seconds", ()))
+        if len(each) != len(case.lambdas):
+            each = np.full(len(case.lambdas), math.nan)
+        for k, value in enumerate(objective(*case._replace(lambdas=case.lambdas[:solved]), fit)):
+            point = {
+                "index": k + 1,
+                "lambda": case.lambdas[k],
+                "objective": value,
+                "seconds": each[k],
+            }
+            rows.append({"method": method, **point, "path_seconds": min(seconds)})
+    return rows
+
+
+def with_excess(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add D of (5.1), against the LP and against quantreg."""
+    key = ["dataset", "tau", "index"]
+    for name, reference in (("D", LP), ("D_quantreg", "quantreg")):
+        values = (
+            rows["objective"]
+            .where(rows["method"] == reference)
+            .groupby([rows[k] for k in key])
+            .transform("max")
+        )
+        rows = rows.assign(**{name: rows["objective"] / values - 1})
+    return rows
+
+
+def _printed(table: str, dataset: str, name: str, tau: float) -> float:
+    return PRINTED[table][dataset][name][TAUS.index(tau)]
+
+
+def _label(method: str, part: pd.DataFrame) -> str:
+    ended = part[part.reindex(columns=["diverged_at"])["diverged_at"].notna()]
+    return LABELS.get(method, method) + "".join(f", × at λ no. {k:g}" for k in ended["index"])
+
+
+def table1(result: Result) -> list[Table]:
+    lines = []
+    methods = result.measured["method"]
+    ours = result.measured[methods.isin([*OURS, "hqreg"]) | methods.map(outside.is_outside)]
+    for (dataset, tau, method), part in ours.groupby(["dataset", "tau", "method"], sort=False):
+        ranges = [
+            part[name].astype(float).agg(end)
+            for name in ("D", "D_quantreg")
+            for end in ("min", "max")
+        ]
+        paper = [
+            _printed("table1", dataset, end, tau) if method in ("ASR", "hqreg") else math.nan
+            for end in ("min", "max")
+        ]
+        lines.append([dataset, f"{tau:g}", _label(method, part), *map(scientific, ranges + paper)])
+    caption = "Table 1. The range of D(λ), the relative excess of the lasso quantile objective, along the path. The paper's columns are hqreg against quantreg. × marks where a solver diverged; its range is that of the λ before."
+    header = [
+        "Data",
+        "τ",
+        "Method",
+        "min vs LP",
+        "max vs LP",
+        "min vs quantreg",
+        "max vs quantreg",
+        "Paper's min",
+        "Paper's max",
+    ]
+    return [Table(caption, header, lines, 3)]
+
+
+def table2(result: Result) -> list[Table]:
+    lines = []
+    for (dataset, tau, method), part in result.measured.groupby(
+        ["dataset", "tau", "method"], sort=False
+    ):
+        each = part["seconds"].astype(float)
+        times = [part["path_seconds"].iloc[0], each.iloc[0], each.iloc[-1]]
+        names = {
+            "ASR": ["hqreg"],
+            "hqreg": ["hqreg"],
+            LP: ["quantreg", "first", "last"],
+            "quantreg": ["quantreg", "first", "last"],
+        }.get(method, [])
+        paper = [f"{_printed('table2', dataset, name, tau):g}" for name in names] + [MISSING] * (
+            3 - len(names)
+        )
+        lines.append([dataset, f"{tau:g}", _label(method, part), *map(digits, times), *paper])
+    caption = (
+        f"Table 2. Seconds for a lasso quantile path on one thread, best of up to {RUNS} runs. HiGHS cold solves each λ from "
+        "scratch, as quantreg does. The paper's columns are hqreg beside SNCD, and quantreg beside the two LP solvers."
+    )
+    header = [
+        "Data",
+        "τ",
+        "Method",
+        "Path",
+        "First λ",
+        "Last λ",
+        "Paper's path",
+        "Paper's first",
+        "Paper's last",
+    ]
+    return [Table(caption, header, lines, 3)]
+
+
+def figure1_values(result: Result) -> list[Table]:
+    rows = result.measured
+    shown = rows[(rows["index"] % 10 == 0) | (rows["index"] == 1) | result.settings["quick"]]
+    methods = [method for method in STYLES if method in set(rows["method"])]
+    table = shown.pivot_table("objective", ["dataset", "index", "lambda"], "method")
+    lines = [
+        [
+            name,
+            f"{index:g}",
+            f"{lam:.4g}",
+            *(MISSING if np.isnan(v) else f"{v:.8g}" for v in values),
+        ]
+        for (name, index, lam), *values in table.reindex(columns=methods).itertuples()
+    ]
+    caption = "Figure 1. Some of the plotted objective values, τ = 0.5. A dash follows divergence."
+    return [Table(caption, ["Data", "Index", "λ", *(STYLES[m][0] for m in methods)], lines)]
+
+
+def figure1(result: Result) -> Figure:
+    groups = result.measured.groupby("dataset", sort=False)
+    figure = Figure(figsize=(3.9 * len(groups), 5.4))
+    axes = figure.subplots(2, len(groups), sharex="col", squeeze=False, height_ratios=(3, 2))
+    for (dataset, rows), (top, bottom) in zip(groups, axes.T, strict=True):
+        for method, (_, colour, style, width) in STYLES.items():
+            part = rows[rows["method"] == method]
+            if len(part):
+                drawn = part[part["objective"].notna()].astype({"lambda": float, "D": float})
+                line = {"color": colour, "linewidth": width, "linestyle": style}
+                label = STYLES[method][0] + _label("", part)
+                top.plot(drawn["lambda"], drawn["objective"], label=label, **line)
+                if method != LP:
+                    bottom.plot(drawn["lambda"], 100 * drawn["D"], **line)
+        top.set(ylabel="objective", xscale="log")
+        bottom.set(xlabel="λ", ylabel="excess over the LP (%)")
+        bottom.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        bottom.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        top.set_title(f"{dataset}, τ = 0.5", loc="left")
+        top.legend(fontsize=7, loc="upper left")
+    for letter, ax in zip(ascii_lowercase, axes.flat, strict=False):
+        ax.set_title(f"({letter}) {ax.get_title('left')}", loc="left")
+    return figure
+
+
+def _for_figure1(rows: pd.DataFrame) -> pd.DataFrame:
+    is_shown = ~rows["method"].isin(["HiGHS warm", "quantreg", LOOSE])
+    return with_excess(rows[(rows["tau"] == 0.5) & is_shown]).drop(columns="D_quantreg")
+
+
+OUTPUTS = (
+    Output("table1", table1, select=with_excess),
+    Output("table2", table2),
+    Output("figure1", figure1_values, figure1, _for_figure1),
+)
+EXPERIMENT = Experiment(
+    "real_data",
+    units,
+    measure,
+    OUTPUTS,
+    add_options=outside.add_option,
+    cost=lambda unit: 1 if unit["dataset"] == "GDP" else 30,
+)

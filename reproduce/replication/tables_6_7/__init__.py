@@ -1,0 +1,1 @@
+"""The prediction study of section 5.3."""

@@ -1,0 +1,166 @@
+"""Someone's coefficients: `lambda`, the intercept and one entry per feature, in rows or in columns."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.model import Fit, Floats
+from reproduce.errors import InputError
+from reproduce.sources.readers import _design, _spellings
+from reproduce.sources.readers._design import Catalogue, Term
+from reproduce.sources.readers.dataset import Dataset
+from reproduce.sources.readers.delimited import Line, read_lines
+from reproduce.sources.readers.numbers import MISSING, find_decimal_mark, is_number, parse_number
+
+INTERCEPT_NAMES = ("intercept", "(intercept)", "x.intercept.", "const", "intercept_")
+_LAMBDA_NAMES = ("lambda", "alpha")
+Entry = tuple[str, list[tuple[int, str]]]  # a name, and its cells with their rows
+
+
+class _Solution(NamedTuple):
+    lambdas: Floats | None
+    intercepts: Floats | None
+    coefs: Floats
+    names: list[str]  # as in the file
+    terms: list[list[Term]]
+    n_unused: int  # coefficients of constant columns, which were left out
+
+
+def read_solution(path: Path, features: Sequence[str]) -> tuple[Floats, Fit]:
+    """Return the λ and the fits, with the coefficients in the order of `features`."""
+    with _naming(path):
+        found = _read(path, Catalogue(_design.variables_of(features)), None, [])
+        if found.lambdas is None or found.intercepts is None:
+            lacking = "lambda" if found.lambdas is None else "intercept"
+            raise InputError(f"no row or column is named {lacking!r}")
+        coefs = np.zeros((len(found.lambdas), len(features)))
+        for name, terms, values in zip(found.names, found.terms, found.coefs.T, strict=True):
+            if len(terms) > 1 or terms[0].place is None:
+                raise InputError(f"{name!r} is not a feature of the data")
+            coefs[:, terms[0].place] = values
+    return found.lambdas, Fit(found.intercepts, coefs, np.zeros(1))
+
+
+def _read_with_design(
+    path: Path, data: Dataset, others: Sequence[str]
+) -> tuple[_Solution, Dataset]:
+    """Also return the data as it was fitted: one column for each coefficient, in their order."""
+    notes: list[str] = []
+    with _naming(path):
+        found = _read(path, Catalogue(_design.variables_of(data.names, others)), data.X, notes)
+    X = np.column_stack(
+        [np.prod([term.values(data.X) for term in terms], axis=0) for terms in found.terms]
+    )
+    names = [":".join(term.name for term in terms) for terms in found.terms]
+    return found, Dataset(X, data.y, names, data.notes + notes)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from error
+
+
+def _read(path: Path, catalogue: Catalogue, X: Floats | None, notes: list[str]) -> _Solution:
+    entries = _entries(read_lines(path), catalogue)
+    mark = find_decimal_mark(cell for _, cells in entries for _, cell in cells)[0] or "."
+    lambdas = _take(entries, _LAMBDA_NAMES[:1], catalogue) or _take(
+        entries, _LAMBDA_NAMES, catalogue
+    )
+    intercepts = _take(entries, INTERCEPT_NAMES, catalogue)
+    matched = _design.match([name for name, _ in entries], catalogue, X, notes)
+    features, n_unused = [], max(0, len(intercepts) - 1)
+    for entry, terms in zip(entries, matched, strict=True):
+        if terms:
+            features.append(entry)
+        elif _is_absent_level(entry, catalogue, mark):
+            n_unused += 1
+        elif not (_design.ROW_NAMES.fullmatch(entry[0]) or _is_text(entry)):
+            raise InputError(
+                f"{entry[0]!r} is not a feature of the data; a transformed one must be a column of the file"
+            )
+    _design.check_complete(matched, catalogue.variables, X, notes)
+    lengths = {len(cells) for _, cells in (*lambdas, *intercepts, *features)}
+    if len(lengths) > 1 or 0 in lengths or len(lambdas) > 1 or not features:
+        raise InputError("each name needs the same number of values, one for each λ")
+    return _Solution(
+        _numbers(lambdas[0], mark) if lambdas else None,
+        np.sum([_numbers(entry, mark) for entry in intercepts], axis=0) if intercepts else None,
+        np.column_stack([_numbers(entry, mark) for entry in features]),
+        [name for name, _ in features],
+        [terms for terms in matched if terms],
+        n_unused,
+    )
+
+
+def _entries(lines: list[Line], catalogue: Catalogue) -> list[Entry]:
+    def is_name(cell: str) -> bool:
+        is_special = cell.casefold() in (*_LAMBDA_NAMES, *INTERCEPT_NAMES)
+        return is_special or (bool(cell) and not is_number(cell) and bool(catalogue.find(cell)))
+
+    if not lines:
+        raise InputError("the file is empty")
+    across = [sum(map(is_name, line.cells)) for line in lines[:10]]
+    down = [sum(is_name(line.cells[j]) for line in lines if j < len(line.cells)) for j in (0, 1)]
+    if max(down) > max(across):
+        j = down.index(max(down))  # row numbers may come before the names
+        first = next(k for k, line in enumerate(lines) if _starts_a_row(line.cells[j:], is_name, k))
+        return [
+            (line.cells[j], [(line.number, cell) for cell in line.cells[j + 1 :]])
+            for line in lines[first:]
+            if any(line.cells[j : j + 1])
+        ]
+    start = across.index(max(across))
+    header, body = lines[start].cells, lines[start + 1 :]
+    if body and all(len(line.cells) == len(header) + 1 for line in body):
+        header = ["", *header]  # R's write.table gives row names no heading
+    return [
+        (name, [(line.number, line.cells[j] if j < len(line.cells) else "") for line in body])
+        for j, name in enumerate(header)
+        if name
+    ]
+
+
+def _starts_a_row(cells: list[str], is_name: Callable[[str], bool], index: int) -> bool:
+    """A heading, such as `term,0` or `"","x"`, comes first and names nothing."""
+    return len(cells) > 1 and any(map(is_number, cells[1:])) and (index > 0 or is_name(cells[0]))
+
+
+def _take(entries: list[Entry], names: Sequence[str], catalogue: Catalogue) -> list[Entry]:
+    """Remove the entries of these names, but leave the last ones to columns of the data so named."""
+    spare = Counter(name for name, _ in entries if name.casefold() in names)
+    spare.subtract(variable.name for variable in catalogue.variables if not variable.levels)
+    taken = []
+    for entry in list(entries):
+        if spare[entry[0]] > 0:
+            spare[entry[0]] -= 1
+            entries.remove(entry)
+            taken.append(entry)
+    return taken
+
+
+def _is_absent_level(entry: Entry, catalogue: Catalogue, mark: str) -> bool:
+    """R keeps a factor's levels that no row has, and their coefficients are 0."""
+    name, cells = _spellings.unwrapped(entry[0]), entry[1]
+    is_level = any(v.levels and name.startswith((v.name, v.name_in_r)) for v in catalogue.variables)
+    return is_level and all(parse_number(cell, mark) == 0 for _, cell in cells)
+
+
+def _is_text(entry: Entry) -> bool:
+    return not any(is_number(cell) or cell.lower() in MISSING for _, cell in entry[1])
+
+
+def _numbers(entry: Entry, mark: str) -> Floats:
+    values = [parse_number(cell, mark) for _, cell in entry[1]]
+    for (row, cell), value in zip(entry[1], values, strict=True):
+        if value is None:
+            raise InputError(f"row {row}, {entry[0]!r}: {cell[:40]!r} is not a finite number")
+    return np.array(values)

@@ -1,0 +1,51 @@
+"""The real tables that `peers` times: rows with a missing value are dropped, every level is a dummy."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.model import Floats
+from reproduce.sources.tables import is_number, load, sparse_design
+
+
+class Workload(NamedTuple):
+    table: str
+    response: str
+    numbers: tuple[str, ...] | None = None  # None takes every column by its type
+    labels: tuple[str, ...] = ()
+
+
+WORKLOADS = {
+    "ames": Workload("modeldata/ames", "Sale_Price"),
+    "diamonds": Workload("ggplot2/diamonds", "price"),
+    "wages": Workload(
+        "stevedata/gss_wages",
+        "realrinc",
+        ("year", "age", "childs"),
+        ("occ10", "wrkstat", "gender", "educcat", "maritalcat"),
+    ),
+    "flights": Workload(
+        "nycflights13/flights",
+        "arr_delay",
+        ("dep_delay", "distance", "air_time", "hour"),
+        ("carrier", "origin", "dest", "month"),
+    ),
+    "ratings": Workload(
+        "lme4/InstEval", "y", (), ("s", "d", "studage", "lectage", "service", "dept")
+    ),
+}
+
+
+@lru_cache(maxsize=1)
+def load_workload(name: str) -> tuple[Any, Floats]:
+    """Return X, as a sparse matrix in its own units, and y."""
+    table_name, response, numbers, labels = WORKLOADS[name]
+    table = load(table_name)
+    if numbers is None:
+        others = [column for column in table if column != response]
+        numbers = tuple(column for column in others if is_number(table[column]))
+        labels = tuple(column for column in others if column not in numbers)
+        table = table.fillna(dict.fromkeys(labels, "None"))  # a level that was read as missing
+    table = table[[response, *numbers, *labels]].dropna()
+    return sparse_design(table, numbers, labels), table[response].to_numpy(np.float64)

@@ -1,0 +1,80 @@
+"""The check over real tables, on a made-up table with the same habits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sncd
+from baselines import Fit
+from baselines.r_rivals import TooSlowError
+from reproduce.benchmarks.peers import real as peers
+from reproduce.benchmarks.rdatasets.study import missed_targets
+from reproduce.cli import main
+from reproduce.harness.methods import loss_of
+from reproduce.harness.results import Result, read_result
+from reproduce.sources import tables
+from tests.problems import labelled_table
+
+
+def houses():
+    rng = np.random.default_rng(0)
+    size, town = rng.lognormal(8, 0.4, 200), rng.choice(list("abcd"), 200)
+    price = (20 * size + 3e4 * (town == "a")) * rng.lognormal(0, 0.15, 200)
+    columns = {"id": [f"h{i}" for i in range(200)], "size": size, "town": town, "price": price}
+    return pd.DataFrame(columns | {"built": np.where(town == "b", np.nan, 1990)})
+
+
+def test_labels_become_dummies_and_identifiers_and_gaps_are_dropped():
+    X, y = tables.regression(tables.tidy(houses()), "price")
+    assert X.shape == (200, 5)
+    assert (X[:, 1:].sum(axis=1) == 1).all()
+    np.testing.assert_array_equal(y, houses()["price"])
+
+
+def test_the_command_passes_on_a_table_in_dollars(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "table_names", lambda: ["made/up"])
+    monkeypatch.setattr(tables, "load", lambda name: houses())
+    monkeypatch.setattr("reproduce.benchmarks.rdatasets.study.HIGHS_SHARE", 1)
+    assert main(["rdatasets", "--jobs", "1", "--out", str(tmp_path)]) == 0
+    rows = read_result(tmp_path / "results" / "rdatasets.csv").rows
+    assert (rows["gap"].count(), rows["over_highs"].count(), rows["skill"].count()) == (12, 4, 13)
+    assert rows["skill"].min() > 0.4
+    monkeypatch.setattr("reproduce.benchmarks.rdatasets.study.KEPT_SKILL", 2)
+    assert main(["rdatasets", "--redraw", "--out", str(tmp_path)]) == 1
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ({"failure": "TimeoutError"}, "stalled or raised"),
+        ({"gap": 2e-5}, "is above 1e-05"),
+        ({"gap": 2e-9}, "1 of 2 fits are uncertified"),
+        ({"gap": 0.0, "over_highs": 1e-3}, "above HiGHS's"),
+        ({"skill": 0.1, "reference": 0.5}, "on only 0.0%"),
+    ],
+)
+def test_each_target_can_be_missed(row, message):
+    rows = pd.DataFrame([{"check": "good", "gap": 0.0}, {"check": "bad"} | row])
+    assert not missed_targets(Result(rows[:1], {}, {}))
+    assert message in " ".join(missed_targets(Result(rows, {}, {})))
+
+
+def test_peers_compares_every_task_on_a_real_workload(tmp_path, monkeypatch):
+    def rival(*arguments, **_):
+        if arguments[0] in ("pfn", "hdqr"):
+            raise TooSlowError
+        X, y, model, lambdas = arguments[1:5]
+        fit = sncd.fit_path(X, y, loss_of(model), lambdas=lambdas)
+        return Fit(fit.intercepts, fit.coefs, np.array([1e6]))
+
+    monkeypatch.setattr("sncd.precompile", lambda: None)
+    monkeypatch.setattr(peers, "load_workload", lambda name: labelled_table(200, 2, (4,)))
+    monkeypatch.setattr(peers, "solve_in_r", rival)
+    monkeypatch.setattr(peers, "solve_with_quantreg", rival)
+    assert main(["peers", "--only", "diamonds", "--out", str(tmp_path)]) == 0
+    rows = read_result(tmp_path / "results" / "peers.csv").measured
+    assert rows["task"].nunique() == 5
+    assert rows.loc[rows["method"].isin(["exact", "glmnet", "quantreg fn"]), "worst_D"].max() < 1e-8
+    text = (tmp_path / "results" / "peers.md").read_text("utf-8")
+    assert "over 30.0" in text
+    assert "| Geometric mean | 0.0" in text

@@ -1,0 +1,72 @@
+"""What a user reads: summaries, and notices about compiling."""
+
+import dataclasses
+import logging
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+
+import sncd
+from sncd._kernels import cache, jit
+from tests.problems import three_signals
+from tests.sncd.solve.test_resources import python
+
+
+class Toy(NamedTuple):
+    value: float
+
+
+def double(state):
+    return 2 * state.value
+
+
+def compiled(monkeypatch):
+    monkeypatch.setattr(double, "__qualname__", "double")
+    return jit.slow_entry(double)
+
+
+def test_a_printed_gap_is_still_a_bound():
+    path = sncd.fit_path(*three_signals(), sncd.Huber(), n_lambdas=2)
+    assert "gap <= 2e-09" in str(dataclasses.replace(path, gaps=np.array([0, 1.4e-9])))
+
+
+def test_summaries_print_on_a_console_without_greek():
+    code = (
+        "import sncd\n"
+        "cv = sncd.cv.cross_validate([[i] for i in range(9)], range(9), sncd.Huber())\n"
+        "print(cv, cv.path, [cv.path])"
+    )
+    assert python(code, PYTHONIOENCODING="cp1252").stdout.count("100 lambda") == 2
+
+
+@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
+def test_the_compile_notice_fires_once_and_again_after_damage(
+    damaged, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    caplog.set_level(logging.WARNING, "sncd")
+    assert [compiled(monkeypatch)(Toy(4.0)) for _ in range(2)] == [8, 8]
+    assert caplog.text.count("compiling the toy solver") == caplog.text.count("is cached") == 1
+    for path in tmp_path.rglob(damaged):
+        path.write_bytes(b"")
+    assert [compiled(monkeypatch)(Toy(4.0)) for _ in range(2)] == [8, 8]
+    assert caplog.text.count("compiling the toy solver") == 2
+
+
+def test_without_a_cache_folder_the_notice_says_how_to_get_one(monkeypatch, caplog):
+    monkeypatch.setattr(cache, "_is_writable", lambda folder: False)
+    monkeypatch.setattr(jit, "_DIGEST", "never cached")
+    assert compiled(monkeypatch)(Toy(4.0)) == 8
+    assert "NUMBA_CACHE_DIR" in caplog.text
+    assert "is cached" not in caplog.text
+
+
+def test_the_cache_digest_sees_an_edit_in_a_subfolder(tmp_path):
+    (tmp_path / "linalg").mkdir()
+    digests = set()
+    for text in ("a = 1", "a = 2"):
+        (tmp_path / "linalg" / "deep.py").write_text(text)
+        digests.add(cache.source_digest(tmp_path))
+    assert len(digests) == 2

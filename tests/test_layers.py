@@ -1,0 +1,51 @@
+"""No import climbs back up the layers that docs/development.md describes."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = {  # lowest first
+    "": "baselines reproduce",
+    "reproduce.": "errors sources harness verification replication benchmarks cli",
+}
+
+
+def imports_of(package):
+    path = ROOT.joinpath(*package.split("."))
+    for file in path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]:
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+def imports_among(package, others):
+    return {
+        name
+        for name in imports_of(package)
+        if any(f"{name}.".startswith(f"{other}.") for other in others)
+    }
+
+
+@pytest.mark.parametrize("prefix", LAYERS)
+def test_no_layer_imports_a_higher_one(prefix):
+    layers = [prefix + name for name in LAYERS[prefix].split()]
+    for height, layer in enumerate(layers):
+        assert imports_among(layer, layers[height + 1 :]) == set(), layer
+    assert imports_among(layers[-1], layers[:-1])
+
+
+def test_the_library_and_its_references_stay_independent():
+    assert imports_among("sncd", ["baselines", "reproduce", "cvxpy", "highspy"]) == set()
+    assert imports_among("baselines", ["sncd"]) == set()
+
+
+def test_the_project_uses_no_old_name():
+    from reproduce._old_names import EMPTIED_PACKAGES, NEW_NAMES
+
+    old = [f"reproduce.{name}" for name in (*EMPTIED_PACKAGES, *NEW_NAMES)]
+    for package in ("reproduce", "tests", "examples", "docs"):
+        assert imports_among(package, old) == set()
