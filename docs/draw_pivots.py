@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import sncd
-from sncd._kernels.driver import Plan
-from sncd._kernels.model import UNLIMITED, Control, Status
+from sncd._kernels.model import Control
 from sncd._kernels.screening import NO_RULE
 from sncd._problem.anchors import anchor
 from sncd._problem.scaling import scale_problem
-from sncd._solve.methods.base import ActiveSet
-from sncd._solve.route.exact import ExactSolver
+from sncd._solve.route.prices import new_meter
+from sncd._solve.route.route import Route
 from sncd._solve.runtime.interrupt import new_stop_flag
 from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.fit import check_inputs
@@ -24,16 +23,16 @@ def vertices():
     """Return (intercept, slope) at the null fit and after each pivot at λ = 0."""
     data, loss, options = check_inputs(x[:, None], y, sncd.Quantile(), None)
     scaled = scale_problem(anchor(data, options), loss, 0.0)
-    solver = ExactSolver(Workspace(scaled.problem, NO_RULE))
-    control = Control(1, 1e-9, new_stop_flag())
-    solver.fit_null(control)
-    simplex, status, found = solver.leader, None, [(np.median(y), 0.0)]
-    assert isinstance(simplex, ActiveSet)
-    while status != Status.SOLVED:
+    control = Control(1, 1e-9, new_stop_flag(), new_meter())
+    route = Route(Workspace(scaled.problem, NO_RULE), control.meter)
+    route.fit_null(control)
+    route.position = route.active_set.position = route.position._replace(level=0.0)  # no hidden λ
+    found, is_solved = [(np.median(y), 0.0)], False
+    while not is_solved:
         out = new_solutions(1, 1, scaled.target, scaled.unit, scaled.offset)
-        plan = Plan(np.zeros(1), np.zeros(1, np.int64), True, UNLIMITED)
-        _, status = simplex.follow(plan, 0, control, out)
+        route.follow(np.zeros(1), 0, control, out)
         found.append((out.intercepts[0] + scaled.y_origin, out.coefs[0, 0]))
+        is_solved = out.converged[0]
     return np.array(found)
 
 

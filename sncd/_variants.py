@@ -1,13 +1,16 @@
-"""The paper's solvers with chosen departures, or a budget of work, for the studies in `reproduce`."""
+"""Solvers with chosen departures, methods or budgets, for the tests and the studies in `reproduce`."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from sncd._input.solvers import coordinate_solver, newton_solver
 from sncd._kernels.paper.start import ALL_DEPARTURES, Departures
+from sncd._solve.path.pipeline import Variant
 from sncd._solve.path.running import run
-from sncd._solve.path.solvers import Solver, coordinate_solver, newton_solver
+from sncd._solve.route.choice import Choose
+from sncd._solve.route.route import Route
 from sncd._solve.runtime.bookmarks import Bookmark
 from sncd.fit import check_inputs
 from sncd.losses import Loss
@@ -25,14 +28,25 @@ def fit_sncd(
 ) -> tuple[Path, float]:
     """Also return the work: the values of X visited. The path ends where that passes `budget`."""
     work = np.array([0.0, budget])
-    path = _fit(coordinate_solver(departures, work, bookmark), X, y, loss, solver="sncd", **options)
-    return path, float(work[0])
+    variant = Variant(coordinate_solver(departures), work=work, bookmark=bookmark)
+    return _fit(variant, X, y, loss, solver="sncd", **options)[0], float(work[0])
 
 
 def fit_sna(X: Any, y: Any, loss: Loss, departures: Departures, **options: Any) -> Path:
-    return _fit(newton_solver(departures), X, y, loss, solver="sna", **options)
+    return _fit(Variant(newton_solver(departures)), X, y, loss, solver="sna", **options)[0]
 
 
-def _fit(variant: Solver, X: Any, y: Any, loss: Loss, **options: Any) -> Path:
-    data, loss, checked = check_inputs(X, y, loss, None, **options)
-    return run(data, checked, lambda pipeline: pipeline.path(loss, None), variant)
+def fit_exactly(X: Any, y: Any, loss: Loss, choose: Choose, **options: Any) -> tuple[Path, Route]:
+    """Let `choose` pick the methods, as `forced` does. The route holds what each of them spent."""
+    return _fit(Variant(choose=choose), X, y, loss, **options)
+
+
+def _fit(
+    variant: Variant, X: Any, y: Any, loss: Loss, sample_weight: Any = None, **options: Any
+) -> tuple[Path, Route]:
+    data, loss, checked = check_inputs(X, y, loss, sample_weight, **options)
+    path, route = run(
+        data, checked, lambda stages: (stages.path(loss, checked.start), stages.route), variant
+    )
+    assert route is not None
+    return path, route

@@ -1,18 +1,15 @@
 """Compile ahead of time."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 
-from sncd._kernels.model import Control
-from sncd._kernels.screening import NO_RULE
-from sncd._problem.anchors import anchor
-from sncd._problem.scaling import scale_problem
-from sncd._solve.path.solvers import SOLVERS
-from sncd._solve.route.exact import solve_by_proximal
-from sncd._solve.runtime.interrupt import new_stop_flag
-from sncd._solve.runtime.workspace import Workspace
-from sncd.fit import check_inputs, fit_path
+from sncd._input.solvers import SOLVERS
+from sncd._solve.route.choice import forced
+from sncd._solve.route.prices import BIASES
+from sncd._variants import fit_exactly
+from sncd.fit import fit_path
 from sncd.losses import Huber, Quantile, Squared
 from sncd.penalties import MCP
 
@@ -39,13 +36,11 @@ def precompile() -> None:
             fit_path(X[:50], y[:50], loss, n_lambdas=3, penalty=MCP())
         for solver in SOLVERS:
             fit_path(X[:50], y[:50], Huber(10.0), n_lambdas=3, solver=solver)
-        for design in (X, dummies):  # shapes that reach the methods for large data
-            fit_path(design, y, Quantile(), lambdas=[0.0], tol=1e-3)
-        fit_path(X, y, Quantile(), lambdas=[0.1], tol=1e-3, penalty=MCP())
-        fit_path(dummies, y, Squared(), n_lambdas=2, lambda_min_ratio=0.5)
-        fit_path(dummies, y, Huber(), lambdas=[0.002], tol=1e-3, penalty=MCP())
-    data, huber, options = check_inputs(X[:50], y[:50], Huber(), None)
-    problem = scale_problem(anchor(data, options), huber, 0.0).problem
-    solve_by_proximal(
-        problem, Workspace(problem, NO_RULE).point, 1.0, Control(1, 1.0, new_stop_flag())
-    )
+        for design in (X, dummies):  # large enough for the kernels that spare memory
+            for kind in (Quantile, Squared):
+                fit_path(design, y, kind(), lambdas=[1e-3], tol=1e-3)
+        few = dummies[:300][:, dummies[:300].sum(axis=0) > 0]
+        for method, design, smooth in product(BIASES, (X[:300], few), (Huber(), Squared())):
+            fit_exactly(
+                design, y[:300], smooth, forced(method), lambdas=[0.05], tol=1e-3, penalty=MCP()
+            )

@@ -10,9 +10,9 @@ from sncd._input.data import Data, Matrix, as_matrix, check_data
 from sncd._input.frames import Names, column_names, warn_if_reordered
 from sncd._input.memory import check_memory, check_square
 from sncd._input.options import Options, check_options
+from sncd._input.solvers import SOLVERS
 from sncd._output.messages import rounded_up, warn_caller
 from sncd._solve.path import running
-from sncd._solve.path.solvers import SOLVERS
 from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.exceptions import ConvergenceWarning
 from sncd.losses import Loss, settle_loss

@@ -2,17 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sncd._input.checks import check_number
 from sncd._kernels.arrays import Floats
+from sncd._kernels.model import CLIPPED, KINKED, QUADRATIC
 from sncd._problem.robust import quantiles, typical_size
 
 
 class _DualBox:
     """A loss ℓ(r) = max of (u·r − γu²/2) over lower ≤ u ≤ upper."""
+
+    _kind: ClassVar[int]  # KINKED, CLIPPED or QUADRATIC, which says what methods apply
 
     def _box(self) -> tuple[float, float, float]:
         """Return lower, upper and γ."""
@@ -33,7 +37,11 @@ class _DualBox:
         """
         r = np.asarray(residuals, dtype=np.float64)
         lower, upper, gamma = self._box()
-        u = np.clip(r / gamma, lower, upper) if gamma > 0 else np.where(r > 0, upper, lower)
+        u = (
+            np.clip(r / gamma, lower, upper)
+            if self._kind != KINKED
+            else np.where(r > 0, upper, lower)
+        )
         return u * (r - 0.5 * gamma * u)
 
 
@@ -53,6 +61,7 @@ class Quantile(_DualBox):
     array([1., 3.])
     """
 
+    _kind = KINKED
     tau: float = 0.5
 
     def __post_init__(self) -> None:
@@ -80,6 +89,7 @@ class Huber(_DualBox):
     array([0.25, 9.  ])
     """
 
+    _kind = CLIPPED
     gamma: float | None = None
 
     def __post_init__(self) -> None:
@@ -102,6 +112,8 @@ class Squared(_DualBox):
     >>> Squared()([1, -4])
     array([0.5, 8. ])
     """
+
+    _kind = QUADRATIC
 
     def _box(self) -> tuple[float, float, float]:
         return -math.inf, math.inf, 1.0
@@ -127,7 +139,7 @@ def settle_loss(loss: Loss, y: Floats, weights: Floats | None) -> Loss:
     Quantile, Huber or Squared
         The loss that a fit would use.
     """
-    if not isinstance(loss, Loss):
+    if not isinstance(loss, _DualBox):
         raise ValueError(
             f"loss must be sncd.Quantile(), sncd.Huber() or sncd.Squared(), not {loss!r}"
         )

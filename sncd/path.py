@@ -67,6 +67,9 @@ class Path(Versioned):
         The number of those rows. Whole-number weights count as repeats.
     has_offset : bool
         Whether the fit had an offset, which `predict` then needs too.
+    methods : ndarray of shape (k,) or None
+        The name of the method that finished each λ, such as "simplex", "newton" or "interior". The
+        paper's solvers give their own name. None in a pickle of 0.2.0 or earlier.
 
     Examples
     --------
@@ -95,6 +98,7 @@ class Path(Versioned):
     losses: Floats | None = None
     n_rows: float | None = None
     has_offset: bool = False
+    methods: NDArray[np.str_] | None = None
     _freedom: "Freedom | None" = None
 
     @property
@@ -333,6 +337,8 @@ class Path(Versioned):
             parts.append(
                 f"{'stationary to' if self.penalty else 'gap ≤'} {rounded_up(self.gaps.max(), 1)}"
             )
+        if self.methods is not None and len(self.methods) and self.solver == "auto":
+            parts.append(f"by {' and '.join(dict.fromkeys(self.methods.tolist()))}")
         if not self.converged.all():
             parts.append(f"{np.count_nonzero(~self.converged)} not converged")
         if self.diverged_at is not None:

@@ -1,20 +1,15 @@
-"""Send a small problem down each route that only large ones take by the rules."""
+"""Send a small problem to each method, and check that the method ran."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import sncd
-from sncd._solve.methods.base import LevelByLevel
-from sncd._solve.methods.sweeps import RowSweeps
-from sncd._solve.route.exact import solve_by_pivots
-
-LARGE = {"sncd._problem.blocks.LARGE": 0}
-INTERIOR = LARGE | {
-    "sncd._solve.path.pipeline.needs_no_null_fit": lambda problem, _: len(problem.l1) > 0
-}
-BAND = INTERIOR | {"sncd._solve.route.shapes.band_size": lambda problem: len(problem.y) // 3}
+from sncd._solve.route.choice import cheapest, forced
+from sncd._variants import fit_exactly
 
 
 def spy(monkeypatch, owner, name, action=lambda: None):
@@ -28,61 +23,74 @@ def spy(monkeypatch, owner, name, action=lambda: None):
     return calls
 
 
-def refit(case, path, patches, **options):
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in patches.items():
-            patch.setattr(name, value)
-        return case.fit(lambdas=path.lambdas, **options)
+def fit_by(method, X, y, loss, **options):
+    """Require that the method finishes every λ that the null fit does not settle."""
+    path = fit_exactly(X, y, loss, forced(method), **options)[0]
+    assert set(path.methods[path.n_nonzero > path.n_nonzero[0]]) | {path.methods[-1]} == {method}
+    return path
 
 
-def interior(case, path):
-    patches = INTERIOR | {"sncd._problem.normal_equations.ELIMINATION_COST": 0}
-    return None if isinstance(case.loss, sncd.Squared) else refit(case, path, patches)
+def refit(case, path, choose, **options):
+    def fit(X, y, loss, **settings):
+        found, route = fit_exactly(X, y, loss, choose, **settings)
+        routes.append(route)
+        return found
+
+    routes = []
+    return case.fit(fit, lambdas=path.lambdas, **options), routes[0]
 
 
-def band(case, path):
-    return None if isinstance(case.loss, sncd.Squared) else refit(case, path, BAND)
+def by_method(method, case, path):
+    """Return None if the method applies at no λ. Others take over where it fails."""
+    offers = []
+
+    def choose(bids, level):
+        offers.append(method in bids and level < math.inf)
+        return forced(method)(bids, level)
+
+    found, route = refit(
+        replace(case, as_sparse=case.as_sparse or "sweeps" in method), path, choose
+    )
+    is_rotated = case.options.get("l1_ratio") == 0  # wide ridge has a route of its own
+    assert is_rotated or any(offers) == (method in [stint.method for stint in route.stints])
+    return found if any(offers) else None
 
 
-def sweeps(case, path):
-    patches = LARGE | {
-        "sncd._solve.route.shapes.suits_sweeps": lambda problem: len(problem.X.rows) > 0,
-        "sncd._problem.compression.MAX_COLUMNS": 0,
-    }
-    is_squared = isinstance(case.loss, sncd.Squared)
-    return refit(replace(case, as_sparse=True), path, patches) if is_squared else None
+def at_random(seed):
+    """Choose any method, and stop it at any point."""
+    rng = np.random.default_rng(seed)
+
+    def choose(bids, level):
+        names = sorted(set(bids) - {"proximal", "orthogonal"}) if rng.random() < 0.9 else []
+        name = rng.choice(names or sorted(bids))
+        return name, bids[name] * 10 ** rng.uniform(-1.5, 0.7)
+
+    return choose
 
 
-def lead_by_row_sweeps(exact, *_):
-    problem, concave = exact.problem, exact.workspace.concave
-    if len(problem.X.rows):  # as with the Gram matrix, the active set takes what the sweeps leave
-        solvers = RowSweeps(problem, concave), solve_by_pivots
-        exact.leader = LevelByLevel(problem, exact.point, solvers, concave)
-    return exact
-
-
-def row_sweeps(case, path):
-    patches = {"sncd._solve.route.auto.choose_leader": lead_by_row_sweeps}
-    is_huber = isinstance(case.loss, sncd.Huber)
-    return refit(replace(case, as_sparse=True), path, patches) if is_huber else None
+def handovers(case, path):
+    return refit(case, path, at_random(case.X.size))[0]
 
 
 def reduced(case, path):
-    patches = LARGE | {
-        "sncd._input.storage.SMALL": 0,
-        "sncd._problem.merging.LEAST_ROWS": 0,
-        "sncd._problem.compression.LEAST_SAVING": 0,
-        "sncd._problem.compression.WEAK_SHARE": np.inf,
-    }
-    return refit(case, path, patches)
+    """Take the reductions that only large data earns."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sncd._problem.blocks.LARGE", 0)
+        patch.setattr("sncd._input.storage.SMALL", 0)
+        patch.setattr("sncd._problem.merging.LEAST_ROWS", 0)
+        patch.setattr("sncd._problem.compression.LEAST_SAVING", 0)
+        patch.setattr("sncd._problem.compression.WEAK_SHARE", np.inf)
+        patch.setattr("sncd._problem.structure.ELIMINATION_COST", 0)
+        smooth = isinstance(case.loss, sncd.Squared)
+        return refit(case, path, cheapest if smooth or case.X.size % 2 else forced("interior"))[0]
 
 
 def started(case, path):
     """Start from the same solutions, put at other λ and spoiled."""
     spoiled = replace(path, coefs=0.9 * path.coefs[::-1])
-    return refit(
-        case, path, {"sncd._solve.route.task.Start.is_nearer": lambda *_: True}, start=spoiled
-    )
+    return refit(case, path, cheapest, start=spoiled)[0]
 
 
-FORCED = {fit.__name__: fit for fit in (interior, band, sweeps, row_sweeps, reduced, started)}
+METHODS = ("interior", "band", "gram sweeps", "row sweeps", "proximal", "orthogonal")
+FORCED = {method: partial(by_method, method) for method in METHODS}
+FORCED |= {fit.__name__: fit for fit in (handovers, reduced, started)}

@@ -88,9 +88,9 @@ class Case:
     as_sparse: bool
     kinds: tuple
 
-    def fit(self, **overrides):
+    def fit(self, function=sncd.fit_path, **overrides):
         X = sparse.csr_array(self.X) if self.as_sparse else self.X
-        return sncd.fit_path(X, self.y, self.loss, **self.options | overrides)
+        return function(X, self.y, self.loss, **self.options | overrides)
 
 
 def awkward_case(seed):

@@ -7,9 +7,9 @@ from scipy.stats import gmean
 
 from reproduce.harness.render import digits, scientific
 from reproduce.replication.judging import accuracy, prediction, speed
-from reproduce.replication.judging.claim import Claim, Figures, Rule
+from reproduce.replication.judging.claim import Claim, Contrast, Figures, Rule
 from reproduce.replication.judging.speed import printed_times
-from reproduce.replication.judging.verdicts import AS_PRINTED, LOOSE, OURS
+from reproduce.replication.judging.verdicts import AS_PRINTED, CENTRED, LOOSE, OURS
 from reproduce.sources.paper import PRINTED
 
 __all__ = ["CLAIMS", "HALF_THE_VIOLATIONS", "RISES", "Claim", "Figures", "printed_times"]
@@ -35,8 +35,11 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         f"SNCD's accuracy on {dataset}",
         ("ASR",),
         why_not={
-            LOOSE: "D follows the tolerance, which the paper does not state.",
-            AS_PRINTED: "The printed solver starts at zero with no safeguard, which fails if y lies far from it.",
+            LOOSE: Contrast("D follows the tolerance, which the paper does not state.", OURS),
+            AS_PRINTED: Contrast(
+                "The printed solver starts at zero with no safeguard, which fails if y lies far from it.",
+                CENTRED,
+            ),
         },
     )
     fast = Claim(
@@ -199,7 +202,13 @@ CLAIMS = (
         speed.grows_with_p("SNA", "NVS"),
         "SNA's growing cost",
         ("SNA", "NVS"),
-    )._replace(why_not={OURS: "Ours forms the active block of XᵀΨX, and the paper all of it."}),
+    )._replace(
+        why_not={
+            OURS: Contrast(
+                "Ours forms the active block of XᵀΨX, and the paper all of it.", AS_PRINTED
+            )
+        }
+    ),
     _timed(
         "table4",
         "SNA diverges at large p and γ = 0.1",
@@ -208,7 +217,11 @@ CLAIMS = (
         "where SNA diverges",
         ("SNA",),
         lambda rows: True,
-    )._replace(why_not={OURS: "Ours starts at the exact null fit, and the paper at zero."}),
+    )._replace(
+        why_not={
+            OURS: Contrast("Ours starts at the exact null fit, and the paper at zero.", AS_PRINTED)
+        }
+    ),
     _timed(
         "table4",
         "SNA can fail if the grid is not dense enough",

@@ -24,7 +24,7 @@ from reproduce.harness.results import Result, write_result
 from reproduce.sources.datasets import REAL_DATA
 from reproduce.sources.paper import N_LAMBDAS
 from reproduce.sources.readers import Dataset, read_dataset
-from reproduce.sources.readers.solution import _read_with_design
+from reproduce.sources.readers.solution import _names_in, _read_with_design
 from reproduce.verification import _statement
 from reproduce.verification._statement import Statement
 from reproduce.verification.scales import _explain
@@ -146,7 +146,8 @@ def _load(arguments: Namespace) -> tuple[str, Dataset, Floats | None]:
     """Return the data's name, the data with any offset taken from y, and the weights."""
     options = file_options(vars(arguments))
     if arguments.data is not None:
-        options = options._replace(row_numbers=arguments.solution is not None)
+        if arguments.solution is not None:
+            options = options._replace(row_numbers=True, coefficients=_names_in(arguments.solution))
         name, data = arguments.data.name, read_dataset(arguments.data, options)
     elif any(options):
         flags = ", ".join(map(_statement.flag, FILE_FLAGS))
@@ -306,7 +307,13 @@ def _publish(rows: pd.DataFrame, description: str, arguments: Namespace) -> None
 def _draw(result: Result) -> Figure:
     rows, figure = result.rows.sort_values("lambda"), Figure(figsize=(6, 3.4))
     ax = figure.add_subplot()
-    ax.plot(rows["lambda"], rows["D"].clip(lower=LEAST_PLOTTED_D), marker=".")
+    D = rows["D"].clip(lower=LEAST_PLOTTED_D)
+    ax.plot(rows["lambda"], D, marker=".")
+    if not np.isfinite(D).any():  # every fit breaks a constraint
+        ax.set(
+            xlim=rows["lambda"].agg(["min", "max"]) * [0.5, 2] + [0, 1e-300],
+            ylim=(LEAST_PLOTTED_D, 1),
+        )
     ax.set(xscale="log" if rows["lambda"].min() > 0 else "linear", yscale="log", xlabel="λ")
     ax.set(
         ylabel="relative excess D",

@@ -11,10 +11,10 @@ import numpy as np
 from sncd._input.checks import check_choice, check_count, check_flag, check_number
 from sncd._input.data import LARGEST, check_not_negative, check_vector
 from sncd._input.frames import Names, by_column, check_same_columns
+from sncd._input.solvers import SOLVERS
 from sncd._kernels.arrays import Floats
 from sncd._kernels.screening import RULES
 from sncd._output.messages import column_label, counted
-from sncd._solve.path.solvers import SOLVERS
 from sncd.path import Path
 from sncd.penalties import Penalty
 

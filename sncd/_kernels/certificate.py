@@ -38,7 +38,7 @@ def _row_terms(
 ) -> tuple[float, float, float, float]:
     """Return the loss, its Fenchel gap to shrink · u, its slopes' squared norm, and the capped loss."""
     gamma, root_weight = problem.gamma, problem.root_weight
-    curvature = STEEP if is_quantile(gamma) else 1.0 / gamma
+    curvature = STEEP if is_quantile(problem) else 1.0 / gamma
     loss = excess = slopes = capped = 0.0
     for i in range(len(r)):
         best = clip(
@@ -87,7 +87,7 @@ def _rounding(problem: Problem, coef_sum: float, slopes: float) -> float:
     y_norm, root_n = math.sqrt(dot(problem.y, problem.y)), math.sqrt(problem.total_weight)
     error = RESIDUAL_ROUNDING * (y_norm + min(root_n * coef_sum, MAX_CANCELLATION * y_norm))
     bound = error * root_n * max(problem.upper, -problem.lower)
-    if not is_quantile(problem.gamma):
+    if not is_quantile(problem):
         return min(bound, error * (math.sqrt(slopes) + error / problem.gamma))
     return bound
 

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from sncd._kernels import screening
+from sncd._kernels import screening, work
 from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.certificate import relative_gap
 from sncd._kernels.dispatch import State, solve
 from sncd._kernels.jit import entry, slow_entry, spliced, variable
+from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import Eligible, Screen
 
@@ -22,6 +23,8 @@ class Plan(NamedTuple):
     slots: Ints  # where each solution goes in the output; HIDDEN if it only leads to the next
     must_certify: bool
     max_features: int
+    allowance: float = math.inf  # of work, for each λ after the first, with its hidden levels
+    pause: float = math.inf  # no level is begun once the meter's total is past this
 
 
 class Solutions(NamedTuple):
@@ -64,6 +67,14 @@ def _paying_slot(plan: Plan, step: int) -> int:
     return plan.slots[step]
 
 
+@spliced
+def _count_scan(meter: work.Meter, problem: Problem, screen: Screen, n_read: int) -> None:
+    n, p = len(problem.y), len(problem.l1)
+    values = n_read * len(problem.X.values) // max(1, p)
+    read = work.Block(n_read, values * is_dense(problem.X), values * (not is_dense(problem.X)))
+    work.count_scans(meter.counts, 1.0, n, p, len(screen.history), read)
+
+
 @slow_entry
 def follow_path(
     state: State,
@@ -80,9 +91,12 @@ def follow_path(
 ) -> tuple[int, Status]:
     """Solve from step `first` on. Return the step that needs the caller, or the end, and why.
 
-    Overwrites all but `problem`, `plan` and `control`. r (n,) and `support` (p,) are scratch.
+    Overwrites all but `problem`, `plan` and `control`'s settings. r (n,) and `support` (p,) are scratch.
     """
+    limit, meter = control.limit, control.meter
     for step in range(first, len(plan.levels)):
+        if step > first and work.spent(meter) > plan.pause:
+            return step, Status.PAUSED
         slot, is_null = plan.slots[step], plan.levels[step] == math.inf
         screening.choose_eligible(problem, point, eligible, screen, plan.levels[step])
         level = 0.0 if is_null else plan.levels[step]
@@ -93,15 +107,19 @@ def follow_path(
 
         n_iter, n_violations, attempt, gap = 0, 0, variable(0), math.inf
         while True:
-            budget = Control(control.max_iter - n_iter, control.tol, control.stop)
+            budget = Control(control.max_iter - n_iter, control.tol, control.stop, meter, limit)
             status, taken = solve(state, problem, point, eligible, level, attempt, budget)
             n_iter += taken
+            n_read = screen.n_read[0]
             screening.scan(problem, point, eligible, screen, floor)
+            _count_scan(meter, problem, screen, screen.n_read[0] - n_read + eligible.size[0])
             if status == Status.SOLVED and not is_null:
                 admitted = screening.admit_violators(problem, point, eligible, screen, level)
                 n_violations += admitted
                 if admitted:
                     continue
+            if status == Status.OVER_LIMIT or status == Status.TOO_LARGE:
+                slot = HIDDEN  # it may go on, so there is nothing to record yet
             if slot == HIDDEN:
                 break
             checked = screening.members(eligible) if is_null else screen.near[: screen.n_near[0]]
@@ -135,4 +153,6 @@ def follow_path(
                 return step, Status.TOO_MANY_FEATURES
         if status != Status.SOLVED:
             return step, status
+        if slot != HIDDEN:
+            limit = work.spent(meter) + plan.allowance
     return len(plan.levels), Status.SOLVED

@@ -1,4 +1,4 @@
-"""The Huber loss on sparse X, with no factor: coordinate sweeps, then a damped Newton step.
+"""A smooth loss on sparse X, with no factor: coordinate sweeps, then a damped Newton step.
 
 As in `sweeps.py`, a concave penalty's weights follow every change in β.
 """
@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import penalty
+from sncd._kernels import penalty, work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.certificate import FEASIBILITY, relative_gap
 from sncd._kernels.concave import Concave, bend, reweight, reweight_all
-from sncd._kernels.jit import entry, inlined, kernel
+from sncd._kernels.jit import entry, formula, inlined, kernel
 from sncd._kernels.linalg.columns import Columns, add_columns, correlate, stored, stored_rows
 from sncd._kernels.linalg.vectors import add_scaled, clip, dot, fill
-from sncd._kernels.model import Control, Point, Problem, largest_correlation
+from sncd._kernels.model import Control, Point, Problem, is_over_limit, largest_correlation
 from sncd._kernels.sweeps import (
     MAX_HALVINGS,
     SWEEPS_PER_ROUND,
@@ -53,8 +53,14 @@ class HuberSweeps(NamedTuple):
 
 @inlined
 def _dual(problem: Problem, i: int | np.uint32, r: float) -> float:
-    most = problem.upper * problem.root_weight[i]
-    return clip(r / problem.gamma, -most, most)
+    scale = problem.root_weight[i]
+    return clip(r / problem.gamma, problem.lower * scale, problem.upper * scale)
+
+
+@inlined
+def _is_inside(problem: Problem, i: int | np.uint32, u: float) -> bool:
+    scale = problem.root_weight[i]
+    return (problem.lower * scale < u) & (u < problem.upper * scale)
 
 
 @inlined
@@ -73,11 +79,16 @@ def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, level: fl
         c += x[t] * u[np.uint32(rows[t])]
     if beta == 0.0 and penalty.violation(problem.bounds, j, c, level * problem.l1[j]) <= 0.0:
         return
+    # The zone's middle, and 1 over half the width of the box. Least squares has neither.
+    inverse = 2.0 / (problem.upper - problem.lower)
+    middle = 0.5 * problem.gamma * (problem.upper + problem.lower) if inverse > 0.0 else 0.0
     for t in range(len(x)):
         i = np.uint32(rows[t])
-        most = problem.upper * problem.root_weight[i]
-        stiffness += x[t] * x[t] * most / max(abs(r[i]), problem.gamma * most)
-        curvature += x[t] * x[t] * (abs(u[i]) < most)
+        scale = problem.root_weight[i]
+        stiffness += (
+            x[t] * x[t] * scale / max(problem.gamma * scale, abs(r[i] - middle * scale) * inverse)
+        )
+        curvature += x[t] * x[t] * _is_inside(problem, i, u[i])
     curvature = max(curvature / problem.gamma, LEAST_CURVATURE * stiffness)
     new = coordinate_minimum(problem, j, beta, c, curvature, level)
     rise = -c * (new - beta) + _convex_rise(problem, j, beta, new, level)
@@ -108,7 +119,7 @@ def _load_system(
     """Set up the Newton system with the signs fixed. Return its columns and its rows."""
     zone, n_rows, size, end = state.zone, 0, 0, 0
     for i in range(len(point.u)):
-        is_inside = abs(point.u[i]) < problem.upper * problem.root_weight[i]
+        is_inside = _is_inside(problem, i, point.u[i])
         state.place[i] = n_rows if is_inside else -1
         n_rows += is_inside
     for j, beta in enumerate(point.beta):
@@ -194,6 +205,24 @@ def _follow_beta(state: HuberSweeps, problem: Problem, point: Point, level: floa
         point.u[i] = _dual(problem, i, state.r[i])
 
 
+@formula
+def count_rounds(
+    counts: Floats, times: float, n: int, everything: work.Block, active: work.Block
+) -> None:
+    work.count_passes(counts, (SWEEPS_PER_ROUND + 1.0) * times, everything)
+    work.count_passes(counts, 3.0 * times, active)
+    counts[work.SWEEP] += (
+        SWEEPS_PER_ROUND * times * (active.dense + active.sparse + 4.0 * active.columns)
+    )
+    counts[work.ROW] += times * 6.0 * (n + everything.columns)
+
+
+@formula
+def count_gradient_steps(counts: Floats, times: float, zone: work.Block) -> None:
+    work.count_passes(counts, 2.0 * times, zone)
+    counts[work.ROW] += 3.0 * times * zone.columns
+
+
 @entry
 def minimize(
     state: HuberSweeps, problem: Problem, point: Point, level: float, control: Control
@@ -204,6 +233,7 @@ def minimize(
     """
     _follow_beta(state, problem, point, level)
     n_steps, damping, order, c = 0, FIRST_DAMPING, state.order, state.product
+    everything, active = work.block_of(problem.X, order, len(state.r)), work.Block(0, 0, 0)
     while True:
         for _ in range(min(SWEEPS_PER_ROUND, control.max_iter - n_steps)):
             n_steps += 1
@@ -213,11 +243,22 @@ def minimize(
         for t, j in enumerate(order):
             point.c[j] = c[t]
         gap, loss = relative_gap(problem, point, order, level, state.z, state.support, c)
-        if not control.tol < gap < math.inf or n_steps >= control.max_iter or control.stop[0]:
+        count_rounds(control.meter.counts, 1.0, len(state.r), everything, active)
+        is_stopped = n_steps >= control.max_iter or control.stop[0] or is_over_limit(control)
+        if is_stopped or not control.tol < gap < math.inf:
             return n_steps, gap, loss
         # Below this, the steps would chase rounding along the null space of collinear dummies.
         noise = 0.1 * FEASIBILITY * largest_correlation(problem.total_weight, point.u)
         size, n_rows = _load_system(state, problem, point, level, damping)
-        n_steps += _solve_system(state, problem.gamma, size, n_rows, damping, noise)
+        taken = _solve_system(state, problem.gamma, size, n_rows, damping, noise)
+        n_steps, active = (
+            n_steps + taken,
+            work.block_of(problem.X, state.support[:size], len(state.r)),
+        )
+        count_gradient_steps(
+            control.meter.counts,
+            1.0 * taken,
+            work.block_of(state.zone, state.support[:size], n_rows),
+        )
         n_cuts = _descend(state, problem, point, level, size)
         damping = clip(damping * (TIGHTEN**n_cuts if n_cuts else LOOSEN), LEAST_DAMPING, 1.0)

@@ -21,8 +21,11 @@ from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.jit import formula, kernel
 from sncd._kernels.linalg.columns import Columns
 from sncd._kernels.linalg.vectors import dot
+from sncd._kernels.work import Meter, spent
 
 UNLIMITED = 2**62
+# The kinds of loss: γ = 0; γ > 0 and a finite box, which need not be symmetric; and no box at all.
+KINKED, CLIPPED, QUADRATIC = range(3)
 NO_BOUNDS = np.empty((0, 2))
 
 
@@ -37,6 +40,8 @@ class Status(Enum):
     UNBOUNDED = 7  # on the rows in view, an edge descends without end
     OUT_OF_WORK = 8  # SNCD visited more values of X than its budget allows
     UNSETTLED = 9  # the weights of a concave penalty were still changing
+    OVER_LIMIT = 10  # the work passed `Control.limit`; the solver can go on from where it is
+    PAUSED = 11  # the work passed `Plan.pause`, between two levels
 
 
 class Problem(NamedTuple):
@@ -45,6 +50,7 @@ class Problem(NamedTuple):
     root_weight: Floats  # (n,) √w
     l1: Floats  # (p,)
     l2: Floats  # (p,)
+    kind: int  # of the loss
     lower: float
     upper: float
     gamma: float
@@ -66,11 +72,23 @@ class Control(NamedTuple):
     max_iter: int
     tol: float
     stop: Ints  # (1,) another thread sets it to end the fit
+    meter: Meter
+    limit: float = math.inf  # on the meter's total
 
 
 @formula
-def is_quantile(gamma: float) -> bool:
-    return gamma == 0.0
+def with_steps(control: Control, max_iter: int) -> Control:
+    return Control(max_iter, control.tol, control.stop, control.meter, control.limit)
+
+
+@formula
+def is_over_limit(control: Control) -> bool:
+    return spent(control.meter) > control.limit
+
+
+@formula
+def is_quantile(problem: Problem) -> bool:
+    return problem.kind == KINKED
 
 
 def is_bounded(problem: Problem) -> bool:
@@ -78,7 +96,7 @@ def is_bounded(problem: Problem) -> bool:
 
 
 def is_squared(problem: Problem) -> bool:
-    return problem.upper == math.inf
+    return problem.kind == QUADRATIC
 
 
 @kernel

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import penalty
+from sncd._kernels import penalty, work
 from sncd._kernels.arrays import EPSILON, Flags, Floats, Ints, square_workspace
 from sncd._kernels.dispatch import solves
 from sncd._kernels.jit import inlined, kernel, spliced
 from sncd._kernels.linalg import cholesky
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, read_row
 from sncd._kernels.linalg.vectors import add_scaled, clip, dot, fill
-from sncd._kernels.model import Control, Point, Problem, Status, largest_correlation
+from sncd._kernels.model import Control, Point, Problem, Status, is_over_limit, largest_correlation
 from sncd._kernels.screening import Eligible, members, refresh_correlations
 
 # This share of ‖xⱼ‖² is added to the Hessian, so that a singular one yields its null direction.
@@ -299,7 +299,8 @@ def solve_newton(
     if state.size[0] == 0:
         refresh_correlations(problem, point, eligible)
 
-    may_admit, idle = False, 0
+    may_admit, idle, n = False, 0, len(state.r)
+    block = work.block_of(problem.X, members(eligible), n)
     for steps in range(control.max_iter + 1):
         noise = STATIONARY * largest_correlation(problem.total_weight, point.u)
         stationary = _load_descent(problem, point, state, level) <= noise
@@ -320,10 +321,18 @@ def solve_newton(
             return Status.INTERRUPTED, steps
         if steps == control.max_iter:
             break
+        if steps > 0 and is_over_limit(control):
+            return Status.OVER_LIMIT, steps
+        n_entered, was_stale = state.size[0] - size, state.factored_level[0] != level
         _find_direction(problem, point, eligible, state, level)
         unchanged = state.size[0] == size
         blocked, n_crossed = _take_step(problem, point, eligible, state, level)
         refresh_correlations(problem, point, eligible)
+        active = work.block_of(problem.X, state.active[: state.size[0]], n)
+        # A row costs three times as much if the factor follows it too, and a dropped column as one.
+        updates = n_crossed * (3 if state.factored_level[0] == level else 1) + 2 * blocked
+        work.count_newton_steps(control.meter.counts, 1.0, n, active, block)
+        work.count_newton_changes(control.meter.counts, n, active, n_entered, updates, was_stale)
         # A full step that changes no set is exact; repeating it only refines rounding.
         idle = idle + 1 if unchanged and not blocked and n_crossed == 0 else 0
         may_admit = not blocked and (n_crossed == 0 or 4 * n_crossed < size)

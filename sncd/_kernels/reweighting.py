@@ -18,7 +18,7 @@ from sncd._kernels.dispatch import State, solve, solves
 from sncd._kernels.jit import OPTIONS, kernel
 from sncd._kernels.linalg import cholesky
 from sncd._kernels.linalg.vectors import add_scaled, copy_scaled, dot, fill
-from sncd._kernels.model import Control, Point, Problem, Status
+from sncd._kernels.model import Control, Point, Problem, Status, with_steps
 from sncd._kernels.newton import Newton
 from sncd._kernels.screening import Eligible, members
 from sncd._kernels.simplex.edges import FREE
@@ -141,7 +141,7 @@ def solve_reweighted(
     for j in members(eligible):
         reweight(problem, concave, j, beta[j], level)
     for rounds in range(MAX_ROUNDS):
-        budget = Control(control.max_iter - n_steps, control.tol, control.stop)
+        budget = with_steps(control, control.max_iter - n_steps)
         status, taken = solve(state.inner, problem, point, eligible, level, attempt, budget)
         n_steps, change = n_steps + taken, 0.0
         for j in members(eligible):

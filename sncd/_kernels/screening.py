@@ -123,7 +123,7 @@ def choose_eligible(
     """Refill `eligible` by the rule. An infinite level selects the unpenalized columns."""
     if level == math.inf:
         for j in range(len(point.beta)):
-            if penalty.is_free(problem.l1[j], problem.l2[j]):
+            if penalty.is_free(problem.l1[j], problem.l2[j]) and not eligible.contains[j]:
                 include(eligible, j)
         return
     threshold = rule_threshold(screen, screen.multiplier[0], screen.level[0], level)

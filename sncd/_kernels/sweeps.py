@@ -6,14 +6,14 @@ A concave penalty's weights follow every change in β, so the gap is always that
 import math
 from typing import NamedTuple
 
-from sncd._kernels import penalty
+from sncd._kernels import penalty, work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.certificate import FEASIBILITY, column_terms, shrink_factors
 from sncd._kernels.concave import Concave, bend, mean_l1, reweight, reweight_all
-from sncd._kernels.jit import entry, inlined, kernel
+from sncd._kernels.jit import entry, formula, inlined, kernel
 from sncd._kernels.linalg.gram import Compressed
 from sncd._kernels.linalg.vectors import add_scaled, clip, copy_scaled, dot, fill
-from sncd._kernels.model import Control, Point, Problem
+from sncd._kernels.model import Control, Point, Problem, is_over_limit
 
 SWEEPS_PER_ROUND = 2
 FIRST_GRADIENT_STEPS, MAX_GRADIENT_STEPS = 8, 200  # in a round; they grow while the signs hold
@@ -179,6 +179,22 @@ def _take_projected_step(state: Sweeps, problem: Problem, point: Point, level: f
     return False
 
 
+@kernel
+def _moving_entries(gram: Compressed, beta: Floats) -> float:
+    total = 0.0
+    for j in range(len(beta)):
+        total += (beta[j] != 0.0) * (gram.pointers[j + 1] - gram.pointers[j])
+    return total
+
+
+@formula
+def count_products(counts: Floats, times: float, p: int, entries: float, sweeps: float) -> None:
+    """Count products with the support's rows of G. A sweep is one too, with a visit to each column."""
+    work.count_passes(counts, times, work.Block(1.0 * p, 0.0, entries))
+    counts[work.ROW] += times * p
+    counts[work.SWEEP] += 4.0 * sweeps * p
+
+
 @entry
 def minimize(state: Sweeps, problem: Problem, point: Point, level: float, control: Control) -> int:
     """Overwrite β, c and a concave penalty's l1 until the estimated gap is within `tol`. Return the steps."""
@@ -186,15 +202,19 @@ def minimize(state: Sweeps, problem: Problem, point: Point, level: float, contro
     _multiply(state.gram, state.order, point.beta, state.product)
     for j in range(len(point.c)):
         point.c[j] = state.xy[j] - state.product[j]
-    n_steps, allowed = 0, FIRST_GRADIENT_STEPS
+    n_steps, allowed, counts, p = 0, FIRST_GRADIENT_STEPS, control.meter.counts, len(point.c)
     while True:
         for _ in range(SWEEPS_PER_ROUND):
             _sweep(state, problem, point, level)
             n_steps += 1
             gap = _gap(state, problem, point, level)
-            if not gap > control.tol or n_steps >= control.max_iter or control.stop[0]:
+            count_products(counts, 1.0, p, _moving_entries(state.gram, point.beta), 1.0)
+            is_stopped = n_steps >= control.max_iter or control.stop[0] or is_over_limit(control)
+            if is_stopped or not gap > control.tol:
                 return n_steps
         reduction = 0.3 * control.tol / gap
-        n_steps += _solve_on_support(state, problem, point, level, allowed, reduction)
+        taken = _solve_on_support(state, problem, point, level, allowed, reduction)
+        count_products(counts, taken + 2.0, p, _moving_entries(state.gram, point.beta), 0.0)
+        n_steps += taken
         if _take_projected_step(state, problem, point, level):
             allowed = min(2 * allowed, MAX_GRADIENT_STEPS)

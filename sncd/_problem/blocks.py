@@ -138,7 +138,7 @@ def residuals(problem: Problem, beta: Floats) -> Floats:
 
 
 def row_losses(problem: Problem, r: Floats) -> Floats:
-    if is_quantile(problem.gamma):
+    if is_quantile(problem):
         return problem.root_weight * np.maximum(problem.upper * r, problem.lower * r)
     bounds = problem.lower * problem.root_weight, problem.upper * problem.root_weight
     u = np.clip(r / problem.gamma, *bounds)

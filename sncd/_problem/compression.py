@@ -7,6 +7,7 @@ from sncd._kernels.calls import correlate
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_squared
 from sncd._problem.blocks import dense_columns, is_large, residuals, take_columns
+from sncd._problem.structure import is_mostly_stored
 
 MAX_COLUMNS = 2000
 LEAST_SAVING = 3  # stored values, per entry of the square
@@ -56,7 +57,7 @@ def _gram(problem: Problem, stop: Ints) -> Floats:
         by_column = take_columns(problem, everything)
         gram[:p, :p], gram[p, :p] = by_column @ by_column.T, by_column @ problem.y
     else:
-        from sncd._problem.normal_equations import WeightedGram, is_mostly_stored
+        from sncd._problem.normal_equations import WeightedGram
 
         is_full = is_mostly_stored(problem, everything)
         parts = everything[~is_full], everything[is_full]

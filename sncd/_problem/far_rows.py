@@ -10,6 +10,7 @@ import numpy as np
 
 from sncd._input.data import Data, is_sparse
 from sncd._kernels.arrays import Floats
+from sncd._kernels.model import QUADRATIC
 from sncd._problem.robust import typical_size
 from sncd.losses import Loss
 
@@ -19,10 +20,10 @@ APPROACH = 0.4  # share of the way to a moved row; the certificate trusts it up 
 
 def choose_limits(centred_y: Floats, loss: Loss, least: float) -> tuple[float, float]:
     """Return the largest |y| to keep, or infinity if no row lies beyond it, and `Problem.cap`."""
-    _, upper, gamma = loss._box()
-    if upper == math.inf:
+    if loss._kind == QUADRATIC:
         return math.inf, math.inf
-    typical = max(typical_size(centred_y), gamma)
+    lower, upper, gamma = loss._box()
+    typical = max(typical_size(centred_y), gamma * max(upper, -lower))
     reach = FAR * max(typical, least)
     is_passed = max(centred_y.max(), -centred_y.min()) > reach
     return reach if is_passed else math.inf, CAP * typical

@@ -13,35 +13,15 @@ from sncd._kernels import penalty
 from sncd._kernels.arrays import EPSILON, Flags, Floats, Ints
 from sncd._kernels.linalg import gram
 from sncd._kernels.linalg.columns import is_dense
-from sncd._kernels.model import Problem
+from sncd._kernels.model import Control, Problem
 from sncd._problem.blocks import take_columns, take_dense
+from sncd._problem.structure import FEW_COLUMNS, split_columns, structure_of
 
 BLOCK_ENTRIES, LEAST_BLOCK_ROWS = 2**16, 512  # weighted at a time, so that they stay in cache
 LEAST_PIVOT = 1e-200  # for a column with no entry in these rows
 REDUNDANT = 1e-11  # share of a column's squared norm that the others leave
 HELD = 1e100  # a diagonal that keeps a column out of the test for that
-FEW_COLUMNS = 64  # below this BLAS is slower than plain loops
-ELIMINATION_COST = 3000  # per row, in the units in which a factor of k columns costs k³
 FIRST_SHIFT, SHIFT_GROWTH, MAX_SHIFT = 8 * EPSILON, 30.0, 1e-6  # as shares of the diagonal
-
-
-def is_mostly_stored(problem: Problem, columns: Ints) -> Flags:
-    return 2 * (problem.X.stop[columns] - problem.X.start[columns]) > len(problem.y)
-
-
-def split_columns(problem: Problem, columns: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return the places in `columns` of the eliminated, the other sparse and the full ones."""
-    X, n, places = problem.X, len(problem.y), np.arange(len(columns))
-    is_full = is_mostly_stored(problem, columns)
-    thin = places[~is_full]
-    if len(thin) == 0 or len(columns) ** 3 < ELIMINATION_COST * n:
-        return thin[:0], thin, places[is_full]
-    group = np.empty(len(thin), np.int64)
-    gram.group_disjoint(X, columns[thin], np.zeros(n, np.int64), group)
-    sizes = np.bincount(group, minlength=1)[: gram.MAX_GROUPS]
-    saving = len(columns) ** 3 - (len(columns) - int(sizes.max())) ** 3
-    is_eliminated = (group == sizes.argmax()) & (saving >= ELIMINATION_COST * n)
-    return thin[is_eliminated], thin[~is_eliminated], places[is_full]
 
 
 def dense_gram(by_column: Floats, weight: Floats, stop: Ints) -> Floats:
@@ -86,11 +66,12 @@ class WeightedGram:
 
 
 class NormalEquations:
-    def __init__(self, problem: Problem, columns: Ints, level: float, stop: Ints) -> None:
+    def __init__(self, problem: Problem, columns: Ints, level: float, control: Control) -> None:
         self._X, self._shift, self._held = problem.X, FIRST_SHIFT, np.empty(0, np.int64)
-        self._eliminated, thin, full = split_columns(problem, columns)
+        self._eliminated, thin, full = parts = split_columns(problem, columns)
+        self.structure, self._counts = structure_of(problem, columns, parts), control.meter.counts
         self._kept, self._disjoint = np.concatenate([thin, full]), columns[self._eliminated]
-        self._gram = WeightedGram(problem, columns[thin], columns[full], stop)
+        self._gram = WeightedGram(problem, columns[thin], columns[full], control.stop)
         if len(self._eliminated):
             pattern = take_columns(problem, self._disjoint).astype(bool) @ self._gram.by_row.astype(
                 bool
@@ -105,6 +86,7 @@ class NormalEquations:
 
     def _reduced(self, weight: Floats, diagonal: Floats) -> tuple[Floats, Floats]:
         """Return the matrix left after the elimination, without `diagonal`, and its diagonal before."""
+        self.structure.count_factors(self._counts, 1.0)
         H = self._gram(weight)
         sizes = H.diagonal().copy()
         if len(self._eliminated):

@@ -46,7 +46,7 @@ def has_exact_basis(problem: Problem, free: Ints) -> bool:
     That helps a smooth loss only. At a kink, rounding the huge coefficients costs as much anyway.
     """
     is_affordable = len(problem.y) * len(free) ** 2 <= MAX_EXTENDED_WORK
-    return is_affordable and not is_quantile(problem.gamma) and np.finfo(np.longdouble).nmant > 60
+    return is_affordable and not is_quantile(problem) and np.finfo(np.longdouble).nmant > 60
 
 
 def orthogonalize(problem: Problem, free: Ints) -> tuple[Problem, Callable[[Floats], Floats]]:

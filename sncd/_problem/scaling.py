@@ -7,6 +7,7 @@ import numpy as np
 
 from sncd._input.data import LARGEST, Matrix, is_sparse
 from sncd._input.options import Options
+from sncd._input.solvers import SOLVERS
 from sncd._input.storage import as_columns
 from sncd._kernels.arrays import EPSILON, Floats, Ints
 from sncd._kernels.linalg.columns import Columns
@@ -15,7 +16,6 @@ from sncd._kernels.scaling import SMALLEST, normalize, normalize_sparse, sparse_
 from sncd._problem.anchors import Anchored
 from sncd._problem.blocks import dense_columns, within_bounds
 from sncd._problem.far_rows import choose_limits
-from sncd._solve.path.solvers import SOLVERS
 from sncd.losses import Loss
 
 TILE = 2**16  # elements transposed at a time, so that both sides stay in cache
@@ -116,7 +116,7 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
         l1 = l1 + anchor_slope
         l1_shape = np.where(l1 > 0, l1 / (options.l1_ratio or RIDGE_L1_RATIO), l1_shape)
     X = X._replace(start=X.start[kept], stop=X.stop[kept])
-    problem = Problem(X, y, root_weight, l1, l2, *loss._box(), float(n), reach, cap)
+    problem = Problem(X, y, root_weight, l1, l2, loss._kind, *loss._box(), float(n), reach, cap)
     if options.has_bounds:
         bounds = np.column_stack([select(-np.inf, floor), select(np.inf, ceiling)]) / unit[:, None]
         problem = problem._replace(bounds=bounds) if np.isfinite(bounds).any() else problem

@@ -1,18 +1,19 @@
 """Run one of the paper's algorithms down the path, as printed or with our departures."""
 
-from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
 
+from sncd._input.solvers import Solver
 from sncd._kernels.arrays import Floats
 from sncd._kernels.dispatch import State
 from sncd._kernels.driver import Plan
 from sncd._kernels.model import Problem, Status, is_squared
-from sncd._kernels.paper.start import Departures, Outset
+from sncd._kernels.paper.start import Outset
 from sncd._kernels.screening import NO_CAP
 from sncd._problem.blocks import free_columns, orthonormal_basis, residuals, row_losses
 from sncd._problem.robust import typical_size
+from sncd._solve.route.route import Route
 from sncd._solve.route.task import Task
 from sncd._solve.runtime.bookmarks import Bookmark, PathState
 from sncd._solve.runtime.workspace import Workspace
@@ -21,8 +22,7 @@ FAR_RESIDUAL = 100.0  # typical residuals
 
 
 def follow_as_in_the_paper(
-    new_state: Callable[[Problem, Outset], State],
-    departures: Departures,
+    solver: Solver,
     task: Task,
     work: Floats | None = None,
     bookmark: Bookmark | None = None,
@@ -31,7 +31,9 @@ def follow_as_in_the_paper(
 
     The path goes on from `bookmark`, and offers it the state after each λ that ran out of sweeps.
     """
-    problem, workspace, levels = task.exact.problem, task.exact.workspace, task.levels
+    problem, workspace, levels = task.route.problem, _at_null_fit(task.route), task.levels
+    new_state, departures = solver.new_state, solver.departures
+    assert new_state is not None
     null_r = residuals(problem, workspace.point.beta)
     y = problem.y + task.y_origin * problem.root_weight
     if not departures.exact_start:
@@ -75,6 +77,16 @@ def _carried(
         outset=outset,
         out=task.out._replace(is_used=cast(Any, None)),  # only `Path.select` needs it
     )
+
+
+def _at_null_fit(route: Route) -> Workspace:
+    workspace, (point, level, _) = route.active_set.workspace, route.position
+    if point is not workspace.point:  # another method found it
+        workspace = workspace.for_problem(route.problem)
+        workspace.watch_all_columns(level)
+        for own, found in zip(workspace.point, point, strict=True):
+            own[:] = found
+    return workspace
 
 
 def _at_zero(like: Workspace, y_origin: float, level: float) -> Workspace:

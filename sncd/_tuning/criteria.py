@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.model import QUADRATIC
 from sncd._output.messages import warn_caller
 from sncd.exceptions import GridWarning
-from sncd.losses import Loss, Squared
+from sncd.losses import Loss
 
 CRITERIA = ("bic", "aic", "hbic")
 SAME = 1e-9  # rounding must not choose between equal fits
@@ -20,7 +21,7 @@ SURVEY_WEIGHT = 5.0  # from this mean up, whole weights may well be no counts
 def criterion_values(
     name: str, loss: Loss, losses: Floats, sizes: Floats, n: float, p: int
 ) -> Floats:
-    degree = 2 if isinstance(loss, Squared) else 1  # of the loss in the residuals
+    degree = 2 if loss._kind == QUADRATIC else 1  # of the loss in the residuals
     per_feature = degree * (1.0 if name == "aic" else math.log(n) / 2)
     if name == "hbic":  # with few columns its own formula would be laxer than BIC's
         per_feature = max(per_feature, math.log(max(1.0, math.log(n))) * math.log(p))

@@ -11,12 +11,12 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sncd._input.data import Data, is_sparse
 from sncd._input.memory import check_memory
 from sncd._input.options import AUTO, Options
+from sncd._input.solvers import SOLVERS
 from sncd._kernels.arrays import Floats, Ints
 from sncd._output.progress import progress_bar
 from sncd._solve.path.grid import DEPTH, count_distinct_rows
 from sncd._solve.path.pipeline import Pipeline
 from sncd._solve.path.running import run
-from sncd._solve.path.solvers import SOLVERS
 from sncd._solve.runtime.interrupt import new_stop_flag
 from sncd._tuning.folds import Fold
 from sncd._tuning.scores import Curve, FoldScores, Scorer, falls_at_small_end, summarize

@@ -13,6 +13,7 @@ from sncd.losses import Huber, Loss
 from sncd.path import Path
 
 SAMPLED_ROWS, MOST_COLUMNS, LEAST_ROWS_PER_COLUMN, N_REFITS = 2000, 100, 5, 30
+PRODUCTS, SETTLED = 10**6, 0.01  # of a refit's step, to keep it cheap; and a last move, in γ
 NORMAL_MAD, EFFICIENT = 0.6745, 1.345  # the median |noise|, and the usual γ, in deviations
 WIDE, PLAIN, NOTABLE_PULL = 3.0, 6.0, 0.5  # γ, an outlier and its effect, in deviations
 VISIBLE, LEAST_SCALE = 0.1, 1e-3  # as shares of γ
@@ -23,7 +24,11 @@ def warn_if_zone_is_wide(data: Data, asked: Loss, path: Path, k: int) -> None:
     if asked != Huber() or len(path.lambdas) == 0:
         return
     rows = np.arange(len(data.y)) if data.weights is None else np.flatnonzero(data.weights)
-    rows, used = rows[:: 1 + (len(rows) - 1) // SAMPLED_ROWS], np.flatnonzero(path.coefs[k])
+    used = np.flatnonzero(path.coefs[k])
+    most = min(
+        SAMPLED_ROWS, max(2 * LEAST_ROWS_PER_COLUMN * len(used), PRODUCTS // (1 + len(used) ** 2))
+    )
+    rows = rows[:: 1 + (len(rows) - 1) // most]
     if not 0 < len(used) <= min(MOST_COLUMNS, len(rows) / LEAST_ROWS_PER_COLUMN - 1):
         return
     X = (
@@ -54,6 +59,11 @@ def _refit(basis: Floats, r: Floats, least: float, most: float) -> Floats:
     """Return the residuals of a Huber fit whose γ follows their scale, between these limits."""
     for _ in range(N_REFITS):
         gamma = min(most, EFFICIENT * _scale(r, least))
-        weighted = basis.T * (gamma / np.maximum(np.abs(r), gamma))
-        r = r - basis @ np.linalg.solve(weighted @ basis, weighted @ r)
+        weights = gamma / np.maximum(np.abs(r), gamma)
+        damped = basis[weights < 1]
+        gram = np.eye(basis.shape[1]) - damped.T * (1 - weights[weights < 1]) @ damped
+        move = basis @ np.linalg.solve(gram, (weights * r) @ basis)
+        r = r - move
+        if np.abs(move).max() <= SETTLED * gamma:
+            break
     return r

@@ -10,9 +10,7 @@ from scipy import sparse
 import sncd
 from baselines import column_scales, objective, standardize
 from baselines.reference import solve_reference
-from sncd._solve.methods import interior, sweeps
-from sncd._solve.route import shapes
-from tests.forcing import FORCED, spy
+from tests.forcing import FORCED
 from tests.problems import LOSSES, Case, labelled_table, model_of, regression, three_signals
 
 PENALTIES = [sncd.SCAD(), sncd.MCP(), sncd.Adaptive()]
@@ -91,7 +89,9 @@ def test_each_fit_is_the_optimum_for_its_own_weights(loss, penalty, options):
 
 @every_loss
 @every_penalty
-@pytest.mark.parametrize("method", ["interior", "band", "sweeps", "row_sweeps", "reduced"])
+@pytest.mark.parametrize(
+    "method", ["interior", "band", "gram sweeps", "row sweeps", "handovers", "reduced"]
+)
 def test_so_it_is_with_the_methods_for_large_data(loss, penalty, method):
     X, y = regression(90, 6)
     case = Case(X, y, loss, {"penalty": penalty}, False, ())
@@ -123,17 +123,15 @@ def test_sweeps_over_many_dummies_reach_them_in_few_more_steps(penalty, l1_ratio
 
 
 @every_penalty
-def test_on_a_small_table_sweeps_take_over_once_many_dummies_are_in(penalty, monkeypatch):
+def test_on_a_small_table_sweeps_take_over_once_many_dummies_are_in(penalty):
     X, y = labelled_table(6_000, 0, (900, 12, 5))
     X = X[:, X.sum(axis=0) > 0]
     fit = partial(sncd.fit_path, X, y, sncd.Squared(), penalty=penalty)
-    tries = spy(monkeypatch, sweeps.Line, "guess")
-    assert fit(n_lambdas=3, lambda_min_ratio=0.8).converged.all()
-    assert not tries
+    assert set(fit(n_lambdas=3, lambda_min_ratio=0.8).methods) == {"newton"}
     path = fit(n_lambdas=12, lambda_min_ratio=1e-4)
-    n_tries = len(tries)
     again = fit(lambdas=path.lambdas[-1:], start=path)
-    assert 0 < n_tries < len(tries)
+    assert path.methods[-1].endswith("sweeps")
+    assert again.methods[0].endswith("sweeps")
     for found in path, again:
         assert found.converged.all()
         assert_equations_hold(X, y, found, sparse_deviations(X), error=1e-6)
@@ -141,16 +139,14 @@ def test_on_a_small_table_sweeps_take_over_once_many_dummies_are_in(penalty, mon
 
 @every_penalty
 @pytest.mark.parametrize("n_lambdas", [1, 10])
-def test_a_huber_fit_over_many_dummies_needs_no_rounds_of_the_interior_point(
-    penalty, n_lambdas, monkeypatch
-):
+def test_a_huber_fit_over_many_dummies_needs_no_rounds_of_the_interior_point(penalty, n_lambdas):
     X, y = labelled_table(16_000, 3, (1100, 12, 5))
-    solves, loss = spy(monkeypatch, interior, "solve_screened"), sncd.Huber(1)
+    loss = sncd.Huber(1)
     lambdas = np.geomspace(0.0005, 0.02, n_lambdas)[::-1]
     path = sncd.fit_path(X, y, loss, penalty=penalty, lambdas=lambdas)
-    assert len(solves) == (n_lambdas == 1)  # one λ starts from the lasso's answer
+    assert "interior" not in path.methods
     assert path.converged.all()
-    assert path.n_nonzero[-1] > shapes.LEAST_CAPACITY
+    assert path.n_nonzero[-1] > 500
     assert_equations_hold(X, y, path, sparse_deviations(X), error=1e-6)
 
 

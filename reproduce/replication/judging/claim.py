@@ -7,7 +7,16 @@ import pandas as pd
 
 Figures = tuple[str, bool]  # what was found, and whether the rule holds
 Rule = Callable[[pd.DataFrame], Figures]
-Reason = str | Callable[[pd.DataFrame], str]  # a sentence, or one made from the rows that fail
+
+
+class Contrast(NamedTuple):
+    """A cause that is said only if the rule holds for an implementation that lacks it."""
+
+    cause: str
+    without_it: str
+
+
+Reason = str | Contrast | Callable[[pd.DataFrame], str]  # the last is made from the rows that fail
 
 
 class Claim(NamedTuple):

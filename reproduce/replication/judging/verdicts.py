@@ -8,7 +8,7 @@ import pandas as pd
 from reproduce.harness.render import MISSING
 from reproduce.harness.results import Result
 from reproduce.replication.figure2 import outputs as figure2_outputs
-from reproduce.replication.judging.claim import Claim
+from reproduce.replication.judging.claim import Claim, Contrast, Reason
 from reproduce.replication.judging.speed import CELL, printed_times
 from reproduce.replication.tables_6_7.outputs import N_PARTITIONS, is_paper_data
 from reproduce.sources.paper import TAUS
@@ -17,12 +17,13 @@ REPRODUCED, PARTLY, NOT_REPRODUCED = "reproduced", "partly", "not reproduced"
 DEPENDS, NOT_TESTED = "depends on the implementation", "not tested"
 VERDICTS = (REPRODUCED, PARTLY, NOT_REPRODUCED, DEPENDS, NOT_TESTED)
 OURS, LOOSE, AS_PRINTED = "ours", "ours at tol 3e-7", "the printed solver"
+CENTRED = "the printed solver on centred y"
 # Each one's name for the rows that a rule calls ASR, SR, NVS and SNA.
 IMPLEMENTATIONS = {
     OURS: {name: name for name in ("ASR", "SR", "NVS", "SNA")},
     LOOSE: {"ASR, tol 3e-7": "ASR"},
     AS_PRINTED: {f"printed {name}": name for name in ("ASR", "SR", "NVS", "SNA")},
-    "the printed solver on centred y": {"printed ASR, y centred": "ASR"},
+    CENTRED: {"printed ASR, y centred": "ASR"},
     "hqreg": {"hqreg": "ASR", "hqreg SR": "SR", "hqreg NVS": "NVS"},
 }
 
@@ -54,7 +55,7 @@ def find(claim: Claim, result: Result | None) -> Finding:
 
     missing = _shortfall(claim, result)
     reasons = [(claim.why_not[name], views[name]) for name in failing if name in claim.why_not]
-    remarks = [why if isinstance(why, str) else why(rows) for why, rows in reasons]
+    remarks = [text for why, rows in reasons if (text := _borne_out(why, rows, passing))]
     if missing:
         remarks.append(f"The data is partial: {missing}.")
 
@@ -70,6 +71,12 @@ def find(claim: Claim, result: Result | None) -> Finding:
         return finding(PARTLY, text)
     verdict = NOT_TESTED if missing and not claim.is_universal else NOT_REPRODUCED
     return finding(verdict, f"It fails for {listed(failing)}.")
+
+
+def _borne_out(why: Reason, rows: pd.DataFrame, passing: list[str]) -> str:
+    if isinstance(why, Contrast):
+        return why.cause if why.without_it in passing else ""
+    return why if isinstance(why, str) else why(rows)
 
 
 def _views(claim: Claim, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

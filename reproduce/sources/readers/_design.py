@@ -159,7 +159,11 @@ def _assign(names: Sequence[str], catalogue: Catalogue, notes: list[str]) -> lis
         if len(terms) > count:  # what is left out can only be a base level
             open_terms = [term for term in terms if id(term) not in certain]
             numbers = [term for term in open_terms if term.kind == "number"]
-            terms = next((some for some in (numbers, open_terms) if len(some) == count), terms)
+            firsts = {f"{v.name}={v.levels[0]}" for v in catalogue.variables if v.levels}
+            later = [term for term in open_terms if term.name not in firsts]
+            is_one_label = len({term.variable for term in open_terms}) == 1
+            guesses = numbers, open_terms, later * is_one_label  # the usual base is the first level
+            terms = next((some for some in guesses if len(some) == count), terms)
         shown = " and ".join(repr(term.name) for term in terms)
         if len(terms) > count:
             raise InputError(

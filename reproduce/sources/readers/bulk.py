@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reproduce.sources.readers.cells import Column
+from reproduce.sources.readers.labels import _trim
 
 
 def parse_in_bulk(
@@ -48,9 +49,7 @@ def parse_in_bulk(
         Column(
             name,
             j + 1,
-            [cell.replace("\u200b", "").strip() for cell in texts[j].fillna("")]
-            if j in odd
-            else table[j].to_numpy(),
+            list(map(_trim, texts[j].fillna(""))) if j in odd else table[j].to_numpy(),
         )
         for j, name in enumerate(names)
     ]

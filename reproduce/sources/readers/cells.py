@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.model import Floats
 from reproduce.errors import InputError
+from reproduce.sources.readers._evidence import Evidence
 from reproduce.sources.readers.dataset import (
     MISSING_ADVICE,
     Dataset,
@@ -52,7 +53,13 @@ def from_columns(
 ) -> Dataset:
     names = [column.name for column in columns]
     response, features = choose_columns(names, options, notes)
-    declared = _declared(names, options, response)
+    declared, evidence = _declared(names, options, response), Evidence(options.coefficients)
+    columns = list(columns)
+    for j in features:
+        if texts := columns[j].texts():
+            columns[j] = columns[j]._replace(cells=evidence.as_fitted(names[j], texts))
+            if evidence.shows_labels(names[j], texts) and find_levels(texts) is None:
+                declared.add(j)
     label = next(
         (j for j in features if j not in declared and _names_rows(columns[j], options)), None
     )

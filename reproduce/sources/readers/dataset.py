@@ -24,6 +24,9 @@ class ReadOptions(NamedTuple):
     category: Sequence[str] = ()  # columns that hold labels, whatever they look like
     sheet: str | None = None
     row_numbers: bool = False  # keep an unnamed column of them as a feature
+    coefficients: Sequence[
+        str
+    ] = ()  # the names in a fit to the file, which show what it took as labels
 
 
 class Dataset(NamedTuple):

@@ -13,6 +13,7 @@ from reproduce.sources.readers import cells as by_column
 from reproduce.sources.readers.cells import Column, decimal_mark, from_columns
 from reproduce.sources.readers.dataset import Dataset, ReadOptions, find_column, same_name
 from reproduce.sources.readers.decoding import decode
+from reproduce.sources.readers.labels import _trim
 from reproduce.sources.readers.numbers import find_decimal_mark, is_number
 
 DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces also occur in numbers
@@ -105,7 +106,7 @@ def _split(text: str, delimiter: str, limit: int | None = None) -> list[Line]:
     lines, number = [], 1
     try:
         for cells in islice(reader, limit):
-            trimmed = [cell.replace("\u200b", "").strip() for cell in cells]
+            trimmed = list(map(_trim, cells))
             if any(trimmed):
                 lines.append(Line(number, trimmed))
             number = reader.line_num + 1

@@ -26,6 +26,20 @@ class _Dummy(str):
     level: str
 
 
+class _Trimmed(str):
+    """A cell without its padding, which R and pandas would keep as part of a label."""
+
+    typed: str
+
+
+def _trim(cell: str) -> str:
+    if (bare := cell.replace("\u200b", "").strip()) == cell:
+        return cell
+    trimmed = _Trimmed(bare)
+    trimmed.typed = cell
+    return trimmed
+
+
 def is_quantity(cell: str) -> bool:
     return is_number(cell) or QUANTITY.fullmatch(cell) is not None
 

@@ -45,6 +45,11 @@ def read_solution(path: Path, features: Sequence[str]) -> tuple[Floats, Fit]:
     return found.lambdas, Fit(found.intercepts, coefs, np.zeros(1))
 
 
+def _names_in(path: Path) -> list[str]:
+    with _naming(path):
+        return [cell for line in read_lines(path) for cell in line.cells if not is_number(cell)]
+
+
 def _read_with_design(
     path: Path, data: Dataset, others: Sequence[str]
 ) -> tuple[_Solution, Dataset]:

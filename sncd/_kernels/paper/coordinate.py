@@ -264,10 +264,10 @@ def solve_coordinate(
     control: Control,
 ) -> tuple[Status, int]:
     """Sweep the eligible columns until the steps are small. Return the status and the sweeps."""
-    if is_quantile(problem.gamma) and level != state.level[0]:
+    if is_quantile(problem) and level != state.level[0]:
         _next_gamma(problem, state)
     state.level[0] = level
-    slope = 0.5 / state.gamma[0] if is_quantile(problem.gamma) else 1.0 / problem.gamma
+    slope = 0.5 / state.gamma[0] if is_quantile(problem) else 1.0 / problem.gamma
     fields = state.r, problem.root_weight, state.secant, slope, problem.lower, problem.upper
     rows = Smoothed(*fields, False)
     departures, work, least = state.start.departures, state.start.work, 0.0

@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sncd._kernels import penalty
+from sncd._kernels import penalty, work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.jit import kernel, spliced, variable
 from sncd._kernels.linalg.columns import Columns, add_columns, correlate, is_dense, read_row
 from sncd._kernels.linalg.selection import select_kink
 from sncd._kernels.linalg.vectors import add_scaled, copy_scaled, dot, fill, multiply
-from sncd._kernels.model import Control, Status
+from sncd._kernels.model import Control, Status, is_over_limit
 from sncd._kernels.screening import Eligible, members
 from sncd._kernels.simplex import edges
 from sncd._kernels.simplex.edges import FREE, NO_EDGE, RELEASED, Basis
@@ -343,7 +343,9 @@ def descend(
     for j in members(eligible):
         steps.candidates[steps.n_candidates[0]] = j
         steps.n_candidates[0] += not eligible.is_active[j]
+    block = work.block_of(rows.X, members(eligible), len(rows.r))
     for count in range(control.max_iter + 1):
+        work.count_pivots(control.meter.counts, 1.0, len(rows.r), basis.size[0], block)
         move, chosen, rate = Move.NEWTON, 0, 0.0
         if not _measure_edges(basis, steps, terms.l1, level, noise) or idle > MAX_IDLE_STEPS:
             move, chosen, rate = _price(rows, basis, steps, eligible.scratch, terms, level, noise)
@@ -387,6 +389,9 @@ def descend(
         idle = idle + 1 if move == Move.NEWTON and n_passed == 0 and not is_blocked else 0
         if drift > MAX_DRIFT * norm or idle == IDLE_STEPS_TO_REBUILD:
             edges.rebuild(basis, rows.X)
+            work.count_squares(control.meter.counts, 1.0 * basis.size[0], basis.size[0])
         if control.stop[0]:
             return Status.INTERRUPTED, count
+        if is_over_limit(control):
+            return Status.OVER_LIMIT, count + 1
     return Status.OUT_OF_STEPS, control.max_iter

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import penalty
+from sncd._kernels import penalty, work
 from sncd._kernels.arrays import EPSILON, Floats
 from sncd._kernels.dispatch import solves
 from sncd._kernels.jit import inlined, kernel, spliced
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, is_dense
 from sncd._kernels.linalg.vectors import add_rows, clip, copy_scaled, dot, fill, multiply
-from sncd._kernels.model import Control, Point, Problem, Status, largest_correlation
+from sncd._kernels.model import Control, Point, Problem, Status, largest_correlation, with_steps
 from sncd._kernels.screening import Eligible, members, refresh_correlations
 from sncd._kernels.simplex import edges, near_rows
 from sncd._kernels.simplex.edges import Basis
@@ -228,7 +228,9 @@ def solve_simplex(
 
     status, n_pivots, caution, noise = Status.DIVERGED, 0, CAUTION, 0.0
     least = int(ROWS_PER_COEFFICIENT * basis.size[0]) + SPARE_ROWS
+    block = work.block_of(problem.X, columns, len(whole.r))
     for attempts in range(MAX_ROUNDS):
+        work.count_simplex_rounds(control.meter.counts, 1.0, len(whole.r), block)
         noise = STATIONARY * largest_correlation(problem.total_weight, point.u)
         may_trim = attempts < TRIMMED_ROUNDS and basis.size[0] > 0
         count = near_rows.choose(near, vertex.trend, whole, least, caution, may_trim)
@@ -237,7 +239,7 @@ def solve_simplex(
             rows, steps = near_rows.copy_out(near, whole, basis, columns, count), state.near_steps
             _sum_rows_left_out(rows, point, eligible)
         sum_loose_rows(rows, basis)
-        budget = Control(control.max_iter - n_pivots, control.tol, control.stop)
+        budget = with_steps(control, control.max_iter - n_pivots)
         status, taken = descend(rows, basis, steps, eligible, terms, level, noise, budget)
         n_pivots += taken
         if count:

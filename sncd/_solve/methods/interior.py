@@ -9,18 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import barrier, penalty
-from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels import barrier, penalty, work
+from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.calls import combine, correlate
-from sncd._kernels.model import Control, Point, Problem, is_bounded, is_quantile
-from sncd._problem.blocks import certify_point, within_bounds
-from sncd._problem.normal_equations import NormalEquations
-from sncd._solve.methods.base import Solution
-from sncd._solve.route.shapes import can_factor
+from sncd._kernels.model import (
+    Control,
+    Point,
+    Problem,
+    is_bounded,
+    is_over_limit,
+    is_quantile,
+    is_squared,
+    with_steps,
+)
+from sncd._problem.blocks import certify_point, free_columns, within_bounds
+from sncd._problem.structure import Structure
+from sncd._solve.methods.base import LevelByLevel, Solution, fits_in_memory, no_counts
+from sncd._solve.methods.outlook import Outlook, Position, likely_columns
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995
-NEAR = 0.5  # a column this close to its threshold is taken in, since a miss costs a whole solve
+CALLS_PER_STEP, SETUP_STEPS = 60, 3
 MOST = 0.6  # share of the columns past which all are taken
 READY = 0.05  # share of `tol` that the method's own gap must reach before a certificate is tried
 MAX_FAILED_CERTIFICATES = 6
@@ -35,7 +44,7 @@ class Entry(NamedTuple):
     is_band: bool = False  # rows near the fit lie as often above it as below, whatever τ
 
 
-COLD, WARM = Entry(3.0), Entry(0.1)
+COLD, WARM = Entry(3.0), Entry(1.0)
 
 
 class Kinks(NamedTuple):
@@ -63,19 +72,48 @@ def _kinks(problem: Problem, columns: Ints, level: float) -> Kinks:
     )
 
 
+def _skew(problem: Problem) -> float:
+    """Return 2τ − 1, for a box of any width."""
+    return (problem.upper + problem.lower) / (problem.upper - problem.lower)
+
+
+def count_steps(counts: Floats, times: float, structure: Structure) -> None:
+    """Count all but the factorizations, which count themselves."""
+    counts[work.CALL] += times * CALLS_PER_STEP * (2 if structure.sparse_values else 1)
+    counts[work.BARRIER_ROW] += times * (structure.rows + structure.block.columns)
+    work.count_passes(counts, 5 * times, structure.block)
+
+
+def count_solves(counts: Floats, times: float, structure: Structure, digits: float) -> None:
+    """Predict whole solves. Their steps grow slowly with the rows and with the accuracy."""
+    steps = 2.5 * math.log10(structure.rows + 1) + 0.6 * digits
+    count_steps(counts, times * (steps + SETUP_STEPS), structure)
+    structure.count_factors(counts, times * steps)
+
+
 class CentralPath:
     """The iterate on the given columns, for one level."""
 
     def __init__(
-        self, problem: Problem, columns: Ints, beta: Floats, level: float, entry: Entry, stop: Ints
+        self,
+        problem: Problem,
+        columns: Ints,
+        beta: Floats,
+        level: float,
+        entry: Entry,
+        control: Control,
     ) -> None:
+        from sncd._problem.normal_equations import NormalEquations  # it loads SciPy's LAPACK
+
         self.problem, self.columns, self.level = problem, columns, level
         self.beta = within_bounds(problem, beta)[columns]
-        self._system, n = NormalEquations(problem, columns, level, stop), len(problem.y)
+        self._system, n = NormalEquations(problem, columns, level, control), len(problem.y)
+        self._counts = control.meter.counts
+        count_steps(self._counts, SETUP_STEPS, self._system.structure)
         self._kinks = kinks = _kinks(problem, columns, level)
         self._l2 = level * problem.l2[columns]
-        self._is_linear = is_quantile(problem.gamma) and not self._l2.any()
-        tilt = 0.0 if entry.is_band else problem.upper + problem.lower
+        self._is_linear = is_quantile(problem) and not self._l2.any()
+        tilt = 0.0 if entry.is_band else _skew(problem)
         self.boxes = boxes = barrier.new_boxes(n, len(kinks.place), problem.gamma, tilt)
         boxes.room_above[:n] = problem.upper * problem.root_weight
         boxes.room_below[:n] = -problem.lower * problem.root_weight
@@ -111,6 +149,7 @@ class CentralPath:
     def step(self) -> bool:
         """Return False if the system cannot be factored, or the step is not finite."""
         boxes, n = self.boxes, self.boxes.n
+        count_steps(self._counts, 1, self._system.structure)
         barrier.predict(boxes)
         if not self._system.factor(boxes.weight[:n], self._l2 + self._by_column(boxes.weight)):
             return False
@@ -176,7 +215,7 @@ def approach(path: CentralPath, tol: float, control: Control) -> int:
     for steps in range(min(MAX_STEPS, control.max_iter)):
         if control.stop[0]:
             raise KeyboardInterrupt
-        if (steps > 0 and path.is_within(tol)) or not path.step():
+        if (steps > 0 and (path.is_within(tol) or is_over_limit(control))) or not path.step():
             return steps
     return min(MAX_STEPS, control.max_iter)
 
@@ -185,46 +224,77 @@ def solve_on_columns(
     problem: Problem, columns: Ints, beta: Floats, level: float, entry: Entry, control: Control
 ) -> Solution:
     """Return the best point found, with its gap over `columns` alone."""
-    path = CentralPath(problem, columns, beta, level, entry, control.stop)
+    path = CentralPath(problem, columns, beta, level, entry, control)
     best, n_steps = None, 0
     for _ in range(MAX_FAILED_CERTIFICATES):
-        taken = approach(
-            path, READY * control.tol, control._replace(max_iter=control.max_iter - n_steps)
-        )
+        taken = approach(path, READY * control.tol, with_steps(control, control.max_iter - n_steps))
         n_steps += taken
         point, gap = certify_point(problem, *path.rounded(path.boxes.u), columns, level)
         if gap > control.tol and taken:
             point, gap = certify_point(problem, *path.rounded(path.refined_dual()), columns, level)
         if best is None or gap < best[1]:
             best = point, gap
-        if gap <= control.tol or taken == 0:
+        if gap <= control.tol or taken == 0 or is_over_limit(control):
             break
     assert best is not None
     return Solution(*best, n_steps)
 
 
-def solve_screened(
-    problem: Problem, start: Point, level: float, control: Control
-) -> Solution | None:
-    """Solve on the columns that `start` suggests, then with any others that the answer needs."""
+class Interior(LevelByLevel):
+    """Solve on the columns that the start suggests, then with any others that the answer needs."""
 
-    def violations(c: Floats, share: float) -> Floats:
-        return penalty.violations(problem.bounds, c, share * level * problem.l1)
+    name = "interior"
+    least_calls, grace = 10 * CALLS_PER_STEP, 1.5
 
-    is_used = (start.beta != 0) | (violations(start.c, NEAR) >= 0) | np.isinf(start.c)
-    beta, n_steps, everything = start.beta, 0, np.arange(len(is_used))
-    while True:
-        if is_used.mean() > MOST and can_factor(problem, everything):
-            is_used[:] = True
-        if not can_factor(problem, columns := np.flatnonzero(is_used)):
-            return None
-        budget = control._replace(max_iter=control.max_iter - n_steps)
-        entry = WARM if beta.any() else COLD
-        point, gap, taken, _ = solve_on_columns(problem, columns, beta, level, entry, budget)
-        beta, n_steps = point.beta, n_steps + taken
-        is_violated = ~is_used & (violations(point.c, 1.0) > 0)
-        if is_violated.any():
-            point, gap = certify_point(problem, beta, point.u, everything, level)
-        if gap <= control.tol or not is_violated.any() or n_steps >= control.max_iter:
-            return Solution(point, gap, n_steps)
-        is_used |= violations(point.c, NEAR) >= 0
+    def applies(self, level: float) -> bool:
+        return not is_squared(self.problem) and (level < math.inf or self.facts.n_free > 0)
+
+    def predict(self, outlook: Outlook) -> Floats | None:
+        columns = self._columns(outlook.start.point, outlook.level)
+        structure, counts = self.facts.structure.part(1.0, int(columns.sum())), no_counts()
+        again = (
+            0 if columns.all() else min(1.0, 0.3 * outlook.distance)
+        )  # for columns that it missed
+        skew = abs(_skew(self.problem))
+        count_solves(
+            counts,
+            self.n_solves(outlook) * (1 + again) * (1 + 0.5 * skew),
+            structure,
+            outlook.digits,
+        )
+        work.count_passes(counts, self.n_solves(outlook), self.facts.everything)
+        return counts if fits_in_memory(3 * structure.factored**2) else None
+
+    def _columns(self, start: Point, level: float) -> Flags:
+        if level == math.inf:
+            return penalty.is_free(self.problem.l1, self.problem.l2)
+        is_used = likely_columns(self.problem, start, level)
+        return is_used | (is_used.mean() > MOST)
+
+    @np.errstate(all="ignore")  # a step that overflows is refused, and the gap says so
+    def solve(self, start: Position, level: float, control: Control) -> Solution | None:
+        problem, everything, point = self.problem, np.arange(self.facts.p), start.point
+        if level == math.inf:
+            zeros = np.zeros(self.facts.p)
+            return solve_on_columns(problem, free_columns(problem), zeros, 0.0, COLD, control)
+        is_used, n_steps = self._columns(point, level), 0
+        while fits_in_memory(3 * self.facts.structure.part(1.0, int(is_used.sum())).factored ** 2):
+            budget, columns = (
+                with_steps(control, control.max_iter - n_steps),
+                np.flatnonzero(is_used),
+            )
+            entry = WARM if point.beta.any() else COLD
+            point, gap, taken, _ = solve_on_columns(
+                problem, columns, point.beta, level, entry, budget
+            )
+            n_steps += taken
+            is_violated = ~is_used & (
+                penalty.violations(problem.bounds, point.c, level * problem.l1) > 0
+            )
+            if is_violated.any():
+                point, gap = certify_point(problem, point.beta, point.u, everything, level)
+            is_stopped = n_steps >= control.max_iter or is_over_limit(control)
+            if gap <= control.tol or not is_violated.any() or is_stopped:
+                return Solution(point, gap, n_steps)
+            is_used |= self._columns(point, level)
+        return None

@@ -11,13 +11,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from numpy import linalg
 
-from sncd._kernels import penalty
+from sncd._kernels import penalty, work
 from sncd._kernels.arrays import EPSILON, Floats, Ints
 from sncd._kernels.calls import project_dual
-from sncd._kernels.model import UNLIMITED, Control, Point, Problem
+from sncd._kernels.model import UNLIMITED, Control, Point, Problem, is_over_limit, is_quantile
 from sncd._problem.blocks import (
     certify_point,
     free_columns,
@@ -27,7 +26,8 @@ from sncd._problem.blocks import (
     take_columns,
     within_bounds,
 )
-from sncd._solve.methods.base import Solution
+from sncd._solve.methods.base import LevelByLevel, Solution, no_counts
+from sncd._solve.methods.outlook import Outlook, Position
 
 FIRST_STIFFNESS, MAX_STIFFNESS = 100.0, 1e6
 MAX_STEPS, MAX_NEWTON_STEPS = 3000, 40  # in all, and in one round
@@ -37,6 +37,60 @@ PROGRESS, MAX_STALLED_ROUNDS = 0.9, 12
 MAX_SPARSE_FACTOR = 1000
 MAX_CG_STEPS = 5000
 CG_TOLERANCE = 0.1
+CALLS_PER_STEP, CALLS_PER_GRADIENT_STEP, ROWS_PER_STEP = 100, 15, 100
+STEPS_PER_DIGIT, GRADIENT_STEPS = 10, 300  # what is usual, for predictions
+
+
+class Proximal(LevelByLevel):
+    name = "proximal"
+    least_calls = 20 * CALLS_PER_STEP
+
+    def predict(self, outlook: Outlook) -> Floats | None:
+        steps = (
+            self.n_solves(outlook)
+            * STEPS_PER_DIGIT
+            * (outlook.digits + math.log1p(outlook.distance))
+        )
+        steps *= 2 if is_quantile(self.problem) else 1
+        n, k, counts = self.facts.n, max(1.0, outlook.size), no_counts()
+        block = self.facts.block(k)
+        _count_steps(counts, steps, n, block)
+        if block.sparse and min(n, k) > MAX_SPARSE_FACTOR:
+            _count_gradient_steps(counts, steps * GRADIENT_STEPS, block.dense + block.sparse)
+        else:
+            _count_factors(
+                counts, steps, min(n, k), max(n, k), block.dense + block.sparse, block.sparse > 0
+            )
+        return counts
+
+    def solve(self, start: Position, level: float, control: Control) -> Solution:
+        point = start.point._replace(
+            u=start.point.u if len(start.point.u) else np.zeros(self.facts.n)
+        )
+        return solve_proximal(self.problem, point, level, control)
+
+
+def _count_steps(counts: Floats, times: float, n: int, block: work.Block) -> None:
+    counts[work.CALL] += times * CALLS_PER_STEP * (3 if block.sparse else 1)
+    counts[work.ROW] += times * (
+        ROWS_PER_STEP * (n + block.columns) + 3 * (block.dense + block.sparse)
+    )
+    work.count_passes(counts, 6 * times, block)
+
+
+def _count_factors(
+    counts: Floats, times: float, size: float, other: float, values: float, is_sparse: bool
+) -> None:
+    counts[work.SCATTERED if is_sparse else work.BLAS] += (
+        times * values**2 / other * (2 if is_sparse else 0.5)
+    )
+    counts[work.BLAS] += times * size**3 / 6
+    work.count_squares(counts, 6 * times, size)
+
+
+def _count_gradient_steps(counts: Floats, times: float, values: float) -> None:
+    counts[work.CALL] += times * CALLS_PER_GRADIENT_STEP
+    counts[work.SPARSE] += 2 * times * values
 
 
 def solve_proximal(problem: Problem, start: Point, level: float, control: Control) -> Solution:
@@ -69,7 +123,7 @@ def solve_proximal(problem: Problem, start: Point, level: float, control: Contro
         is_near = (beta != 0) | (violations >= 0)
         columns = allowed[is_near[allowed]]
         dual = _Dual(problem, columns, level, beta[columns], r, u, stiffness, unit)
-        taken = dual.solve(min(MAX_NEWTON_STEPS, control.max_iter - n_steps), control.stop)
+        taken = dual.solve(min(MAX_NEWTON_STEPS, control.max_iter - n_steps), control)
         n_steps += max(1, taken)
         beta[columns], r, boxed = dual.primal(dual.change, dual.correlation)
         u = u + dual.change
@@ -79,6 +133,8 @@ def solve_proximal(problem: Problem, start: Point, level: float, control: Contro
             best, best_gap = latest, gap
         growth = next(factor for steps, factor in GROWTH if taken <= steps)
         stiffness = min(MAX_STIFFNESS, stiffness * growth)
+        if is_over_limit(control):
+            break
     return Solution(best, best_gap, n_steps)
 
 
@@ -98,6 +154,8 @@ class _Dual:
     ) -> None:
         self.problem, self.beta, self.r, self.u = problem, beta, r, u
         self.by_column = take_columns(problem, columns)
+        values, is_full = self.by_column.size, isinstance(self.by_column, np.ndarray)
+        self.block = work.Block(len(columns), values * is_full, values * (not is_full))
         self.rho, self.sigma = stiffness * unit, stiffness * unit / problem.total_weight
         self.damping = unit / stiffness  # a proximal term on u as well
         c, l1 = self.by_column @ u, level * problem.l1[columns]
@@ -125,10 +183,11 @@ class _Dual:
         beyond = penalty.proximal_map(self.r_high + shift, self.r_low + shift, 0.0)
         return beta, gamma * boxed + beyond, boxed
 
-    def solve(self, max_steps: int, stop: Ints) -> int:
+    def solve(self, max_steps: int, control: Control) -> int:
         y, gamma = self.problem.y, self.problem.gamma
         inside_slope = self.rho * gamma / (self.rho + gamma)
         for steps in range(max_steps):
+            _count_steps(control.meter.counts, 1, len(y), self.block)
             beta, r, boxed = self.primal(self.change, self.correlation)
             gradient = beta @ self.by_column + r - y + self.damping * self.change
             progress = (
@@ -148,7 +207,7 @@ class _Dual:
             diagonal = np.where(is_inside, inside_slope, self.rho) + self.damping
             weights = self.sigma / (1.0 + self.l2[active])
             direction = -_solve_newton_system(
-                self.by_column[active], weights, diagonal, gradient, stop
+                self.by_column[active], weights, diagonal, gradient, control
             )
             along = self.by_column @ direction
             step = self._search(direction, along, beta, r, -float(gradient @ direction))
@@ -177,28 +236,33 @@ class _Dual:
 
 
 def _solve_newton_system(
-    block: Any, weights: Floats, diagonal: Floats, rhs: Floats, stop: Ints
+    block: Any, weights: Floats, diagonal: Floats, rhs: Floats, control: Control
 ) -> Floats:
     """Solve (Bᵀ · diag(weights) · B + diag(diagonal)) x = rhs, B being k × n, in its smaller form."""
-    if stop[0]:
+    if control.stop[0]:
         raise KeyboardInterrupt
     k, n = block.shape
     if k == 0:
         return rhs / diagonal
     error = CG_TOLERANCE * linalg.norm(rhs)
     if n <= k:
-        return _solve_gram(block.T * np.sqrt(weights), diagonal, rhs, error, stop)
+        return _solve_gram(block.T * np.sqrt(weights), diagonal, rhs, error, control)
     error /= weights.max() * math.sqrt(n)  # Woodbury's identity multiplies it by this much
     inner = _solve_gram(
-        block * diagonal**-0.5, 1.0 / weights, block @ (rhs / diagonal), error, stop
+        block * diagonal**-0.5, 1.0 / weights, block @ (rhs / diagonal), error, control
     )
     return (rhs - inner @ block) / diagonal
 
 
-def _solve_gram(root: Any, diagonal: Floats, rhs: Floats, error: float, stop: Ints) -> Floats:
+def _solve_gram(root: Any, diagonal: Floats, rhs: Floats, error: float, control: Control) -> Floats:
     """Solve (root · rootᵀ + diag(diagonal)) x = rhs, to within `error` if it is too large to factor."""
+    from scipy import linalg, sparse
+
     if sparse.issparse(root) and len(rhs) > MAX_SPARSE_FACTOR:
-        return _conjugate_gradients(root.tocsr(), diagonal, rhs, error, stop)
+        return _conjugate_gradients(root.tocsr(), diagonal, rhs, error, control)
+    _count_factors(
+        control.meter.counts, 1, len(rhs), root.shape[1], root.size, sparse.issparse(root)
+    )
     gram = root @ root.T
     gram = gram.toarray() if sparse.issparse(gram) else gram
     np.fill_diagonal(gram, gram.diagonal() * (1 + len(gram) * EPSILON) + diagonal)
@@ -211,16 +275,19 @@ def _solve_gram(root: Any, diagonal: Floats, rhs: Floats, error: float, stop: In
 
 
 def _conjugate_gradients(
-    root: Any, diagonal: Floats, rhs: Floats, error: float, stop: Ints
+    root: Any, diagonal: Floats, rhs: Floats, error: float, control: Control
 ) -> Floats:
+    from scipy.sparse.linalg import LinearOperator, cg
+
     # With a unit diagonal, no preconditioner is left to apply.
     scale = (diagonal + (root * root).sum(axis=1)) ** -0.5
     root, ridge = (root * scale[:, None]).tocsr(), diagonal * scale**2
     transposed = root.T
 
     def multiply(x: Floats) -> Floats:
-        if stop[0]:
+        if control.stop[0]:
             raise KeyboardInterrupt
+        _count_gradient_steps(control.meter.counts, 1, root.size)
         return root @ (transposed @ x) + ridge * x
 
     system = LinearOperator((len(rhs), len(rhs)), multiply, dtype=np.float64)

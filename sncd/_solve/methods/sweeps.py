@@ -1,22 +1,32 @@
 """A smooth loss on sparse data with thousands of active features, where no factor is worth keeping."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from sncd._kernels import huber_sweeps, penalty, sweeps
+from sncd._kernels import huber_sweeps, penalty, sweeps, work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.calls import correlate
 from sncd._kernels.concave import CONVEX, Concave
-from sncd._kernels.linalg.columns import Columns
-from sncd._kernels.model import Control, Point, Problem
+from sncd._kernels.linalg.columns import Columns, is_dense
+from sncd._kernels.model import (
+    Control,
+    Point,
+    Problem,
+    is_over_limit,
+    is_quantile,
+    is_squared,
+    with_steps,
+)
 from sncd._problem.blocks import certify_with_loss, residuals, take_columns, within_bounds
-from sncd._problem.normal_equations import compressed
-from sncd._solve.methods.base import Solution
+from sncd._solve.methods.base import LevelByLevel, Solution, fits_in_memory, no_counts
+from sncd._solve.methods.outlook import Facts, Outlook, Position
 
 MAX_STEPS = 5000
 MARGINS = (0.7, 0.01)  # shares of `tol` that the estimated gap must reach, in turn
-PAUSE = 4  # the kth failure leaves this many solves, to the power k, to the other solvers
+CALLS = 80  # for one λ
+ZONE_SHARE, HUBER_STEPS, STEPS_PER_ROUND = 0.3, 1.7, 10  # what is usual, for predictions
 
 
 class Line:
@@ -41,69 +51,144 @@ def _sweep_order(problem: Problem) -> Ints:
     return np.argsort(penalty.is_free(problem.l1, problem.l2), kind="stable")
 
 
-class GramSweeps:
-    """A `LevelSolver` for least squares, which keeps the Gram matrix."""
+def _expected_steps(facts: Facts, outlook: Outlook) -> float:
+    """The system is the worse conditioned, the more of the rows its columns could fit exactly."""
+    crowding = (1.05 - min(1.0, outlook.size / facts.n)) ** -1.3
+    digits = (
+        outlook.digits if outlook.level else 13
+    )  # at λ = 0 no gap is small before the gradient is
+    effort = digits**0.6 * (0.4 + 0.3 * math.log1p(outlook.distance))
+    return outlook.n_lambdas * effort * crowding * (1 + outlook.size) ** 0.45
 
-    def __init__(self, problem: Problem, concave: Concave | None = None) -> None:
-        p = len(problem.l1)
+
+class GramSweeps(LevelByLevel):
+    """For least squares. It keeps the sparse Gram matrix."""
+
+    name = "gram sweeps"
+    least_calls = CALLS
+
+    def __init__(self, facts: Facts, concave: Concave | None) -> None:
+        super().__init__(facts, concave)
+        self._line = Line()
+        self._state: sweeps.Sweeps | None = None
+
+    def applies(self, level: float) -> bool:
+        return is_squared(self.problem) and not is_dense(self.problem.X) and level < math.inf
+
+    @cached_property
+    def _products(self) -> float:
+        lengths = np.bincount(self.problem.X.rows)
+        return float(lengths @ lengths)
+
+    def _entries(self) -> float:
+        if self._state is not None:
+            return len(self._state.gram.values)
+        whole = self.facts.everything
+        n_dense, p = whole.dense / self.facts.n, self.facts.p
+        # The products of a dense column, and those of a column with itself, fall on few entries.
+        pairs = self._products - n_dense * (whole.dense + 2 * whole.sparse) - whole.sparse
+        return (1 + 2 * n_dense) * p + 1 / (1 / max(1.0, pairs) + 1 / p**2)
+
+    def predict(self, outlook: Outlook) -> Floats | None:
+        counts, p, steps = no_counts(), self.facts.p, _expected_steps(self.facts, outlook)
+        sweeps.count_products(counts, steps, p, self._entries() * outlook.size / p, 0.3 * steps)
+        self._count_certificates(counts, outlook.n_lambdas)
+        return counts if fits_in_memory(4 * self._entries()) else None
+
+    def _count_certificates(self, counts: Floats, times: float) -> None:
+        counts[work.CALL] += CALLS * times
+        counts[work.ROW] += 6 * times * (self.facts.n + self.facts.p)
+        work.count_passes(counts, 2 * times, self.facts.everything)
+        counts[work.SPARSE] += times * self._entries()
+
+    def predict_setup(self, start: Position) -> Floats:
+        counts = no_counts()
+        if self._state is None:
+            counts[work.CALL], counts[work.SCATTERED] = (
+                4 * CALLS,
+                2 * self._products + 4 * self._entries(),
+            )
+        return counts
+
+    def _new_state(self) -> sweeps.Sweeps:
+        from sncd._problem.normal_equations import compressed  # it loads SciPy's LAPACK
+
+        problem, p = self.problem, self.facts.p
         by_column, xy = take_columns(problem, np.arange(p)), np.empty(p)
         correlate(problem.X, np.arange(p), problem.y, xy)
-        order = _sweep_order(problem)
         gram, yy = compressed(by_column @ by_column.T.tocsr()), float(problem.y @ problem.y)
-        support, scratch = np.empty(p, np.int64), np.empty((6, p))
-        self._state = sweeps.Sweeps(gram, order, xy, yy, concave or CONVEX, support, *scratch)
-        self._line = Line()
+        order, support, scratch = _sweep_order(problem), np.empty(p, np.int64), np.empty((6, p))
+        return sweeps.Sweeps(gram, order, xy, yy, self.concave or CONVEX, support, *scratch)
 
-    def __call__(self, problem: Problem, start: Point, level: float, control: Control) -> Solution:
-        point = Point(self._line.guess(problem, start.beta, level), start.u, start.c.copy())
-        weights, n_steps = problem.l1.copy(), 0
+    def solve(self, start: Position, level: float, control: Control) -> Solution:
+        control.meter.counts[:] += self.predict_setup(start)
+        self._state = state = self._state or self._new_state()
+        problem, n_steps = self.problem, 0
+        beta = self._line.guess(problem, start.point.beta, level)
+        point = Point(beta, start.point.u, np.empty(len(beta)))
         for margin in MARGINS:
-            left = min(MAX_STEPS, control.max_iter) - n_steps
-            budget = Control(left, margin * control.tol, control.stop)
-            n_steps += sweeps.minimize(self._state, problem, point, level, budget)
+            budget = with_steps(control, min(MAX_STEPS, control.max_iter) - n_steps)
+            n_steps += sweeps.minimize(
+                state, problem, point, level, budget._replace(tol=margin * control.tol)
+            )
             if control.stop[0]:
                 raise KeyboardInterrupt
-            r = residuals(problem, point.beta)
-            found, gap, loss = certify_with_loss(problem, point.beta, r, self._state.order, level)
+            self._count_certificates(control.meter.counts, 1)
+            found, gap, loss = certify_with_loss(
+                problem, beta, residuals(problem, beta), state.order, level
+            )
             # G's rounding would show in the c of unpenalized columns, so Xᵀy takes it back.
-            self._state.xy[:] += found.c - point.c
-            if gap <= control.tol or n_steps >= control.max_iter:
+            state.xy[:] += found.c - point.c
+            if gap <= control.tol or n_steps >= control.max_iter or is_over_limit(control):
                 break
-        if not gap <= control.tol:  # the next solver makes a plain round
-            problem.l1[:] = weights
-        self._line.add(level, point.beta)
+        if gap <= control.tol:
+            self._line.add(level, beta)
         return Solution(found, gap, n_steps, loss)
 
 
-class RowSweeps:
-    """A `LevelSolver` for the Huber loss, which goes on from a solution at another level or weights."""
+class RowSweeps(LevelByLevel):
+    """For any smooth loss. It works on X itself."""
 
-    def __init__(self, problem: Problem, concave: Concave | None) -> None:
-        n, p, room = len(problem.y), len(problem.l1), len(problem.X.values) + 1
+    name = "row sweeps"
+    least_calls = CALLS
+
+    def __init__(self, facts: Facts, concave: Concave | None) -> None:
+        super().__init__(facts, concave)
+        self._line = Line()
+
+    def applies(self, level: float) -> bool:
+        return not (is_quantile(self.problem) or is_dense(self.problem.X)) and level < math.inf
+
+    def predict(self, outlook: Outlook) -> Floats | None:
+        facts, counts, steps = self.facts, no_counts(), _expected_steps(self.facts, outlook)
+        in_zone = 1.0 if is_squared(self.problem) else ZONE_SHARE
+        steps *= 1.0 if is_squared(self.problem) else HUBER_STEPS
+        counts[work.CALL] = CALLS * outlook.n_lambdas
+        rounds = outlook.n_lambdas + steps / STEPS_PER_ROUND
+        huber_sweeps.count_rounds(
+            counts, rounds, facts.n, facts.everything, facts.block(outlook.size)
+        )
+        huber_sweeps.count_gradient_steps(counts, steps, facts.block(outlook.size, in_zone))
+        return counts
+
+    @cached_property
+    def _state(self) -> huber_sweeps.HuberSweeps:
+        n, p, room = self.facts.n, self.facts.p, len(self.problem.X.values) + 1
         zone = Columns(np.empty(room), np.empty(room, np.int32), *np.zeros((2, p), np.int64))
         indices = np.empty(n, np.int64), np.empty(p, np.int64)
         scratch = *np.empty((2, n)), *np.empty((7, p))
-        self._state = huber_sweeps.HuberSweeps(
-            _sweep_order(problem), concave or CONVEX, zone, *indices, *scratch
-        )
-        self._line, self._n_failures, self._pause = Line(), 0, 0
+        order = _sweep_order(self.problem)
+        return huber_sweeps.HuberSweeps(order, self.concave or CONVEX, zone, *indices, *scratch)
 
-    def __call__(
-        self, problem: Problem, start: Point, level: float, control: Control
-    ) -> Solution | None:
-        self._pause -= 1
-        if not (0 < level < math.inf and len(start.u) and self._pause < 0):
-            return None
-        point = Point(self._line.guess(problem, start.beta, level), start.u.copy(), start.c.copy())
-        self._state.r[:], weights = residuals(problem, point.beta), problem.l1.copy()
-        budget = control._replace(max_iter=min(MAX_STEPS, control.max_iter))
+    def solve(self, start: Position, level: float, control: Control) -> Solution:
+        problem, beta = self.problem, self._line.guess(self.problem, start.point.beta, level)
+        point = Point(beta, np.empty(self.facts.n), np.empty(self.facts.p))
+        self._state.r[:] = residuals(problem, beta)
+        control.meter.counts[work.CALL] += CALLS
+        budget = with_steps(control, min(MAX_STEPS, control.max_iter))
         n_steps, gap, loss = huber_sweeps.minimize(self._state, problem, point, level, budget)
         if control.stop[0]:
             raise KeyboardInterrupt
-        if not gap <= control.tol:  # the next solver makes a plain round
-            problem.l1[:] = weights
-            if n_steps < control.max_iter:  # or it met the user's limit
-                self._n_failures += 1
-                self._pause = PAUSE**self._n_failures
-        self._line.add(level, point.beta)
+        if gap <= control.tol:
+            self._line.add(level, beta)
         return Solution(point, gap, n_steps, loss)

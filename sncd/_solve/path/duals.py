@@ -19,9 +19,9 @@ from sncd._problem.far_rows import largest_approached
 from sncd._problem.robust import typical_size
 from sncd._problem.scaling import INTERCEPT, scale_problem, user_bounds
 from sncd._solve.path.pipeline import nearest_start
-from sncd._solve.route.auto import choose_leader, from_the_interior, useful_start
-from sncd._solve.route.exact import ExactSolver
-from sncd._solve.route.shapes import needs_no_null_fit
+from sncd._solve.route.prices import new_meter
+from sncd._solve.route.route import Route
+from sncd._solve.route.task import skip_null_fit, use_start
 from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.losses import Loss
 
@@ -35,7 +35,7 @@ class Bounds:
     def __init__(self, data: Data, loss: Loss, options: Options, stop: Ints) -> None:
         self._anchored, self._loss, self._asked = anchor(data, options), loss, options
         self._data, self._options, self._anchors = self._anchored
-        self._control = Control(options.max_iter or UNLIMITED, options.tol, stop)
+        self._control = Control(options.max_iter or UNLIMITED, options.tol, stop, new_meter())
         weights = (
             np.ones(len(data.y)) if data.weights is None else data.weights / data.weights.max()
         )
@@ -66,19 +66,14 @@ class Bounds:
         start = nearest_start(
             self._scaled, self._options.start, levels.max() / problem.total_weight
         )
-        solver = ExactSolver(Workspace(problem, ADAPTIVE_RULE))
-        if needs_no_null_fit(problem, levels[order]):
-            solver.leader, previous = from_the_interior(problem, start), 0.0
-        else:
-            null = solver.fit_null(self._control).point
-            previous = penalty.entry_level(problem.bounds, null.c, problem.l1)
-            start = useful_start(problem, start, levels.max(), previous)
-            solver = choose_leader(solver, levels[order], start)
-            previous = start.level if start else previous
+        control = self._control
+        route = Route(Workspace(problem, ADAPTIVE_RULE), control.meter)
+        if not skip_null_fit(route, levels[order], start, control.tol):
+            route.fit_null(control)
+            use_start(route, start, levels.max(), route.position.level)
         for slot in order:
-            solver.follow(levels[slot : slot + 1], slot, previous, self._control, out)
-            previous = min(previous, levels[slot])
-            yield slot, solver.best
+            route.follow(levels[slot : slot + 1], slot, control, out)
+            yield slot, route.position.point
 
     def _best_bound(self, point: Point, lam: float) -> tuple[Floats, float]:
         """Shrink u until it is feasible, or until it is so without the ridge term, or to zero."""

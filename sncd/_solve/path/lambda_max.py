@@ -13,7 +13,7 @@ from sncd._kernels.simplex.solver import JITTER
 from sncd._problem.blocks import residuals, row_losses
 from sncd._problem.robust import typical_size
 from sncd._solve.methods.base import Solution
-from sncd._solve.route.exact import ExactSolver
+from sncd._solve.route.route import Route
 from sncd._solve.runtime.workspace import Workspace, raw_solutions
 
 PERFECT_FIT = 1e-14
@@ -35,7 +35,7 @@ def find_lambda_max(
 ) -> LambdaMax:
     """If the `wanted` levels are given, be only as exact as they need."""
     beta, u, c = null.point
-    typical = typical_size(problem.y / problem.root_weight) if is_quantile(problem.gamma) else 0.0
+    typical = typical_size(problem.y / problem.root_weight) if is_quantile(problem) else 0.0
     r, column_norm = residuals(problem, beta), np.sqrt(problem.total_weight)
     terms = np.linalg.norm(problem.y) + column_norm * np.abs(beta).sum()
     strongest = penalty.pressures(problem.bounds, c)[l1_shape > 0].max(initial=0.0)
@@ -44,29 +44,44 @@ def find_lambda_max(
         return LambdaMax(0.0, 0.0, null.gap)
     level = penalty.entry_level(problem.bounds, c, l1_shape)
     bound = LambdaMax(level, level, null.gap)
-    lowest = 0.0 if wanted is None else wanted[wanted > 0].min(initial=np.inf)
-    if is_quantile(problem.gamma) and lowest < level:
-        tied = 4 * JITTER * typical
-        if np.count_nonzero(np.abs(r) <= tied * problem.root_weight) > int((l1_shape == 0).any()):
-            lasso = problem._replace(l1=l1_shape, l2=np.zeros_like(l1_shape))
-            return _with_ties(lasso, r, bound, control, lowest)
-    return bound
+    if not is_quantile(problem):
+        return bound
+    is_tied = np.abs(r) <= 4 * JITTER * typical * problem.root_weight
+    if np.count_nonzero(is_tied) <= int((l1_shape == 0).any()):
+        return bound
+    doubtful = np.array([0.0, level])
+    if wanted is not None:
+        # Another optimal u differs on the tied rows alone, so it changes no cⱼ by more than this.
+        play = (
+            (problem.upper - problem.lower)
+            * column_norm
+            * np.linalg.norm(problem.root_weight[is_tied])
+        )
+        least = penalty.entry_level(
+            problem.bounds, np.sign(c) * np.maximum(np.abs(c) - play, 0), l1_shape
+        )
+        doubtful = wanted[(wanted > 0) & (least <= wanted) & (wanted < level)]
+        if len(doubtful) == 0:
+            return bound
+    lasso = problem._replace(l1=l1_shape, l2=np.zeros_like(l1_shape))
+    return _with_ties(lasso, r, bound, control, doubtful)
 
 
 def _with_ties(
-    lasso: Problem, null_residuals: Floats, bound: LambdaMax, control: Control, lowest: float
+    lasso: Problem, null_residuals: Floats, bound: LambdaMax, control: Control, doubtful: Floats
 ) -> LambdaMax:
     """With ties u is not unique and gives only a bound on λmax = max of (loss saved)/(penalty).
 
     Go down until some β saves loss, then raise λ to that β's ratio until none does (Dinkelbach).
+    Stop sooner if it lies above or below all the `doubtful` levels.
     """
-    solver = ExactSolver(Workspace(lasso, ADAPTIVE_RULE))
-    solver.fit_null(control)
-    null_losses, previous = row_losses(lasso, null_residuals), bound.level
+    route = Route(Workspace(lasso, ADAPTIVE_RULE), control.meter)
+    route.fit_null(control)
+    null_losses = row_losses(lasso, null_residuals)
 
     def ratio_and_gap(level: float) -> tuple[float, float]:
         out = raw_solutions(1, lasso)
-        solver.follow(np.array([level]), 0, previous, control, out)
+        route.follow(np.array([level]), 0, control, out)
         saved = float(np.sum(null_losses - row_losses(lasso, residuals(lasso, out.coefs[0]))))
         spent = float(penalty.value(out.coefs[0], lasso.l1, 0.0).sum())
         gap = out.gaps[0] + max(0.0, saved - level * spent) / null_losses.sum()
@@ -74,16 +89,17 @@ def _with_ties(
 
     for level in bound.level * SEARCH_RATIOS:
         ratio, gap = ratio_and_gap(level)
-        previous = level
         if ratio >= level * (1 - 1e-12):
             break
-        if level < lowest:
+        if level < doubtful.min():
             return LambdaMax(0.0, level, gap)
     else:
         return LambdaMax(0.0, level, gap)
     for _ in range(MAX_REFINEMENTS):
         if ratio <= level * (1 + 1e-13):
             break
+        if bound.level > ratio > doubtful.max() * (1 + 1e-9):
+            return bound
         level = min(ratio, bound.level)
         ratio, gap = ratio_and_gap(level)
     return LambdaMax(level, level, gap) if gap <= control.tol else bound
@@ -91,7 +107,7 @@ def _with_ties(
 
 def centre_flat_intercept(problem: Problem, null: Point) -> None:
     """Where a whole interval of intercepts is optimal, take its middle, as the median does."""
-    if not is_quantile(problem.gamma):
+    if not is_quantile(problem):
         return
     u = null.u / problem.root_weight
     above, below = u >= AT_BOUND * problem.upper, u <= AT_BOUND * problem.lower

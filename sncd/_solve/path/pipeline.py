@@ -7,6 +7,7 @@ import numpy as np
 
 from sncd._input.data import Data, count_rows
 from sncd._input.options import Options
+from sncd._input.solvers import EXACT, SOLVERS, Solver
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.concave import Concave
 from sncd._kernels.driver import Solutions, record
@@ -20,13 +21,14 @@ from sncd._problem.freedom import freedom_of
 from sncd._problem.merging import merge_equal_rows
 from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled, scale_problem
 from sncd._solve.methods.base import Solution
+from sncd._solve.paper import follow_as_in_the_paper
 from sncd._solve.path.grid import lambda_grid
 from sncd._solve.path.lambda_max import LambdaMax, centre_flat_intercept, find_lambda_max
-from sncd._solve.path.solvers import EXACT, SOLVERS, Solver
-from sncd._solve.route.auto import follow_without_null_fit
-from sncd._solve.route.exact import ExactSolver
-from sncd._solve.route.shapes import needs_no_null_fit
-from sncd._solve.route.task import Start, Task
+from sncd._solve.route.choice import Choose, cheapest
+from sncd._solve.route.prices import new_meter
+from sncd._solve.route.route import Route
+from sncd._solve.route.task import Start, Task, follow_exactly, skip_null_fit, use_start
+from sncd._solve.runtime.bookmarks import Bookmark
 from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.losses import Loss
 from sncd.path import Path
@@ -44,25 +46,34 @@ class Guess(NamedTuple):
 
 
 class NullModel(NamedTuple):
-    solver: ExactSolver
     fit: Solution
     lambda_max: LambdaMax
+
+
+class Variant(NamedTuple):
+    """What studies and tests may change, and users may not."""
+
+    solver: Solver | None = None  # in place of the one that the options name
+    choose: Choose = cheapest
+    work: Floats | None = None  # this and the next are as in `follow_as_in_the_paper`
+    bookmark: Bookmark | None = None
 
 
 class Pipeline:
     """Fits to one set of data. Losses of one kind share its scaled copy."""
 
     def __init__(
-        self, data: Data, options: Options, stop: Ints, variant: Solver | None = None
+        self, data: Data, options: Options, stop: Ints, variant: Variant | None = None
     ) -> None:
         self._anchored, self._asked, self._stop = anchor(data, options), options, stop
         self._data, self._options, self._anchors = self._anchored
-        self._solver = variant or SOLVERS[options.solver]
+        self._variant = variant or Variant()
+        self._solver = self._variant.solver or SOLVERS[options.solver]
         self._max_features = UNLIMITED if options.max_features is None else options.max_features
-        self._control = Control(options.max_iter or self._solver.max_iter, options.tol, stop)
         self.is_convex = options.penalty is None or options.l1_ratio == 0
         self._scaled: Scaled | None = None
         self._out: Solutions | None = None
+        self.route: Route | None = None  # of the last fit
 
     def n_solved(self) -> int:
         """Count the λ done so far. Another thread may ask."""
@@ -118,38 +129,49 @@ class Pipeline:
         self._out = out = new_solutions(
             options.n_lambdas, p, scaled.target, scaled.unit, scaled.offset
         )
-        limits = self._max_features, self._control, out
-        if given is not None and self._solver.is_exact and needs_no_null_fit(problem, given):
+        rule = RULES[options.screening] if self._solver.screens else NO_RULE
+        workspace = Workspace(problem, rule, not self._solver.is_exact, self._concave(scaled))
+        control = Control(
+            options.max_iter or self._solver.max_iter, options.tol, self._stop, new_meter()
+        )
+        self.route = route = Route(workspace, control.meter, self._variant.choose)
+        rest = self._max_features, control, out, scaled.y_origin
+        if given is not None and self._solver.is_exact:
             levels, start = problem.total_weight * given, nearest_start(scaled, earlier, given[0])
-            return given, *follow_without_null_fit(
-                problem, levels, start, self._concave(scaled), *limits
-            )
+            if skip_null_fit(route, levels, start, options.tol):
+                return given, *self._follow(Task(route, levels, 0, *rest))
 
-        null = self._fit_null(scaled)
+        null = self._fit_null(scaled, route, control)
         lambdas = lambda_grid(self._data, loss, options, scaled, null.fit, null.lambda_max)
         levels, certified = problem.total_weight * lambdas[:n_wanted], null.lambda_max.certified
         n_null = int(np.count_nonzero(levels * options.l1_ratio >= certified * (1 - SAME_LEVEL)))
-        if self._solver.starts_at_zero and n_wanted is None:
-            n_null = 0
+        if not self._solver.departures.exact_start and n_wanted is None:
+            n_null = 0  # it starts at zero, so it solves at λmax and above too
         self._record_null(null, out, n_null)
+        route.methods = dict.fromkeys(range(n_null), route.methods[0])
         if n_null == len(levels):
             return lambdas, n_null, Status.SOLVED
         null_level = certified / (options.l1_ratio or RIDGE_L1_RATIO)
-        start = nearest_start(scaled, earlier, lambdas[n_null])
-        n_solved, status = self._solver.follow(
-            Task(null.solver, null_level, levels[n_null:], n_null, *limits, start, scaled.y_origin)
+        use_start(
+            route, nearest_start(scaled, earlier, lambdas[n_null]), levels[n_null], null_level
         )
+        n_solved, status = self._follow(Task(route, levels[n_null:], n_null, *rest))
         return lambdas, n_null + n_solved, status
 
-    def _fit_null(self, scaled: Scaled) -> NullModel:
+    def _follow(self, task: Task) -> tuple[int, Status]:
+        """Return how many levels were solved, and why no more."""
+        if not self._solver.is_exact:
+            return follow_as_in_the_paper(
+                self._solver, task, self._variant.work, self._variant.bookmark
+            )
+        n_solved = follow_exactly(task)
+        return n_solved, Status.SOLVED if n_solved == len(task.levels) else Status.TOO_MANY_FEATURES
+
+    def _fit_null(self, scaled: Scaled, route: Route, control: Control) -> NullModel:
         """This stage is exact for every solver, so that all of them get the same grid."""
         problem, options = scaled.problem, self._options
-        rule = RULES[options.screening] if self._solver.screens else NO_RULE
-        exact = ExactSolver(
-            Workspace(problem, rule, not self._solver.is_exact, self._concave(scaled))
-        )
-        control = Control(UNLIMITED, min(self._certified_gap(), EXACT.tol), self._stop)
-        fit, wanted = exact.fit_null(control), options.lambdas
+        control = control._replace(max_iter=UNLIMITED, tol=min(self._certified_gap(), EXACT.tol))
+        fit, wanted = route.fit_null(control), options.lambdas
         if wanted is not None:
             wanted = problem.total_weight * options.l1_ratio * wanted
         lambda_max = find_lambda_max(problem, scaled.l1_shape, fit, control, wanted)
@@ -158,7 +180,7 @@ class Pipeline:
             centre_flat_intercept(problem, fit.point)
             if fit.point.beta[0] != before:  # the capped loss is not flat
                 fit = fit._replace(loss=total_loss(problem, fit.point.beta, problem.cap))
-        return NullModel(exact, fit, lambda_max)
+        return NullModel(fit, lambda_max)
 
     def _certified_gap(self) -> float:
         return self._options.tol if self._solver.is_exact else EXACT.tol
@@ -178,6 +200,8 @@ class Pipeline:
     def _unscale(self, scaled: Scaled, loss: Loss, lambdas: Floats, k: int, status: Status) -> Path:
         out = self._out
         assert out is not None
+        assert self.route is not None
+        finishers = self.route.methods
         if self._asked.has_bounds:
             restore_bounds(out.coefs[:k], self._anchors, self._asked)
         if self._anchors is not None:  # the solvers counted only those that left their anchors
@@ -206,6 +230,7 @@ class Pipeline:
             losses=out.losses[:k] / scaled.problem.total_weight,
             n_rows=count_rows(self._data),
             has_offset=self._data.observed is not None,
+            methods=np.array([finishers.get(slot, self._options.solver) for slot in range(k)], str),
             _freedom=freedom_of(self._data, self._asked, scaled, out.is_used),
         )
 

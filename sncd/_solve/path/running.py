@@ -5,9 +5,9 @@ from typing import TypeVar
 
 from sncd._input.data import Data
 from sncd._input.options import Options
+from sncd._input.solvers import SOLVERS
 from sncd._output.progress import progress_bar
-from sncd._solve.path.pipeline import Pipeline
-from sncd._solve.path.solvers import SOLVERS, Solver
+from sncd._solve.path.pipeline import Pipeline, Variant
 from sncd._solve.runtime.interrupt import new_stop_flag, run_interruptibly
 
 Result = TypeVar("Result")
@@ -15,7 +15,7 @@ BRIEF_WORK = 2e7  # rows × columns × λ; an exact fit this small ends before C
 
 
 def run(
-    data: Data, options: Options, work: Callable[[Pipeline], Result], variant: Solver | None = None
+    data: Data, options: Options, work: Callable[[Pipeline], Result], variant: Variant | None = None
 ) -> Result:
     stop, (n, p) = new_stop_flag(), data.X.shape
     pipeline = Pipeline(data, options, stop, variant)

@@ -9,7 +9,6 @@ from sncd._kernels.dispatch import State
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import new_eligible, new_screen
-from sncd._solve.route import shapes
 
 
 class Workspace:
@@ -21,9 +20,6 @@ class Workspace:
         self.point = Point(np.zeros(p), np.zeros(n), np.zeros(p))
         self.eligible = new_eligible(p)
         self.screen = new_screen(n, p, len(problem.X.values), rule, reads_all)
-
-    def capacity(self) -> int:
-        return shapes.workspace_capacity(self.problem, self.concave is not None)
 
     def watch_all_columns(self, level: float) -> None:
         """Make the screen begin at `level`, for a start that no scan has seen."""

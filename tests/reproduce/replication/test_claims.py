@@ -171,11 +171,15 @@ def test_partial_data_refutes_only_a_universal_claim():
     assert verdict(claim_about("always converges"), rows) == NOT_REPRODUCED
 
 
-def test_a_cause_says_why_only_for_an_implementation_that_fails():
+def test_a_cause_is_given_only_where_the_implementation_without_it_holds():
     claim = claim_about("SNA costs more")
-    good, bad = (find(claim, Result(timed("table4", ok), {"quick": False}, {})) for ok in (1, 0))
-    assert "active block" in bad.cause
-    assert "active block" not in good.cause
+    for ours, theirs in itertools.product((True, False), repeat=2):
+        printed = timed("table4", theirs)
+        rows = pd.concat(
+            [timed("table4", ours), printed.assign(method="printed " + printed["method"])]
+        )
+        cause = find(claim, Result(rows, {"quick": False}, {})).cause
+        assert ("active block" in cause) == (theirs and not ours)
 
 
 def test_the_share_of_unconverged_fits_that_are_wide_comes_from_the_rows():

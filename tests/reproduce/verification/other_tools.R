@@ -5,8 +5,7 @@ path <- function(fit, name) write.csv(rbind(lambda = fit$lambda, as.matrix(coef(
 net <- function(x = X, ...) glmnet::glmnet(x, data$y, nlambda = 4, lambda.min.ratio = 0.02, thresh = 1e-20, maxit = 1e8, ...)
 
 try(write.csv(coef(quantreg::rq(y ~ ., 0.3, data)), "rq.csv"))
-fit <- quantreg::rq(y ~ ., 0.5, data, method = "lasso", lambda = 3)
-write.csv(data.frame(lambda = 3, t(coef(fit))), "rq_lasso.csv")
+try(write.csv(data.frame(lambda = 3, t(coef(quantreg::rq(y ~ ., 0.5, data, method = "lasso", lambda = 3)))), "rq_lasso.csv"))
 path(net(alpha = 0.5), "glmnet.csv")
 whole <- model.matrix(y ~ ., read.csv("survey.csv", check.names = FALSE))
 path(net(whole, alpha = 0.3, weights = w, penalty.factor = c(1, 0, rep(2, p - 1))), "glmnet_weighted.csv")

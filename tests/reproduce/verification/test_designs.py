@@ -157,3 +157,23 @@ def test_our_own_path_with_every_option(flags, rows, monkeypatch):
     command = "verify --data survey.csv --response y --quick --weights w --offset known"
     options = "--penalty-factor 1,0,2,inf,1 --lower-bounds age=0.2 --upper-bounds 1.5"
     assert main(f"{command} {options} {flags}".split()) == 0
+
+
+@pytest.mark.parametrize(
+    ("levels", "names"),
+    [
+        (["0", "1", "2+"], ["job.type1", "job.type2+"]),
+        (["< 5", "5", ">= 6"], ["job.type5", "job.type>= 6"]),
+        (["arts", "tech", "tech "], ["job.typetech", "job.typetech "]),
+        (["arts", "tech", "tech "], ["Q('job type')[T.tech]", "Q('job type')[T.tech ]"]),
+        (["arts", "arts ", "tech"], ["job type_arts ", "job type_tech"]),
+        (["<6m", ">6m", "never"], ["job.type.6m", "job.typenever"]),
+    ],
+    ids=str,
+)
+def test_the_names_show_what_the_tool_took_as_levels(levels, names):
+    TABLE.assign(**{"job type": np.resize(levels, 90)}).to_csv("survey.csv", index=False)
+    write(["age", *names])
+    assert verify() == 0
+    move("fit.csv")
+    assert verify("--solution", "moved.csv") == 1

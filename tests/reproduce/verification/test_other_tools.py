@@ -106,6 +106,8 @@ def test_optimal_fits_pass_and_moved_ones_fail(table, tmp_path, monkeypatch, cap
     fit_in_python()
     wrong = []
     for name, flags in FLAGS.items():
+        if name.startswith("rq") and not Path(f"{name}.csv").exists():
+            continue  # quantreg gave up on a singular design
         if flags.endswith("--penalty-factor"):
             flags += " 0" + ",2" * (len(pd.read_csv(f"{name}.csv")) - 4)
         move(f"{name}.csv")

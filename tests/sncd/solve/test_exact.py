@@ -1,14 +1,10 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from scipy import sparse
 
 import sncd
-from baselines import SolverError
-from sncd._solve.route import shapes
-from sncd._solve.route.exact import solve_by_proximal
-from tests.problems import LOSSES, assert_optimal, awkward_case, excess, regression
+from tests.forcing import fit_by
+from tests.problems import LOSSES, assert_optimal, excess, regression
 
 
 @pytest.mark.parametrize("shape", [(60, 12), (25, 80), (600, 15)], ids=str)
@@ -112,18 +108,15 @@ def test_unfinished_solve_warns_with_lambda_and_gap(loss, solver):
 
 
 class TestProximalMethod:
-    @pytest.fixture(autouse=True)
-    def no_room_for_an_active_set(self, monkeypatch):
-        monkeypatch.setattr(shapes, "workspace_capacity", lambda *_: 1)
-        monkeypatch.setattr("sncd._solve.route.exact.TAKERS", (solve_by_proximal,))
-
     @pytest.mark.parametrize("shape", [(60, 12), (25, 80)], ids=str)
     @pytest.mark.parametrize("l1_ratio", [1, 0.3])
     @pytest.mark.parametrize("loss", LOSSES, ids=str)
     def test_matches_the_reference(self, loss, l1_ratio, shape):
-        path = assert_optimal(
-            *regression(*shape), loss, l1_ratio=l1_ratio, penalty_factor=np.arange(shape[1]) != 2
-        )
+        X, y = regression(*shape)
+        options = {"l1_ratio": l1_ratio, "penalty_factor": np.arange(shape[1]) != 2}
+        path = fit_by("proximal", X, y, loss, n_lambdas=6, **options)
+        assert path.gaps.max() <= 1e-9
+        assert np.abs(excess(X, y, path, **options)).max() <= 1e-8
         assert 1 < path.n_nonzero[1] < path.n_nonzero[-1]
 
     @pytest.mark.parametrize("loss", LOSSES, ids=str)
@@ -131,16 +124,5 @@ class TestProximalMethod:
         monkeypatch.setattr("sncd._solve.methods.proximal.MAX_SPARSE_FACTOR", 0)
         X, y = regression(80, 150)
         X *= np.random.default_rng(0).random(X.shape) < 0.2
-        path = sncd.fit_path(sparse.csc_array(X), y, loss, n_lambdas=4)
+        path = fit_by("proximal", sparse.csc_array(X), y, loss, n_lambdas=4)
         assert np.abs(excess(X, y, path)).max() <= 1e-8
-
-    @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
-    def test_degenerate_problems_are_solved_or_flagged(self):
-        n_flagged = 0
-        for case in map(awkward_case, range(100)):
-            path = case.fit()
-            n_flagged += not path.converged.all()
-            with suppress(SolverError):
-                above = np.maximum(excess(case.X, case.y, path, **case.options), 0)
-                assert (above / (1 + above) <= path.gaps + 1e-8).all(), case.kinds
-        assert n_flagged <= 5

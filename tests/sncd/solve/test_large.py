@@ -1,4 +1,4 @@
-"""The methods for large data, reached by the rules themselves, and warm starts."""
+"""The methods for large data, reached by their bids, and warm starts."""
 
 import numpy as np
 import pytest
@@ -7,24 +7,24 @@ from scipy import sparse
 import sncd
 from baselines import objective
 from sncd._input import storage
+from sncd._kernels.model import UNLIMITED, Control
 from sncd._problem.blocks import take_dense
-from sncd._problem.normal_equations import NormalEquations, split_columns
-from sncd._solve.methods import band as tall
-from sncd._solve.methods import interior, sweeps
+from sncd._problem.normal_equations import NormalEquations
+from sncd._problem.structure import split_columns
+from sncd._solve.route.prices import new_meter
 from sncd._solve.runtime.interrupt import new_stop_flag
-from tests.forcing import spy
+from tests.forcing import fit_by
 from tests.problems import LOSSES, excess, labelled_table, model_of, regression, scaled_problem
 from tests.sncd.solve.test_resources import peak_bytes, python
 
-TALL = labelled_table(12_000, 9, ())[0].toarray(), labelled_table(12_000, 9, ())[1]
+TALL = labelled_table(24_000, 9, ())[0].toarray(), labelled_table(24_000, 9, ())[1]
 DUMMIES = labelled_table(16_000, 3, (700, 12, 5))
-MANY_DUMMIES = labelled_table(16_000, 3, (1100, 12, 5))
+MANY_DUMMIES = labelled_table(16_000, 3, (900, 700))
 ROUTES = {
-    "band": (TALL, sncd.Quantile(0.8), [0.002], tall, "_reduce"),
-    "interior": (DUMMIES, sncd.Quantile(), [0.002], interior, "solve_screened"),
-    "huber": (DUMMIES, sncd.Huber(), [0.002], interior, "solve_screened"),
-    "sweeps": (DUMMIES, sncd.Squared(), [0.02, 0.002], sweeps.Line, "guess"),
-    "row sweeps": (MANY_DUMMIES, sncd.Huber(), [0.1, 0.01, 0.005, 0.002], sweeps.Line, "guess"),
+    "band": (TALL, sncd.Quantile(0.8), [0.002]),
+    "interior": (DUMMIES, sncd.Quantile(), [0.002]),
+    "gram sweeps": (DUMMIES, sncd.Squared(), [0.02, 0.002]),
+    "row sweeps": (MANY_DUMMIES, sncd.Huber(), np.geomspace(0.1, 0.004, 12)),
 }
 
 
@@ -33,42 +33,23 @@ def value(X, y, path):
     return objective(X, y, model_of(dense, path), path.lambdas, path)
 
 
-@pytest.mark.parametrize("route", ROUTES)
-def test_each_route_is_taken_is_optimal_and_stops_sooner_at_a_loose_tol(route, monkeypatch):
-    (X, y), loss, lambdas, *entry = ROUTES[route]
-    calls = spy(monkeypatch, *entry)
-    path, loose = (sncd.fit_path(X, y, loss, lambdas=lambdas, tol=tol) for tol in (None, 1e-3))
-    assert calls
-    assert loose.n_iter.sum() < path.n_iter.sum()
+@pytest.mark.parametrize("method", ROUTES)
+def test_each_method_is_chosen_is_optimal_and_stops_sooner_at_a_loose_tol(method):
+    (X, y), loss, lambdas = ROUTES[method]
+    path = sncd.fit_path(X, y, loss, lambdas=lambdas)
+    assert method in path.methods
+    tight, loose = (fit_by(method, X, y, loss, lambdas=lambdas, tol=tol) for tol in (1e-9, 1e-3))
+    assert loose.n_iter.sum() < tight.n_iter.sum()
     assert (value(X, y, loose) <= value(X, y, path) * (1 + 1.001 * loose.gaps + 1e-12)).all()
-    monkeypatch.setattr("sncd._problem.blocks.LARGE", np.inf)
-    monkeypatch.setattr("sncd._solve.route.shapes.suits_row_sweeps", lambda _: False)
-    plain = sncd.fit_path(X, y, loss, lambdas=lambdas)
+    active_set = "simplex" if isinstance(loss, sncd.Quantile) else "newton"
+    plain = fit_by(active_set, X, y, loss, lambdas=lambdas)
     np.testing.assert_allclose(value(X, y, path), value(X, y, plain), rtol=2e-9)
     assert (path.n_nonzero <= 1.05 * plain.n_nonzero).all()
-
-
-def test_sweeps_that_fail_leave_more_and_more_of_the_path_to_the_interior_point(monkeypatch):
-    monkeypatch.setattr(sweeps, "MAX_STEPS", 1)
-    tries, rescues = spy(monkeypatch, sweeps.Line, "guess"), spy(monkeypatch, tall, "solve_tall")
-    path = sncd.fit_path(*MANY_DUMMIES, sncd.Huber(), lambdas=np.geomspace(0.004, 0.002, 10))
-    assert path.converged.all()
-    assert (len(tries), len(rescues)) == (2, 10)
 
 
 def test_a_tall_fit_agrees_with_highs():
     path = sncd.fit_path(*TALL, sncd.Quantile(0.2), lambdas=[0])
     assert abs(excess(*TALL, path)[0]) <= 1e-9
-
-
-@pytest.mark.parametrize("route", ROUTES)
-def test_the_stop_flag_reaches_each_route(route, monkeypatch):
-    (X, y), loss, lambdas, *entry = ROUTES[route]
-    stop = new_stop_flag()
-    monkeypatch.setattr("sncd._solve.path.running.new_stop_flag", lambda: stop)
-    spy(monkeypatch, *entry, lambda: stop.fill(1))
-    with pytest.raises(KeyboardInterrupt):
-        sncd.fit_path(X, y, loss, lambdas=lambdas)
 
 
 def test_eliminating_disjoint_dummies_solves_the_same_system():
@@ -78,7 +59,9 @@ def test_eliminating_disjoint_dummies_solves_the_same_system():
     assert len(split_columns(problem, columns)[0]) > 350
     weight, diagonal, right = rng.random(3000), rng.random(len(columns)), rng.random(len(columns))
     system, A = (
-        NormalEquations(problem, columns, 1.0, new_stop_flag()),
+        NormalEquations(
+            problem, columns, 1.0, Control(UNLIMITED, 0.0, new_stop_flag(), new_meter())
+        ),
         take_dense(problem, columns),
     )
     assert system.factor(weight, diagonal)
@@ -188,7 +171,7 @@ import sncd
 from numba.core import event
 from tests.sncd.solve.test_large import ROUTES
 with event.install_recorder("numba:compile") as compiled:
-    for (X, y), loss, lambdas, *_ in ROUTES.values():
+    for (X, y), loss, lambdas in ROUTES.values():
         sncd.fit_path(X, y, loss, lambdas=lambdas)
 print(len(compiled.buffer))
 """

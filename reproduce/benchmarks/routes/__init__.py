@@ -1,0 +1,1 @@
+"""The choice of exact method, against every method forced in turn."""

@@ -1,0 +1,133 @@
+"""The problems of `routes`: a random sample of many kinds, and ladders that grow in one way."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import sncd
+from reproduce.harness.experiment import Settings, Unit
+from reproduce.sources import tables
+from reproduce.sources.families import FAMILIES, Design
+from reproduce.sources.workloads import WORKLOADS, load_workload
+from sncd.losses import Loss
+
+N_PROBLEMS, N_QUICK = 420, 6
+# A family, and the ranges of n and p, from which each is drawn on a log scale.
+SHAPES = (
+    ("paper", (3000, 30_000), (30, 200)),
+    ("paper", (200, 600), (1000, 8000)),
+    ("independent", (40_000, 400_000), (4, 30)),
+    ("independent", (600, 3000), (150, 500)),
+    ("genotypes", (250, 600), (1000, 4000)),
+    ("embeddings", (600, 4000), (100, 400)),
+    ("text", (250, 700), (1500, 8000)),
+    ("fixed effects", (4000, 40_000), (200, 1500)),
+    ("crossed labels", (4000, 40_000), (150, 1200)),
+    ("scattered", (1500, 15_000), (200, 1000)),
+)
+REAL_TABLES = (
+    *("ames", "diamonds", "wages"),
+    *("AER/CPS1988", "AER/CPSSW8", "AER/Fertility2", "Ecdat/BudgetFood", "Ecdat/VietNamI"),
+    *("ISLR/Caravan", "modeldata/Chicago", "modeldata/cells", "openintro/loans_full_schema"),
+    *("mosaicData/Weather", "wooldridge/wagepan"),
+)
+REAL_SHARE, START_SHARE, RIDGE_SHARE, UNPENALIZED_SHARE = 0.22, 0.35, 0.2, 0.3
+LOSSES = ("median", "median", "0.9 quantile", "Huber", "Huber", "squared")
+COUNTS, DEPTHS, TOLERANCES = (1, 1, 2, 4, 10, 30, 100), (0.1, 0.03, 0.01), (1e-9, 1e-9, 1e-6, 1e-3)
+
+STEP, FIXED_EFFECTS = 1.5, "Fixed effects, n/10 groups, λ = 0"
+# The family, what grows, its first value, the number of rungs, and the rest of the problem.
+LADDERS: dict[str, tuple[str, str, int, int, dict[str, Any]]] = {
+    FIXED_EFFECTS: ("fixed effects", "n", 5000, 8, {"depth": 0}),
+    "20,000 × 300, more λ": ("independent", "n_lambdas", 1, 9, {"n": 20_000, "p": 300}),
+    "20 columns, more rows, λ = 0": ("independent", "n", 8000, 10, {"p": 20, "depth": 0}),
+    "4,000 rows, more columns, one λ": ("paper", "p", 50, 8, {"n": 4000}),
+    "Huber on labels, more levels": ("crossed labels", "p", 150, 9, {"n": 20_000, "n_lambdas": 30, "loss": "Huber"}),
+    "Squares on labels, more levels": ("crossed labels", "p", 150, 10, {"n": 20_000, "n_lambdas": 100, "loss": "squared"}),
+    "Median on labels, more λ": ("crossed labels", "n_lambdas", 1, 9, {"n": 15_000, "p": 600}),
+    "Huber on text, more documents": ("text", "n", 200, 7, {"p": 8000, "n_lambdas": 10, "loss": "Huber", "depth": 0.1}),
+}  # fmt: skip
+PLAIN: Unit = {
+    "loss": "median",
+    "n_lambdas": 1,
+    "depth": 0.01,
+    "tol": 1e-9,
+    "l1_ratio": 1.0,
+    "start": False,
+}
+
+
+def sampled(settings: Settings) -> list[Unit]:
+    return [_draw(settings, index) for index in range(N_QUICK if settings.quick else N_PROBLEMS)]
+
+
+def _draw(settings: Settings, index: int) -> Unit:
+    rng = settings.generator("routes", index)
+
+    def pick(values: Any) -> Any:
+        return values[rng.integers(len(values))]
+
+    family, *ranges = pick(SHAPES)
+    n, p = (
+        round(np.exp(rng.uniform(*np.log(ends))) / (4 if settings.quick else 1)) for ends in ranges
+    )
+    if rng.random() < REAL_SHARE and not settings.quick:
+        family, n, p = pick(REAL_TABLES), 0, 0
+    count = pick(COUNTS)
+    is_unpenalized = count == 1 and n >= 3 * p and rng.random() < UNPENALIZED_SHARE
+    return {
+        "problem": index,
+        "family": family,
+        "n": n,
+        "p": p,
+        "loss": pick(LOSSES),
+        "n_lambdas": count,
+        "depth": 0.0 if is_unpenalized else pick(DEPTHS) * (3 if p > n else 1),
+        "tol": pick(TOLERANCES),
+        "l1_ratio": 0.5 if rng.random() < RIDGE_SHARE else 1.0,
+        "start": bool(count <= 2 and rng.random() < START_SHARE),
+    }
+
+
+def rungs(settings: Settings) -> list[Unit]:
+    units = []
+    for name, (family, grows, size, count, rest) in LADDERS.items():
+        for _ in range(0 if settings.quick else count):
+            unit: Unit = (
+                PLAIN | rest | {"ladder": name, "family": family, grows: size, "size": size}
+            )
+            units.append({"p": unit["n"] // 10} | unit)
+            size = max(size + 1, int(STEP * size))
+    return units
+
+
+@lru_cache(maxsize=1)
+def _design(seed: int, family: str, n: int, p: int) -> Design:
+    if family in FAMILIES:
+        return FAMILIES[family](np.random.default_rng([seed, n, p]), n, p)
+    if family in WORKLOADS:
+        return load_workload(family)
+    table = tables.tidy(tables.load(family))
+    return tables.regression(table, tables.responses(table, 1)[0])
+
+
+def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss, dict[str, Any]]:
+    """Return X, y, the loss and the options. The λ are evenly spaced in log down to `depth` of λmax."""
+    X, y = _design(settings.seed, unit["family"], unit["n"], unit["p"])
+    losses: dict[str, Loss] = {
+        "Huber": sncd.Huber(),
+        "squared": sncd.Squared(),
+        "median": sncd.Quantile(),
+    }
+    loss, options = losses.get(unit["loss"], sncd.Quantile(0.9)), {"l1_ratio": unit["l1_ratio"]}
+    first = sncd.fit_path(X, y, loss, n_lambdas=1, **options)
+    top, loss = first.lambdas[0], first.loss
+    options["lambdas"] = top * unit["depth"] ** np.linspace(0, 1, unit["n_lambdas"] + 1)[1:]
+    if unit["start"]:  # as in a search, or after new rows have come
+        kept = np.flatnonzero(np.arange(len(y)) % 10)
+        earlier = X[kept] if isinstance(X, np.ndarray) else X.tocsr()[kept], y[kept]
+        options["start"] = sncd.fit_path(
+            *earlier, loss, **options | {"lambdas": 1.2 * options["lambdas"][:1]}
+        )
+    return X, y, loss, options | {"tol": unit["tol"]}

@@ -1,0 +1,188 @@
+"""The simplex method for quantiles and semismooth Newton otherwise, both in the compiled driver."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sncd._kernels import penalty, work
+from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.dispatch import State
+from sncd._kernels.driver import HIDDEN, Plan, Solutions
+from sncd._kernels.linalg.columns import is_dense
+from sncd._kernels.model import UNLIMITED, Control, Status, is_quantile, is_squared
+from sncd._kernels.newton import Newton, new_newton
+from sncd._kernels.reweighting import new_reweighted
+from sncd._kernels.simplex import near_rows
+from sncd._kernels.simplex.edges import new_basis
+from sncd._kernels.simplex.solver import (
+    ROWS_PER_COEFFICIENT,
+    SPARE_ROWS,
+    Vertex,
+    new_vertex,
+    with_room,
+)
+from sncd._solve.methods import warm
+from sncd._solve.methods.base import Method, fits_in_memory, no_counts
+from sncd._solve.methods.outlook import HIDDEN_RATIO, Facts, Outlook, Position, hidden_levels
+from sncd._solve.runtime.workspace import Workspace
+
+FIRST_CAPACITY = 512  # active columns; it doubles when they are more
+BASE_STEPS, STEPS_PER_COLUMN = 5000, 100  # at one λ, unless the user sets `max_iter`
+CALLS = 25  # to enter the driver
+
+
+class ActiveSet(Method):
+    def __init__(self, facts: Facts, workspace: Workspace) -> None:
+        super().__init__(facts, workspace.concave)
+        self.name = "simplex" if is_quantile(self.problem) else "newton"
+        self.workspace, self.top = workspace, math.inf  # the level that it set out from
+        self._state: Newton | Vertex | None = None
+        self._capacity = 0
+
+    def predict(self, outlook: Outlook) -> Floats | None:
+        facts, k = self.facts, np.maximum(outlook.sizes[1:], 1.0)
+        if not fits_in_memory(2 * k[-1] ** 2):
+            return None
+        entering = np.abs(outlook.sizes[1:] - outlook.sizes[:-1])
+        eligible = np.minimum(facts.p, 1.2 * k + 2 * entering)
+        crossing = np.minimum(0.5 * np.sqrt(facts.n * k) * outlook.moves, 0.5 * facts.n)
+        counts = np.zeros((len(work.KINDS), len(k)))
+        count = self._count_simplex if is_quantile(self.problem) else self._count_newton
+        count(counts, k, entering, crossing, eligible)
+        work.count_scans(counts, 1.0, facts.n, facts.p, 0, facts.block(0.5 * (eligible + facts.p)))
+        return counts.sum(axis=1)
+
+    def _count_simplex(
+        self, counts: Floats, k: Floats, entering: Floats, crossing: Floats, eligible: Floats
+    ) -> None:
+        """Long steps pass many rows at once, so pivots grow only as the log of the rows that cross."""
+        n, block = self.facts.n, self.facts.block
+        pivots = 1 + 3 * entering + 0.7 * k * np.log1p(6 * crossing / k) * (1 + 3 * k / n)
+        rows = ROWS_PER_COEFFICIENT * k + SPARE_ROWS + 4 * crossing
+        rows = np.where(rows > near_rows.room_for_rows(self.problem.X, n), n, rows)
+        work.count_pivots(counts, pivots, rows, k, block(eligible, rows / n))
+        work.count_simplex_rounds(counts, np.where(rows < n, 2.0, 1.0), n, block(eligible))
+
+    def _count_newton(
+        self, counts: Floats, k: Floats, entering: Floats, crossing: Floats, eligible: Floats
+    ) -> None:
+        n, active = self.facts.n, self.facts.block(k)
+        crossing = crossing * (not is_squared(self.problem))
+        steps = (
+            1.5 + 0.1 * entering + 0.4 * np.log1p(crossing) + 0.8 * crossing * np.minimum(1, k / n)
+        )
+        factorizations = self.facts.has_ridge + np.log1p(4 * crossing / k)
+        work.count_newton_steps(counts, steps, n, active, self.facts.block(eligible))
+        work.count_newton_changes(counts, n, active, entering, 3 * crossing, factorizations)
+
+    def predict_setup(self, start: Position) -> Floats:
+        counts = no_counts()
+        if not self._is_as_far_as(start):
+            k = float(np.count_nonzero(start.point.beta))
+            counts[work.CALL], counts[work.ROW] = (4 if k else 1) * CALLS, 10 * self.facts.n
+            work.count_passes(counts, 2.0 if k else 0.0, self.facts.everything)
+            if is_quantile(self.problem):
+                work.count_squares(counts, (2 if is_dense(self.problem.X) else 5) * k, k)
+            else:
+                counts[work.BLAS] += k * self.facts.block(k).dense
+                counts[work.FACTOR] += k**3 / 6
+        return counts
+
+    def _is_as_far_as(self, start: Position) -> bool:
+        return self.position is not None and self.position.level <= start.level
+
+    def follow(
+        self, plan: Plan, first: int, start: Position, control: Control, out: Solutions
+    ) -> tuple[int, Status]:
+        if not self._is_as_far_as(start):
+            control.meter.counts[:] += self.predict_setup(start)
+            self._set_out(start, plan.levels[first])
+        assert self.position is not None
+        levels, slots = self._with_hidden_levels(plan.levels[first:], plan.slots[first:])
+        is_null = levels[0] == math.inf
+        own = plan._replace(levels=levels, slots=slots, pause=-1.0 if is_null else plan.pause)
+        step, status = self._drive(own, control, out)
+        n_done = step + (status in (Status.UNCERTIFIED, Status.UNSETTLED))
+        n_done += status == Status.OUT_OF_STEPS and control.max_iter != UNLIMITED
+        level, point = levels[n_done - 1] if n_done else self.position.level, self.workspace.point
+        if is_null and n_done:
+            level = penalty.entry_level(self.problem.bounds, point.c, self.problem.l1)
+            self.top = self.workspace.screen.level[0] = level
+        self.position, self.recorded = (
+            Position(point, level, 0.0 if n_done else self.position.doubt),
+            point,
+        )
+        if status == Status.DIVERGED:
+            self.position = None
+        return first + int(np.count_nonzero(slots[:step] != HIDDEN)), status
+
+    def _set_out(self, start: Position, level: float) -> None:
+        if self._state is not None:
+            self.workspace = self.workspace.for_problem(self.problem)
+        is_cold = start.level == math.inf
+        needed = 0 if is_cold else int(np.count_nonzero(start.point.beta)) + self.facts.n_free
+        self._capacity = max(1, min(self.facts.p, max(FIRST_CAPACITY, needed + needed // 4)))
+        new_state = new_vertex if is_quantile(self.problem) else new_newton
+        self._state = new_state(self.problem, self.workspace.point, self._capacity)
+        self.position, self.top = start, start.level
+        if not is_cold:
+            warm.load(self._state, self.workspace, start.point.beta, level)
+
+    def _with_hidden_levels(self, levels: Floats, slots: Ints) -> tuple[Floats, Ints]:
+        assert self.position is not None
+        if self.position.level == math.inf:  # the null fit comes first, and tells where to go on
+            if levels[0] == math.inf:
+                return levels, slots
+            return np.array([math.inf, levels[0]]), np.array([HIDDEN, slots[0]], np.int64)
+        above = np.minimum(self.position.level, np.append(math.inf, levels[:-1]))
+        for index in np.flatnonzero(levels < HIDDEN_RATIO * above)[::-1]:
+            hidden = hidden_levels(above[index], levels[index], self.top)
+            levels = np.concatenate([levels[:index], hidden, levels[index:]])
+            slots = np.concatenate([slots[:index], np.full(len(hidden), HIDDEN), slots[index:]])
+        return levels, slots
+
+    def _drive(self, plan: Plan, control: Control, out: Solutions) -> tuple[int, Status]:
+        step, is_limited = 0, control.max_iter != UNLIMITED
+        while True:
+            control.meter.counts[work.CALL] += CALLS
+            if not is_limited:
+                control = control._replace(max_iter=BASE_STEPS + STEPS_PER_COLUMN * self._capacity)
+            assert self._state is not None
+            state: State = self._state
+            scratch = None
+            if isinstance(state, Vertex):  # its room is freed between calls, for others to use
+                state, scratch = with_room(state)
+            if self.concave is not None:
+                state = new_reweighted(state, self.concave)
+            before = step
+            step, status = self.workspace.follow(state, plan, control, out, step, scratch)
+            is_cut_short = status == Status.UNSETTLED or (
+                is_limited and status == Status.OUT_OF_STEPS
+            )
+            if (plan.slots[before:step] != HIDDEN).any():
+                control = control._replace(limit=work.spent(control.meter) + plan.allowance)
+            if is_cut_short and plan.slots[step] == HIDDEN:
+                step += 1
+            elif not (status == Status.TOO_LARGE and self._grow()):
+                return step, status
+
+    def _grow(self) -> bool:
+        capacity, state = min(self.facts.p, 2 * self._capacity), self._state
+        if not fits_in_memory(2 * capacity**2):
+            return False
+        if isinstance(state, Vertex):
+            self._state = state._replace(basis=_copied(state.basis, new_basis(capacity)))
+        else:
+            scratch = self.workspace.point._replace(u=np.empty(self.facts.n))
+            self._state = _copied(state, new_newton(self.problem, scratch, capacity))
+        self._capacity = capacity
+        return True
+
+
+def _copied(arrays: Any, larger: Any) -> Any:
+    """Copy each array of one named tuple into the corner of its namesake in another."""
+    for source, target in zip(arrays, larger, strict=True):
+        corner = tuple(map(slice, np.minimum(source.shape, target.shape)))
+        target[corner] = source[corner]
+    return larger
