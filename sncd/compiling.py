@@ -39,6 +39,8 @@ def precompile() -> None:
         for design in (X, dummies):  # large enough for the kernels that spare memory
             for kind in (Quantile, Squared):
                 fit_path(design, y, kind(), lambdas=[1e-3], tol=1e-3)
+        for tol in (1e-3, 1e-9):  # in single precision, and in double
+            fit_exactly(X[:50], y[:50], Huber(), forced("primal-dual"), lambdas=[0.05], tol=tol)
         few = dummies[:300][:, dummies[:300].sum(axis=0) > 0]
         for method, design, smooth in product(BIASES, (X[:300], few), (Huber(), Squared())):
             fit_exactly(

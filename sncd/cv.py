@@ -192,7 +192,9 @@ def cross_validate(
         A known part of each prediction, in both fitting and scoring.
     **path_options
         Options of `fit_path`. Here `lambda_min_ratio` defaults to "auto", and that grid is
-        stretched further while the error still falls at its end.
+        stretched further while the error still falls at its end. Unless `tol` is changed, the
+        folds are solved to a gap of 1e-3 · min(1, p/n)², which is enough to choose λ. The path
+        returned is always solved to `tol`.
 
     Returns
     -------

@@ -61,7 +61,11 @@ def at_random(seed):
     rng = np.random.default_rng(seed)
 
     def choose(bids, level):
-        names = sorted(set(bids) - {"proximal", "orthogonal"}) if rng.random() < 0.9 else []
+        names = (
+            sorted(set(bids) - {"primal-dual", "proximal", "orthogonal"})
+            if rng.random() < 0.9
+            else []
+        )
         name = rng.choice(names or sorted(bids))
         return name, bids[name] * 10 ** rng.uniform(-1.5, 0.7)
 
@@ -91,6 +95,6 @@ def started(case, path):
     return refit(case, path, cheapest, start=spoiled)[0]
 
 
-METHODS = ("interior", "band", "gram sweeps", "row sweeps", "proximal", "orthogonal")
+METHODS = ("interior", "band", "gram sweeps", "row sweeps", "primal-dual", "proximal", "orthogonal")
 FORCED = {method: partial(by_method, method) for method in METHODS}
 FORCED |= {fit.__name__: fit for fit in (handovers, reduced, started)}

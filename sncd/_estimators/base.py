@@ -266,6 +266,7 @@ class CrossValidatedModel(LinearModel, PathParameters):
     n_jobs: int | None = None
     random_state: Any = None
     warm_start: bool = False
+    progress: bool = False
 
     __metadata_request__fit: ClassVar = {
         "groups": False
@@ -345,7 +346,7 @@ class CrossValidatedModel(LinearModel, PathParameters):
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int(seed.random() * 2**32)
         cv = list(cv) if isinstance(cv, Iterator) else cv
-        return _check_scheme(data, cv, groups, seed, self.scoring, self.n_jobs, False)
+        return _check_scheme(data, cv, groups, seed, self.scoring, self.n_jobs, self.progress)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Tell scikit-learn that `fit` passes metadata on to the splitter.

@@ -40,6 +40,8 @@ rule : {"min", "1se"}, default="min"
     Take the λ of least error, or the largest within one standard error of it.
 n_jobs : int, optional
     Fits run at once, in threads; -1 for one per core.
+progress : bool, default=False
+    Whether to show a progress bar for each search.
 random_state : int or numpy.random.Generator, optional
     The seed for dealing folds. None is the same as 0, so results repeat.
 """,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -150,7 +150,7 @@ class Options:
     upper_bounds: Floats | None = _option(None, _check_bounds, per_column=True, side=1.0)
     penalty: Penalty | None = _option(None, _check_penalty)
 
-    @property
+    @cached_property
     def has_bounds(self) -> bool:
         ends = self.lower_bounds, self.upper_bounds
         return any(end is not None and np.isfinite(end).any() for end in ends)

@@ -220,7 +220,7 @@ def count_rounds(
 @formula
 def count_gradient_steps(counts: Floats, times: float, zone: work.Block) -> None:
     work.count_passes(counts, 2.0 * times, zone)
-    counts[work.ROW] += 3.0 * times * zone.columns
+    counts[work.GRADIENT] += times * zone.columns
 
 
 @entry

@@ -16,11 +16,13 @@ KINDS = (
     "dense value",
     "sparse value",
     "uncached value",  # the surcharge on a value that comes from main memory
+    "lookup",  # of one value, by its row and column
     "row",  # in a plain loop over a vector
     "pivot row",
     "newton row",
     "barrier row",
     "sweep value",
+    "gradient column",  # in a step of conjugate gradients or of the primal-dual method
     "square entry",  # of a basis or a factor
     "factor product",  # in the kernels' own factorizations
     "blas product",
@@ -32,11 +34,13 @@ KINDS = (
     DENSE,
     SPARSE,
     UNCACHED,
+    LOOKUP,
     ROW,
     PIVOT_ROW,
     NEWTON_ROW,
     BARRIER_ROW,
     SWEEP,
+    GRADIENT,
     SQUARE,
     FACTOR,
     BLAS,
@@ -101,7 +105,8 @@ def count_squares(counts: Floats, times: Amount, k: Amount) -> None:
 def count_pivots(counts: Floats, times: Amount, rows: Amount, k: Amount, eligible: Block) -> None:
     count_passes(counts, times, eligible)
     count_squares(counts, 3.0 * times, k)
-    counts[PIVOT_ROW] += times * (rows + 4.0 * k + 50.0)
+    counts[PIVOT_ROW] += times * (rows + 50.0)
+    counts[LOOKUP] += 3.0 * times * k
 
 
 @formula
@@ -130,7 +135,7 @@ def count_newton_changes(
     count_passes(counts, 1.0 * entered, active)
     count_squares(counts, 0.5 * (entered + crossed), k)
     counts[ROW] += 1.0 * entered * n
-    counts[COLUMN] += 2.0 * crossed * k
+    counts[LOOKUP] += crossed * k
     counts[FACTOR] += factorizations * k * k * k / 6.0
 
 

@@ -77,6 +77,13 @@ def keep_columns(problem: Problem, columns: Ints, step: int) -> Problem:
     )
 
 
+def view_columns(problem: Problem, columns: Ints) -> Problem:
+    """Return the problem on some columns, in their order, sharing their values."""
+    X = problem.X._replace(start=problem.X.start[columns], stop=problem.X.stop[columns])
+    bounds = problem.bounds[columns] if len(problem.bounds) else problem.bounds
+    return problem._replace(X=X, l1=problem.l1[columns], l2=problem.l2[columns], bounds=bounds)
+
+
 def take_rows(
     problem: Problem, rows: Ints, scale: Floats | float, extra: Floats | None = None
 ) -> Problem:

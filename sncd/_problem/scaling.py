@@ -96,13 +96,15 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
 
     # Stored column 0 is the intercept, so every array gets a first entry for it.
     usable = moments.size > 0
-    floor, ceiling = user_bounds(options, len(usable))
-    usable &= floor < ceiling
+    if options.has_bounds or options.penalty_factor is not None:
+        floor, ceiling = user_bounds(options, len(usable))
+        usable &= floor < ceiling
     kept = np.flatnonzero(np.concatenate([[options.fit_intercept], usable]))
     factor = np.ones(len(usable)) if options.penalty_factor is None else options.penalty_factor
 
     def select(for_intercept: float, values: Floats) -> Floats:
-        joined = np.concatenate([[for_intercept], values])
+        joined = np.empty(len(values) + 1)
+        joined[0], joined[1:] = for_intercept, values
         return joined if len(kept) == len(joined) else joined[kept]
 
     unit = 1.0 / select(1.0, moments.size)

@@ -1,9 +1,9 @@
 """Cross-validation in three steps: find the grid, fit all rows and each fold, summarize."""
 
 import threading
-from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -11,9 +11,9 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sncd._input.data import Data, is_sparse
 from sncd._input.memory import check_memory
 from sncd._input.options import AUTO, Options
-from sncd._input.solvers import SOLVERS
+from sncd._input.solvers import EXACT, SOLVERS
 from sncd._kernels.arrays import Floats, Ints
-from sncd._output.progress import progress_bar
+from sncd._output.progress import notice_if_slow, progress_bar
 from sncd._solve.path.grid import DEPTH, count_distinct_rows
 from sncd._solve.path.pipeline import Pipeline
 from sncd._solve.path.running import run
@@ -26,6 +26,7 @@ from sncd.path import Path
 
 MAX_DEEPENINGS = 3
 WIDE_DEEPENING = 0.2
+WIDE_FOLD_TOL = 1e-3
 
 
 class Scheme(NamedTuple):
@@ -47,14 +48,31 @@ def search(data: Data, loss: Loss, options: Options, scheme: Scheme) -> Search:
         data = replace(data, X=data.X.tocsr())
     n_workers = min(len(scheme.folds), effective_n_jobs(scheme.n_jobs))
     check_memory(data.X, options.n_lambdas, n_workers)
-    found = _validate(data, loss, options, scheme)
-    if options.lambdas is None and options.lambda_min_ratio == AUTO:
-        for _ in range(MAX_DEEPENINGS):
-            deeper = _deeper_grid(data, found, options.n_lambdas)
-            if deeper is None:
-                break
-            found = _validate(data, loss, replace(options, lambdas=deeper), scheme)
+    done: list[int] = []  # how many fits are finished, on each grid so far
+
+    def describe() -> str:
+        return f"{done[-1]} of {len(scheme.folds) + 1} paths are fitted{' on a deeper grid' * (len(done) > 1)}"
+
+    with notice_if_slow(None if scheme.progress else describe):
+        found = _validate(data, loss, options, scheme, done)
+        if options.lambdas is None and options.lambda_min_ratio == AUTO:
+            for _ in range(MAX_DEEPENINGS):
+                deeper = _deeper_grid(data, found, options.n_lambdas)
+                if deeper is None:
+                    break
+                found = _validate(data, loss, replace(options, lambdas=deeper), scheme, done)
     return found
+
+
+def fold_tolerance(data: Data, options: Options) -> float:
+    """A fold's fit need only be closer to its optimum than neighbouring λ are to each other.
+
+    They differ by less the more rows there are for each column. A `tol` that was chosen is kept.
+    """
+    if options.tol != EXACT.tol or not SOLVERS[options.solver].is_exact or options.penalty:
+        return options.tol
+    n, p = data.X.shape
+    return max(options.tol, WIDE_FOLD_TOL * min(1.0, p / n) ** 2)
 
 
 def _deeper_grid(data: Data, found: Search, k: int) -> Floats | None:
@@ -80,19 +98,26 @@ def _grid(data: Data, loss: Loss, options: Options) -> Floats:
     return run(data, options, lambda pipeline: pipeline.grid(loss))
 
 
-def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme) -> Search:
-    lambdas, stop = _grid(data, loss, options), new_stop_flag()
-    on_grid = replace(options, lambdas=lambdas, n_lambdas=len(lambdas), max_features=None)
+def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: list[int]) -> Search:
+    done.append(0)
+    lambdas, stop, tol = _grid(data, loss, options), new_stop_flag(), fold_tolerance(data, options)
+    on_grid = replace(options, lambdas=lambdas, n_lambdas=len(lambdas), max_features=None, tol=tol)
     scorer = Scorer(data, loss, scheme.scoring)
     whole = delayed(_fit)(data, loss, options, stop)
     parts = [delayed(_fit_fold)(data, loss, on_grid, fold, scorer, stop) for fold in scheme.folds]
     # Threads, whatever joblib's backend: they share X and the stop flag.
     pool = Parallel(scheme.n_jobs, require="sharedmem", batch_size=1, return_as="generator")
+    bar = progress_bar("Cross-validating", len(parts) + 1) if scheme.progress else nullcontext(bool)
+    results = []
     try:
-        running = pool([whole, *parts])
-        path, *folds = _with_bar(running, len(parts) + 1) if scheme.progress else running
+        with bar as show:
+            for result in pool([whole, *parts]):
+                results.append(result)
+                done[-1] += 1
+                show(done[-1])
     finally:
         stop[0] = 1
+    path, *folds = results
     return Search(path, [fit for fit, _ in folds], summarize([scores for _, scores in folds]))
 
 
@@ -114,10 +139,3 @@ def _fit_fold(
     predictions = path.predict(data.X[test], offset=0.0 if path.has_offset else None)
     scores = scorer.score(data.y[test], weights[test], predictions, options.n_lambdas)
     return replace(path, coefs=np.empty((len(path.lambdas), 0)), _freedom=None), scores
-
-
-def _with_bar(results: Any, total: int) -> Iterable[Any]:
-    with progress_bar("Cross-validating", total) as show:
-        for done, result in enumerate(results, 1):
-            show(done)
-            yield result

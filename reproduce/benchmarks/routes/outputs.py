@@ -14,8 +14,8 @@ DEFAULT, RIVAL = "default", "quantreg sfn"
 LEAST_SECONDS = 0.02  # of the default, for a problem to be judged
 N_WORST = 5
 CONTESTED = 2.0  # times the best; a bias matters only where its method might win
-MARKERS = dict(zip(BIASES, "oosD^v*X", strict=True))
-COLOURS = dict(zip(BIASES, ("C0", "C9", "C1", "C3", "C2", "C8", "C4", "C7"), strict=True))
+MARKERS = dict(zip(BIASES, "oosD^vP*X", strict=True))
+COLOURS = dict(zip(BIASES, ("C0", "C9", "C1", "C3", "C2", "C8", "C4", "C5", "C7"), strict=True))
 
 
 def _sampled(result: Result) -> pd.DataFrame:

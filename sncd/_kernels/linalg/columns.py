@@ -39,16 +39,20 @@ def stored_rows(X: Columns, j: int) -> NDArray[np.int32]:
     return X.rows[X.start[j] : X.stop[j]]
 
 
-@kernel
+@inlined
+def _entries(X: Columns, j: int) -> range:
+    """Unsigned indices and no slices: a sparse column is often so short that they would cost most."""
+    return range(np.uint64(X.start[j]), np.uint64(X.stop[j]))
+
+
+@inlined
 def add_column(target: Floats, scale: float, X: Columns, j: int) -> None:
     """Add scale · xⱼ to `target` (n,)."""
-    x = stored(X, j)
-    if len(x) == len(target):
-        add_scaled(target, scale, x)
+    if X.stop[j] - X.start[j] == len(target):
+        add_scaled(target, scale, stored(X, j))
     else:
-        rows = stored_rows(X, j)
-        for t in range(len(x)):
-            target[np.uint32(rows[t])] += scale * x[t]
+        for entry in _entries(X, j):
+            target[np.uint32(X.rows[entry])] += scale * X.values[entry]
 
 
 @kernel
@@ -59,13 +63,13 @@ def correlate(X: Columns, columns: Ints, u: Floats, out: Floats) -> None:
         a, b = stored(X, columns[t]), stored(X, columns[t + 1])
         dot4(u, a, b, stored(X, columns[t + 2]), stored(X, columns[t + 3]), out[t:])
     for t in range(blocked, len(columns)):
-        x = stored(X, columns[t])
-        if len(x) == len(u):
-            out[t] = dot(x, u)
+        j = columns[t]
+        if X.stop[j] - X.start[j] == len(u):
+            out[t] = dot(stored(X, j), u)
         else:
-            rows, total = stored_rows(X, columns[t]), 0.0
-            for s in range(len(x)):
-                total += x[s] * u[np.uint32(rows[s])]
+            total = 0.0
+            for entry in _entries(X, j):
+                total += X.values[entry] * u[np.uint32(X.rows[entry])]
             out[t] = total
 
 

@@ -32,7 +32,7 @@ class Basis(NamedTuple):
 
     edges: Floats  # (k, k) edge by coefficient
     owner: Ints  # by edge: its tight row, FREE or RELEASED
-    length: Floats  # by edge: its squared norm
+    length: Floats  # by edge: its squared norm. NaN in the first asks for a `rebuild`
     active: Ints  # by coefficient, like the next four: its column
     coef: Floats
     sign: Floats  # of `coef`, kept apart from its rounding
@@ -41,12 +41,13 @@ class Basis(NamedTuple):
     size: Ints  # (1,)
     normal: Floats  # by coefficient: the constraint that is about to get an edge
     overlap: Floats  # by edge: its product with that constraint
+    source: Floats  # a copy of the edge that `eliminate` subtracts
     scratch: Floats  # any kernel may overwrite these two
     index_scratch: Ints
 
 
 def new_basis(capacity: int) -> Basis:
-    length, coef, sign, loose_c, l2, normal, overlap, scratch = np.zeros((8, capacity))
+    length, coef, sign, loose_c, l2, normal, overlap, source, scratch = np.zeros((9, capacity))
     owner, active, indices = np.empty((3, capacity), np.int64)
     size, edges = np.zeros(1, np.int64), square_workspace(capacity)
     return Basis(
@@ -61,6 +62,7 @@ def new_basis(capacity: int) -> Basis:
         size,
         normal,
         overlap,
+        source,
         scratch,
         indices,
     )
@@ -71,11 +73,12 @@ def eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
     """Scale edge `slot`, then subtract from every other edge its overlap times that one.
 
     The overlap is the edge's product with `normal` (k,), taken while it is in cache, or overlap[s]
-    if `normal` is empty. Overwrites `edges`, `length` and, given a normal, `index_scratch`.
+    if `normal` is empty. Overwrites `edges`, `length`, `source` and, given a normal, `index_scratch`.
     """
     size = basis.size[0]
-    source = basis.edges[slot, :size]
-    copy_scaled(source, scale, source)
+    source = basis.source[:size]  # or the loop below would overlap it, and not be vectorized
+    copy_scaled(source, scale, basis.edges[slot])
+    copy_scaled(basis.edges[slot, :size], 1.0, source)
     basis.length[slot] = dot(source, source)
     used, n_used, negligible = basis.index_scratch, 0, NEGLIGIBLE**2 * dot(normal, normal)
     for t in range(len(normal)):

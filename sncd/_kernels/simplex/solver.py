@@ -215,7 +215,8 @@ def solve_simplex(
     terms = Coefficients(problem.l1, problem.l2, problem.bounds, point.beta)
     jitter_size = JITTER * JITTER_DECAY**attempt
     if jitter_size != vertex.jitter_size[0]:
-        edges.rebuild(basis, problem.X)
+        if attempt > 0 or math.isnan(basis.length[0]):
+            edges.rebuild(basis, problem.X)
         _move_tight_rows(basis.coef, vertex, jitter_size - vertex.jitter_size[0], 0.0)
         vertex.jitter_size[0] = jitter_size
         _realign(problem, vertex, point.beta, eligible)

@@ -9,7 +9,6 @@ from sncd._kernels import penalty, work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.dispatch import State
 from sncd._kernels.driver import HIDDEN, Plan, Solutions
-from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import UNLIMITED, Control, Status, is_quantile, is_squared
 from sncd._kernels.newton import Newton, new_newton
 from sncd._kernels.reweighting import new_reweighted
@@ -30,6 +29,24 @@ from sncd._solve.runtime.workspace import Workspace
 FIRST_CAPACITY = 512  # active columns; it doubles when they are more
 BASE_STEPS, STEPS_PER_COLUMN = 5000, 100  # at one λ, unless the user sets `max_iter`
 CALLS = 25  # to enter the driver
+
+
+def count_setup(facts: Facts, k: float) -> Floats:
+    """Return the work of putting an active set at a point with k nonzeros."""
+    counts = no_counts()
+    counts[work.CALL], counts[work.ROW] = (4 if k else 1) * CALLS, (10 if k else 3) * facts.n
+    if k == 0:
+        return counts
+    work.count_passes(counts, 2.0, facts.everything)
+    if not is_quantile(facts.problem):
+        counts[work.BLAS] += k * facts.block(k).dense
+        counts[work.FACTOR] += k**3 / 6
+    elif facts.has_ridge or k <= warm.FEW_COLUMNS:
+        work.count_squares(counts, 3 * k, k)
+    else:
+        counts[work.BLAS] += 1.6 * k**3
+        counts[work.ROW] += 15 * k * k
+    return counts
 
 
 class ActiveSet(Method):
@@ -77,17 +94,9 @@ class ActiveSet(Method):
         work.count_newton_changes(counts, n, active, entering, 3 * crossing, factorizations)
 
     def predict_setup(self, start: Position) -> Floats:
-        counts = no_counts()
-        if not self._is_as_far_as(start):
-            k = float(np.count_nonzero(start.point.beta))
-            counts[work.CALL], counts[work.ROW] = (4 if k else 1) * CALLS, 10 * self.facts.n
-            work.count_passes(counts, 2.0 if k else 0.0, self.facts.everything)
-            if is_quantile(self.problem):
-                work.count_squares(counts, (2 if is_dense(self.problem.X) else 5) * k, k)
-            else:
-                counts[work.BLAS] += k * self.facts.block(k).dense
-                counts[work.FACTOR] += k**3 / 6
-        return counts
+        if self._is_as_far_as(start):
+            return no_counts()
+        return count_setup(self.facts, float(np.count_nonzero(start.point.beta)))
 
     def _is_as_far_as(self, start: Position) -> bool:
         return self.position is not None and self.position.level <= start.level
@@ -129,12 +138,24 @@ class ActiveSet(Method):
         if not is_cold:
             warm.load(self._state, self.workspace, start.point.beta, level)
 
+    def inherit(self, earlier: "ActiveSet", level: float) -> Position:
+        """Take the basis of a fit at this level to another quantile. It is a vertex of this problem too."""
+        assert isinstance(earlier._state, Vertex)
+        self.workspace, self._capacity, self.top = earlier.workspace, earlier._capacity, level
+        self.workspace.problem = self.problem
+        self._state = warm.tilt(earlier._state, self.workspace, level)
+        shift = abs(self.problem.upper - earlier.problem.upper)
+        self.position = Position(self.workspace.point, level, 2 * shift * math.sqrt(self.facts.n))
+        return self.position
+
     def _with_hidden_levels(self, levels: Floats, slots: Ints) -> tuple[Floats, Ints]:
         assert self.position is not None
         if self.position.level == math.inf:  # the null fit comes first, and tells where to go on
             if levels[0] == math.inf:
                 return levels, slots
             return np.array([math.inf, levels[0]]), np.array([HIDDEN, slots[0]], np.int64)
+        if levels[-1] >= HIDDEN_RATIO * self.position.level:
+            return levels, slots
         above = np.minimum(self.position.level, np.append(math.inf, levels[:-1]))
         for index in np.flatnonzero(levels < HIDDEN_RATIO * above)[::-1]:
             hidden = hidden_levels(above[index], levels[index], self.top)

@@ -32,14 +32,15 @@ class Position(NamedTuple):
 
 
 def cold_position(problem: Problem) -> Position:
-    return position_at(np.zeros(len(problem.l1)), math.inf)._replace(
-        doubt=math.sqrt(len(problem.y))
+    return position_at(problem, np.zeros(len(problem.l1)), math.inf)
+
+
+def position_at(problem: Problem, beta: Floats, level: float) -> Position:
+    """Stand at coefficients from another fit, or at zero, which may be any distance away."""
+    unknown = np.full(len(beta), np.inf)
+    return Position(
+        Point(beta, np.zeros(0), unknown), level, 1.0 if beta.any() else math.sqrt(len(problem.y))
     )
-
-
-def position_at(beta: Floats, level: float) -> Position:
-    """Stand at coefficients from another fit."""
-    return Position(Point(beta, np.zeros(0), np.full(len(beta), np.inf)), level, doubt=1.0)
 
 
 def hidden_levels(above: float, below: float, top: float) -> Floats:
@@ -156,7 +157,7 @@ def look_ahead(facts: Facts, start: Position, level: float, top: float, tol: flo
     )
     room = max(1, facts.n * (1 + facts.has_ridge) - k)
     sizes = np.maximum(k - room * np.expm1(-entering / room), facts.n_free if facts.l1 else facts.p)
-    sizes[0] = k
+    sizes[0], sizes[-1] = k, sizes[-1] if level else min(facts.n, facts.p)
     return Outlook(start, level, sizes, _moves(facts, start, levels, sizes, noise), tol)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sncd._kernels import penalty
-from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.calls import correlate
 from sncd._kernels.model import Problem
 from sncd._kernels.newton import Newton
@@ -14,6 +14,8 @@ from sncd._solve.runtime.workspace import Workspace
 
 ON_FIT = 1e-9  # share of the typical |y|
 CANDIDATES_PER_COLUMN = 20
+FEW_COLUMNS = 40  # for more, LAPACK finds the first basis
+SPARE_ROWS, NEAREST = 2, 1e-6
 MOVING_SHARE = 0.02
 LARGEST_TREND = 1e30  # it is kept in single precision
 
@@ -21,6 +23,9 @@ LARGEST_TREND = 1e30  # it is kept in single precision
 def load(state: Newton | Vertex, workspace: Workspace, beta: Floats, level: float) -> None:
     """The state must be new, with room for the nonzeros of `beta`, which must be within its bounds."""
     problem, point, screen = workspace.problem, workspace.point, workspace.screen
+    workspace.watch_all_columns(level)
+    if not beta.any():  # a new state stands there already
+        return
     point.beta[:], r = beta, residuals(problem, beta)
     if isinstance(state, Newton):
         active = _load_newton(state, workspace, r, level)
@@ -28,8 +33,19 @@ def load(state: Newton | Vertex, workspace: Workspace, beta: Floats, level: floa
         active = _load_simplex(state, workspace, r)
         _guess_trend(state, r, level)
     workspace.eligible.is_active[active] = True
-    workspace.watch_all_columns(level)
     correlate(problem.X, screen.near, point.u, point.c)
+
+
+def tilt(state: Vertex, workspace: Workspace, level: float) -> Vertex:
+    """Give the rows the box of the workspace's problem."""
+    problem, point, rows = workspace.problem, workspace.point, state.rows
+    np.multiply(
+        np.where(rows.side < 0, problem.lower, problem.upper), problem.root_weight, out=rows.u
+    )
+    state.level[0] = np.nan  # so that the last move is taken as the trend
+    workspace.watch_all_columns(level)
+    correlate(problem.X, workspace.screen.near, point.u, point.c)
+    return state._replace(rows=rows._replace(lower=problem.lower, upper=problem.upper))
 
 
 def _load_newton(state: Newton, workspace: Workspace, r: Floats, level: float) -> Ints:
@@ -62,23 +78,67 @@ def _load_simplex(state: Vertex, workspace: Workspace, r: Floats) -> Ints:
     nearest = np.argpartition(distance, count - 1)[:count]
     nearest = nearest[np.argsort(distance[nearest], kind="stable")]
     n_on_fit = int(np.count_nonzero(distance[nearest] <= ON_FIT * state.typical))
-    basis.active[:k], basis.l2[:k], basis.size[0] = active, problem.l2[active], k
-    choose_tight_rows(basis, problem.X, nearest, n_on_fit)
-
-    is_kept = (basis.owner[:k] >= 0) | (problem.l2[active] > 0)
-    active, owner = active[is_kept], basis.owner[:k][is_kept]
+    if k > FEW_COLUMNS and not problem.l2[active].any():
+        is_kept, owner = _factor_basis(
+            state, problem, active, point.beta[active], distance, nearest
+        )
+    else:
+        basis.active[:k], basis.l2[:k], basis.size[0] = active, problem.l2[active], k
+        choose_tight_rows(basis, problem.X, nearest, n_on_fit)
+        is_kept = (basis.owner[:k] >= 0) | (problem.l2[active] > 0)
+        owner, basis.length[0] = basis.owner[:k][is_kept], np.nan
+    active = active[is_kept]
     k, tight, coef = len(active), owner[owner >= 0], point.beta[active]
-    basis.active[:k], basis.owner[:k], basis.l2[:k], basis.size[0] = (
-        active,
-        owner,
+    basis.active[:k], basis.owner[:k], basis.size[0] = active, owner, k
+    basis.coef[:k], basis.sign[:k], basis.l2[:k] = (
+        coef,
+        np.where(coef < 0, -1.0, 1.0),
         problem.l2[active],
-        k,
     )
-    basis.coef[:k], basis.sign[:k] = coef, np.where(coef < 0, -1.0, 1.0)
     point.beta[is_inside] = 0.0
     point.beta[active] = coef
     _set_sides(state, problem, r, tight)
     return active
+
+
+def _factor_basis(
+    state: Vertex, problem: Problem, active: Ints, coef: Floats, distance: Floats, nearest: Ints
+) -> tuple[Flags, Ints]:
+    """Choose among making a row tight and a coefficient zero, by an LU factor whose pivots favour what is near.
+
+    Fill the edges, and return which coefficients are kept and the tight rows.
+    """
+    from scipy.linalg import lapack
+
+    k, rows = len(active), nearest[: len(active) + len(active) // SPARE_ROWS + FEW_COLUMNS]
+    sizes = np.abs(coef) * np.sqrt(k)  # as the move in a typical row's fit, were all k so far off
+    floor = NEAREST * (np.median(sizes) or state.typical)
+    is_penalized = ~penalty.is_free(problem.l1[active], problem.l2[active])
+    dropped = np.argsort(np.where(is_penalized, sizes, np.inf), kind="stable")
+    weights = 1 / (
+        np.append(distance[rows], np.where(is_penalized, sizes, sizes.max() + floor)[dropped])
+        + floor
+    )
+    block = take_columns(problem, active)[:, rows]
+    stacked = np.zeros((len(weights), k), order="F")
+    stacked[: len(rows)] = (block if isinstance(block, np.ndarray) else block.toarray()).T
+    stacked[len(rows) + np.arange(k), dropped] = np.sqrt(k)
+    stacked *= weights[:, None]
+    factor, swaps, _ = lapack.dgetrf(stacked, overwrite_a=True)
+    chosen = np.arange(len(weights))
+    for place, other in enumerate(swaps.tolist()):
+        chosen[place], chosen[other] = chosen[other], chosen[place]
+    chosen, is_kept = chosen[:k], np.ones(k, np.bool_)
+    is_row = chosen < len(rows)
+    is_kept[dropped[chosen[~is_row] - len(rows)]] = False
+    inverse = lapack.dgetri(
+        factor[:k], np.arange(k, dtype=np.int32), lwork=64 * k, overwrite_lu=True
+    )[0]
+    size = int(is_row.sum())
+    edges = state.basis.edges[:size, :size]
+    np.multiply(inverse.T[is_row][:, is_kept], weights[chosen[is_row], None], out=edges)
+    state.basis.length[:size] = np.einsum("ij,ij->i", edges, edges)
+    return is_kept, rows[chosen[is_row]]
 
 
 def _set_sides(state: Vertex, problem: Problem, r: Floats, tight: Ints) -> None:

@@ -74,12 +74,15 @@ class Pipeline:
         self._scaled: Scaled | None = None
         self._out: Solutions | None = None
         self.route: Route | None = None  # of the last fit
+        self._last: Route | None = None  # that route, while the next fit may take its basis
 
     def n_solved(self) -> int:
         """Count the λ done so far. Another thread may ask."""
         return 0 if self._out is None else int(np.isfinite(self._out.gaps).sum())
 
-    def path(self, loss: Loss, start: Path | Guess | None) -> Path:
+    def path(self, loss: Loss, start: Path | Guess | None, is_neighbour: bool = False) -> Path:
+        """`is_neighbour` says that the last fit was to a nearby quantile."""
+        self._last = self.route if is_neighbour else None
         return self._run(loss, start, None)[1]
 
     def grid(self, loss: Loss) -> Floats:
@@ -105,14 +108,19 @@ class Pipeline:
         if self._scaled is None or least_reach:
             scaled = scale_problem(self._anchored, loss, least_reach)
             if self._solver.is_exact:
-                scaled = replace(scaled, problem=compress_rows(scaled.problem, self._stop))
-                scaled = replace(scaled, problem=merge_equal_rows(scaled.problem))
+                reduced = merge_equal_rows(compress_rows(scaled.problem, self._stop))
+                scaled = scaled if reduced is scaled.problem else replace(scaled, problem=reduced)
             self._scaled = scaled
-        lower, upper, _ = loss._box()
-        problem = self._scaled.problem._replace(lower=lower, upper=upper)
+        problem, (lower, upper, _) = self._scaled.problem, loss._box()
+        if problem.upper != upper:
+            problem = problem._replace(lower=lower, upper=upper)
         if not self.is_convex:  # reweighting overwrites it
             problem = problem._replace(l1=problem.l1.copy())
-        return replace(self._scaled, problem=problem)
+        return (
+            self._scaled
+            if problem is self._scaled.problem
+            else replace(self._scaled, problem=problem)
+        )
 
     def _concave(self, scaled: Scaled) -> Concave | None:
         penalty = self._options.penalty
@@ -134,11 +142,13 @@ class Pipeline:
         control = Control(
             options.max_iter or self._solver.max_iter, options.tol, self._stop, new_meter()
         )
+        last, self._last = self._last, None
         self.route = route = Route(workspace, control.meter, self._variant.choose)
         rest = self._max_features, control, out, scaled.y_origin
         if given is not None and self._solver.is_exact:
             levels, start = problem.total_weight * given, nearest_start(scaled, earlier, given[0])
-            if skip_null_fit(route, levels, start, options.tol):
+            is_inherited = last is not None and route.inherit(last, levels[0])
+            if is_inherited or skip_null_fit(route, levels, start, options.tol):
                 return given, *self._follow(Task(route, levels, 0, *rest))
 
         null = self._fit_null(scaled, route, control)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sncd._kernels.arrays import Floats
 from sncd._solve.path.pipeline import Guess, Pipeline
-from sncd.losses import Loss
+from sncd.losses import Loss, Quantile
 from sncd.path import Path
 
 FURTHEST = 3.0  # times the distance between the two fits
@@ -15,15 +15,18 @@ FURTHEST = 3.0  # times the distance between the two fits
 def fit_in_turn(
     losses: Sequence[Loss], starts: Sequence[Guess | None], pipeline: Pipeline
 ) -> list[Path]:
-    """Go outward from the quantile nearest the median. A given start is used in place of a neighbour."""
+    """Go up from the quantile nearest the median, then down. A given start is used in place of a neighbour."""
     taus = np.array([getattr(loss, "tau", 0.5) for loss in losses])
     paths: dict[int, Path] = {}
-    for index in np.argsort(np.abs(taus - 0.5), kind="stable").tolist():
-        start = starts[index]
+    order = np.argsort(taus, kind="stable").tolist()
+    middle, last = int(np.argmin(np.abs(taus[order] - 0.5))), None
+    for index in order[middle:] + order[:middle][::-1]:
+        start, is_neighbour = starts[index], False
         if start is None and paths and pipeline.is_convex:  # or the start would change the answer
             nearest = sorted(paths, key=lambda other: abs(taus[other] - taus[index]))[:2]
             start = _extrapolate([paths[other] for other in nearest], taus[nearest], taus[index])
-        paths[index] = pipeline.path(losses[index], start)
+            is_neighbour = last in nearest and isinstance(losses[index], Quantile)
+        paths[index], last = pipeline.path(losses[index], start, is_neighbour), index
     return [paths[index] for index in range(len(losses))]
 
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 from sncd._input.data import Data
 from sncd._input.options import Options
 from sncd._input.solvers import SOLVERS
-from sncd._output.progress import progress_bar
+from sncd._output.progress import notice_if_slow, progress_bar
 from sncd._solve.path.pipeline import Pipeline, Variant
 from sncd._solve.runtime.interrupt import new_stop_flag, run_interruptibly
 
@@ -27,4 +27,5 @@ def run(
     is_brief = n * p * max(100, options.n_lambdas, min(n, p)) <= BRIEF_WORK
     if is_brief and SOLVERS[options.solver].is_exact and options.time_limit is None:
         return work(pipeline)
-    return run_interruptibly(lambda: work(pipeline), stop, options.time_limit)
+    with notice_if_slow(lambda: f"{pipeline.n_solved()} of {options.n_lambdas} λ are solved"):
+        return run_interruptibly(lambda: work(pipeline), stop, options.time_limit)

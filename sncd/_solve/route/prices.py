@@ -9,10 +9,12 @@ from sncd._kernels.work import KINDS, Meter
 
 PRICES = {
     "call": 4500,
-    "column": 15,
+    "column": 8,
     "dense value": 0.15,
     "sparse value": 1.15,
     "uncached value": 0.1,
+    "lookup": 5,
+    "gradient column": 20,
     "row": 1.25,
     "pivot row": 4,
     "newton row": 2.2,
@@ -30,6 +32,7 @@ BIASES = {  # each method's counted work over its prediction
     "band": 1.0,
     "gram sweeps": 1.0,
     "row sweeps": 1.0,
+    "primal-dual": 1.0,
     "proximal": 1.0,
     "orthogonal": 1.0,
 }

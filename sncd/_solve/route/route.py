@@ -25,12 +25,13 @@ from sncd._solve.methods.outlook import (
     look_back,
     position_at,
 )
+from sncd._solve.methods.primal_dual import PrimalDual
 from sncd._solve.methods.proximal import Proximal
 from sncd._solve.methods.sweeps import GramSweeps, RowSweeps
 from sncd._solve.route.choice import Bidder, Choose, cheapest
 from sncd._solve.runtime.workspace import Workspace, overwrite, raw_solutions
 
-RIVALS = (Interior, Band, GramSweeps, RowSweeps, Proximal)
+RIVALS = (Interior, Band, GramSweeps, RowSweeps, PrimalDual, Proximal)
 # Bidding takes time too, so the active set begins without it, and no leader pauses for it often.
 UNASKED, LEAST_STINT = 1.5e6, 1e7  # work on one λ, and in all
 STINT_SHARE = 0.25  # of the work so far
@@ -95,10 +96,20 @@ class Route:
         return {name: bid for name, bid in bids.items() if bid < math.inf}
 
     def start_at(self, beta: Floats, level: float) -> None:
-        self.position = position_at(beta, level)
-        self._asks |= (
-            float(self.active_set.predict_setup(self.position) @ self.meter.prices) > UNASKED
-        )
+        self.position = position_at(self.problem, beta, level)
+        self._asks |= is_large(self.problem) and not beta.any()
+        if beta.any() and not self._asks:
+            self._asks = (
+                float(self.active_set.predict_setup(self.position) @ self.meter.prices) > UNASKED
+            )
+
+    def inherit(self, earlier: "Route", level: float) -> bool:
+        """Go on from the last fit to another quantile of the same data, if that ended at a vertex at `level`."""
+        if earlier.position is not earlier.active_set.position or earlier.position.level != level:
+            return False
+        self.position = self.active_set.inherit(earlier.active_set, level)
+        self._asks |= is_large(self.problem)
+        return True
 
     def needs_null_fit(self, levels: Floats, tol: float) -> bool:
         """Say whether an active set would lead from a cold start, since it begins with the null fit."""
@@ -172,7 +183,7 @@ class Route:
         )
         if leader.position is None:
             if leader is self.active_set:  # it has spoiled the point, which was its own
-                self.position = position_at(kept.point.beta, start.level)
+                self.position = position_at(self.problem, kept.point.beta, start.level)
         elif step > first or leader.position.level <= start.level:
             self.position = leader.position
         if self._asks or status not in (Status.SOLVED, Status.TOO_MANY_FEATURES):

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats
 from sncd._kernels.driver import Solutions
@@ -48,7 +50,11 @@ def skip_null_fit(route: Route, levels: Floats, start: Start | None, tol: float)
         and start.level >= levels[0]
         and start.beta[~penalty.is_free(problem.l1, problem.l2)].any()
     )
-    if not is_on_the_way and route.needs_null_fit(levels, tol):
+    if levels[0] == 0 and start is None and len(problem.y) > len(problem.l1):
+        start = Start(
+            np.zeros(len(problem.l1)), 0.0
+        )  # no column is penalized, so there is no path to follow
+    elif not is_on_the_way and route.needs_null_fit(levels, tol):
         return False
     if start:
         route.start_at(start.beta, max(start.level, levels[0]))
