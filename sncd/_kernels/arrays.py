@@ -10,9 +10,16 @@ Flags = NDArray[np.bool_]
 EPSILON = float(np.finfo(np.float64).eps)
 
 
+LINE = 8  # values in a cache line; a vector load that spans two lines costs double
+
+
+def aligned(n_rows: int, length: int) -> Floats:
+    """Return an empty block of rows of at least `length`, which start on cache lines that do not collide."""
+    width = LINE * ((length + LINE - 1) // LINE | 1)
+    buffer = np.empty(n_rows * width + LINE)
+    offset = -buffer.ctypes.data // 8 % LINE
+    return buffer[offset : offset + n_rows * width].reshape(n_rows, width)
+
+
 def square_workspace(size: int) -> Floats:
-    """Return a `size` × `size` block whose rows start on cache lines that do not collide."""
-    width = 8 * ((size + 7) // 8 | 1)
-    buffer = np.empty(size * width + 8)
-    offset = -buffer.ctypes.data % 64 // 8
-    return buffer[offset : offset + size * width].reshape(size, width)
+    return aligned(size, size)

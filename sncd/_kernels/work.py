@@ -102,9 +102,9 @@ def count_squares(counts: Floats, times: Amount, k: Amount) -> None:
 
 
 @formula
-def count_pivots(counts: Floats, times: Amount, rows: Amount, k: Amount, eligible: Block) -> None:
-    count_passes(counts, times, eligible)
-    count_squares(counts, 3.0 * times, k)
+def count_pivots(counts: Floats, times: Amount, rows: Amount, k: Amount, read: Block) -> None:
+    count_passes(counts, times, read)
+    count_squares(counts, 2.5 * times, k)
     counts[PIVOT_ROW] += times * (rows + 50.0)
     counts[LOOKUP] += 3.0 * times * k
 

@@ -9,7 +9,7 @@ from sncd._input.data import LARGEST, Matrix, is_sparse
 from sncd._input.options import Options
 from sncd._input.solvers import SOLVERS
 from sncd._input.storage import as_columns
-from sncd._kernels.arrays import EPSILON, Floats, Ints
+from sncd._kernels.arrays import EPSILON, Floats, Ints, aligned
 from sncd._kernels.linalg.columns import Columns
 from sncd._kernels.model import Problem
 from sncd._kernels.scaling import SMALLEST, normalize, normalize_sparse, sparse_moments
@@ -131,7 +131,7 @@ def _scale_dense(
     X: Matrix, rows: Ints | None, root_weight: Floats, options: Options
 ) -> tuple[Columns, Moments]:
     n, p = len(root_weight), X.shape[1]
-    by_column = np.empty((p + 1, n))
+    by_column = aligned(1, (p + 1) * n)[0, : (p + 1) * n].reshape(p + 1, n)
     by_column[0] = root_weight
     mean, deviation, size, extent = np.empty((4, p))
     width = min(p, max(256, TILE // n))

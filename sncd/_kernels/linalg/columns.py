@@ -47,8 +47,8 @@ def _entries(X: Columns, j: int) -> range:
 
 @inlined
 def add_column(target: Floats, scale: float, X: Columns, j: int) -> None:
-    """Add scale · xⱼ to `target` (n,)."""
-    if X.stop[j] - X.start[j] == len(target):
+    """Add scale · xⱼ to `target` (n,). If X is dense, a shorter one takes the leading rows."""
+    if X.stop[j] - X.start[j] >= len(target):
         add_scaled(target, scale, stored(X, j))
     else:
         for entry in _entries(X, j):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels.arrays import Floats, Ints, square_workspace
+from sncd._kernels.arrays import Floats, Ints, aligned, square_workspace
 from sncd._kernels.jit import kernel, variable
 from sncd._kernels.linalg.columns import Columns, element, read_row
 from sncd._kernels.linalg.vectors import add_rows, add_scaled, copy_scaled, dot, fill, multiply
@@ -32,39 +32,29 @@ class Basis(NamedTuple):
 
     edges: Floats  # (k, k) edge by coefficient
     owner: Ints  # by edge: its tight row, FREE or RELEASED
+    active: Ints  # by coefficient: its column
+    size: Ints  # (1,)
+    index_scratch: Ints
     length: Floats  # by edge: its squared norm. NaN in the first asks for a `rebuild`
-    active: Ints  # by coefficient, like the next four: its column
-    coef: Floats
+    coef: Floats  # by coefficient, like the next four
     sign: Floats  # of `coef`, kept apart from its rounding
     loose_c: Floats  # xⱼᵀu over the rows that are not tight
     l2: Floats
-    size: Ints  # (1,)
+    descent: Floats  # minus the gradient, tight rows aside
+    slopes: (
+        Floats  # by edge: its product with `descent`. Every update of the edges leaves it current
+    )
     normal: Floats  # by coefficient: the constraint that is about to get an edge
     overlap: Floats  # by edge: its product with that constraint
     source: Floats  # a copy of the edge that `eliminate` subtracts
-    scratch: Floats  # any kernel may overwrite these two
-    index_scratch: Ints
+    scratch: Floats  # any kernel may overwrite it
 
 
 def new_basis(capacity: int) -> Basis:
-    length, coef, sign, loose_c, l2, normal, overlap, source, scratch = np.zeros((9, capacity))
-    owner, active, indices = np.empty((3, capacity), np.int64)
-    size, edges = np.zeros(1, np.int64), square_workspace(capacity)
+    (owner, active, indices), vectors = np.empty((3, capacity), np.int64), aligned(11, capacity)
+    vectors.fill(0.0)
     return Basis(
-        edges,
-        owner,
-        length,
-        active,
-        coef,
-        sign,
-        loose_c,
-        l2,
-        size,
-        normal,
-        overlap,
-        source,
-        scratch,
-        indices,
+        square_workspace(capacity), owner, active, np.zeros(1, np.int64), indices, *vectors
     )
 
 
@@ -72,32 +62,37 @@ def new_basis(capacity: int) -> Basis:
 def eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
     """Scale edge `slot`, then subtract from every other edge its overlap times that one.
 
-    The overlap is the edge's product with `normal` (k,), taken while it is in cache, or overlap[s]
-    if `normal` is empty. Overwrites `edges`, `length`, `source` and, given a normal, `index_scratch`.
+    The overlap is the edge's product with `normal` (k,), or overlap[s] if `normal` is empty. Each
+    edge is read from memory once, so its `length` and its slope are taken on the way. Also
+    overwrites `source` and, given a normal, `overlap` and `index_scratch`.
     """
-    size = basis.size[0]
+    size, rows, overlap, descent = basis.size[0], basis.edges, basis.overlap, basis.descent
     source = basis.source[:size]  # or the loop below would overlap it, and not be vectorized
-    copy_scaled(source, scale, basis.edges[slot])
-    copy_scaled(basis.edges[slot, :size], 1.0, source)
+    copy_scaled(source, scale, rows[slot])
+    copy_scaled(rows[slot, :size], 1.0, source)
     basis.length[slot] = dot(source, source)
     used, n_used, negligible = basis.index_scratch, 0, NEGLIGIBLE**2 * dot(normal, normal)
     for t in range(len(normal)):
         used[n_used] = t
         n_used += normal[t] != 0.0
     for s in range(size):
-        overlap = 0.0 if len(normal) else basis.overlap[s]
-        if SPARSE_ROW * n_used > size:
-            overlap = dot(normal, basis.edges[s])
-        else:
+        if SPARSE_ROW * n_used > size and s % 4 == 0:
+            multiply(rows[s:], normal, overlap[s : min(s + 4, size)])
+        elif SPARSE_ROW * n_used <= size and len(normal):
+            overlap[s] = 0.0
             for t in used[:n_used]:
-                overlap += normal[t] * basis.edges[s, t]
+                overlap[s] += normal[t] * rows[s, t]
+        edge, share, length, slope = rows[s], overlap[s], 0.0, 0.0
         # Among dummies most overlaps are rounding, and leaving them out keeps the edges sparse.
-        if s != slot and overlap * overlap > negligible * basis.length[s]:
-            edge, length = basis.edges[s], 0.0
+        if s != slot and share * share > negligible * basis.length[s]:
             for t in range(size):
-                edge[t] -= overlap * source[t]
-                length += edge[t] * edge[t]
-            basis.length[s] = length
+                entry = edge[t] - share * source[t]
+                edge[t] = entry
+                length += entry * entry
+                slope += entry * descent[t]
+            basis.length[s], basis.slopes[s] = length, slope
+        else:
+            basis.slopes[s] = dot(descent[:size], edge)
 
 
 @kernel
@@ -203,10 +198,11 @@ def remove_coefficient(basis: Basis, released: int, position: int) -> None:
     slot = _constrain(basis, released)
     copy_scaled(basis.edges[slot, : last + 1], 1.0, basis.edges[last])
     basis.owner[slot], basis.length[slot] = basis.owner[last], basis.length[last]
+    basis.slopes[slot] = basis.slopes[last]
     for s in range(last):
         basis.edges[s, position] = basis.edges[s, last]
     basis.active[position] = basis.active[last]
-    for values in (basis.coef, basis.sign, basis.loose_c, basis.l2):
+    for values in (basis.coef, basis.sign, basis.loose_c, basis.l2, basis.descent):
         values[position] = values[last]
     basis.size[0] = last
 

@@ -1,4 +1,4 @@
-"""On tall data, copy out the rows whose residuals may change sign; the rest act as constants."""
+"""Copy out the rows whose residuals may change sign; the rest act as constants."""
 
 import math
 from typing import NamedTuple
@@ -6,23 +6,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.jit import inlined, kernel, spliced
+from sncd._kernels.arrays import LINE, Floats, Ints
+from sncd._kernels.jit import formula, inlined, kernel, spliced
 from sncd._kernels.linalg.columns import Columns, is_dense, stored, stored_rows
 from sncd._kernels.linalg.vectors import fill
 from sncd._kernels.simplex.edges import Basis
 from sncd._kernels.simplex.pivots import Rows
+from sncd._kernels.work import Amount
 
 MIN_ROWS = 400  # below this, the copy costs more than it saves
 MAX_SHARE, LEAST_SHARE = 0.4, 0.115  # of the rows; between them, memory decides
 SPARE_COPY, OTHER_VECTORS, VECTORS_PER_ROW = 0.5, 6.7, 8  # of X; of length n; beside a copied row
 MAX_TRIES, WIDEST_STEP, OVERSHOOT = 20, 4.0, 1.2  # of the band, until it holds enough rows
 NARROWING = 0.6
+ROWS_PER_COEFFICIENT, SPARE_ROWS, FIRST_SHARE = 1.25, 50, 0.2  # loose rows in a first copy
+ELIGIBLE_PER_ACTIVE = 4
+WATCHED = 8  # one tight row in this many stays among the moving ones, to show the drift
 LEFT_OUT = -1
 
 
 class Trend(NamedTuple):
-    """Each array has shape (n,), or (0,) if the data is not tall. Residuals are in units of `unit`."""
+    """Each array has shape (n,), or (0,) if there are few rows. Residuals are in units of `unit`."""
 
     previous: NDArray[np.float32]  # residuals one λ earlier
     change: NDArray[np.float32]  # their last change
@@ -31,34 +35,50 @@ class Trend(NamedTuple):
 
 class NearRows(NamedTuple):
     buffers: Rows
-    source: NDArray[np.int32]  # (room + 1,) each copied row's number in the whole data
-    position: NDArray[np.int32]  # (n,) the inverse, or LEFT_OUT
+    position: NDArray[np.int32]  # (n,) the inverse of `buffers.source`, or LEFT_OUT
     mobility: Floats  # (n,) how far each row's fit tends to move; for dense X, its √w
 
 
-def room_for_rows(X: Columns, n: int) -> int:
+def room_for_copy(X: Columns, n: int, capacity: int) -> tuple[int, int]:
+    """Return the most rows that a copy may hold, and the most values."""
     p = len(X.start)
-    if n < MIN_ROWS or (is_dense(X) and n < 2 * p):
-        return 0
-    affordable = (SPARE_COPY * p - OTHER_VECTORS) / (p + VECTORS_PER_ROW)
-    return int(n * (min(MAX_SHARE, max(LEAST_SHARE, affordable)) if is_dense(X) else MAX_SHARE))
+    if n < MIN_ROWS:
+        return 0, 0
+    if not is_dense(X):
+        return int(n * MAX_SHARE), int(np.minimum(X.stop - X.start, n * MAX_SHARE).sum()) + 1
+    spare = SPARE_COPY * p - OTHER_VECTORS
+    share = min(MAX_SHARE, max(LEAST_SHARE, spare / (p + VECTORS_PER_ROW)))
+    rows = min(1.0, max(share, (spare - share * p) / VECTORS_PER_ROW))  # more, of fewer columns
+    return int(n * rows) // LINE * LINE, int(n * min(share * p, ELIGIBLE_PER_ACTIVE * capacity))
 
 
-def room_for_values(X: Columns, room: int) -> int:
-    return int(np.minimum(X.stop - X.start, room).sum()) + 1 + 3 * room
+@formula
+def least_rows(n: int, k: Amount) -> Amount:
+    """Return the rows of a first copy, beside k tight ones."""
+    return np.minimum(n, k + np.minimum(ROWS_PER_COEFFICIENT * k + SPARE_ROWS, FIRST_SHARE * n))
+
+
+@formula
+def most_rows(X: Columns, n: int, k: Amount, n_columns: Amount, room: tuple[int, int]) -> Amount:
+    """Return the rows of the largest copy that fits and saves work. Dense tight rows cost steps nothing."""
+    if not is_dense(X):
+        return 1.0 * room[0]
+    return np.minimum(
+        np.minimum(room[0], room[1] / np.maximum(1, n_columns) - LINE), MAX_SHARE * n + k
+    )
 
 
 def new_near_rows(whole: Rows, memory: Floats, room: int) -> NearRows:
-    """Lay the buffers out in `memory`, which has `room_for_values`."""
+    """Lay the buffers out in `memory`, which holds three vectors of length `room` and the values."""
     (r, u, root_weight), values = memory[: 3 * room].reshape(3, room), memory[3 * room :]
     n, p = len(whole.r) if room else 0, len(whole.outside) if room else 0
     is_sparse = room > 0 and not is_dense(whole.X)
     start, stop = np.zeros((2, p), np.int64)
     X = Columns(values, np.empty(len(values) if is_sparse else 0, np.int32), start, stop)
-    side = np.empty(room, np.float32)
-    buffers = Rows(X, r, u, side, root_weight, np.zeros(p), whole.lower, whole.upper, True)
+    by_row = r, u, np.empty(room, np.float32), root_weight, np.empty(room + 1, np.int32)
+    buffers = Rows(X, *by_row, np.zeros(1, np.int64), np.zeros(p), whole.lower, whole.upper, True)
     mobility = np.empty(n) if is_sparse else whole.root_weight
-    return NearRows(buffers, np.empty(room + 1, np.int32), np.empty(n, np.int32), mobility)
+    return NearRows(buffers, np.empty(n, np.int32), mobility)
 
 
 @spliced
@@ -90,21 +110,18 @@ def choose(
     near: NearRows,
     trend: Trend,
     whole: Rows,
+    basis: Basis,
     least: int,
+    room: int,
     caution: float,
     may_trim: bool,
 ) -> int:
     """List at least `least` rows near zero, now or by their trend, in `source` and `position`.
 
-    Return their number, or 0 to use all rows. With `may_trim`, narrow the band to fit the buffers.
+    Return their number, or 0 to use all rows. With `may_trim`, narrow the band to `room` rows.
+    The tight rows of dense data come last.
     """
-    r, change, unit, mobility, room = (
-        whole.r,
-        trend.change,
-        trend.unit,
-        near.mobility,
-        len(near.buffers.r),
-    )
+    r, change, unit, mobility = whole.r, trend.change, trend.unit, near.mobility
     if least > room:
         return 0
     movement = size = 0.0
@@ -124,18 +141,24 @@ def choose(
             band, unit = NARROWING * band, (NARROWING * unit if count > 2 * room else unit)
         else:
             break
-    count = 0
+    count, source, keeps_order = 0, near.buffers.source, not is_dense(whole.X)
     for i in range(len(r)):
-        is_near = _is_near(r[i], unit * change[i], band * mobility[i]) | (whole.side[i] == 0.0)
-        near.source[min(count, room)], near.position[i] = i, count if is_near else LEFT_OUT
-        count += is_near
+        is_near = _is_near(r[i], unit * change[i], band * mobility[i])
+        is_moving = (keeps_order | (i % WATCHED == 0)) if whole.side[i] == 0.0 else is_near
+        source[min(count, room)], near.position[i] = i, count if is_moving else LEFT_OUT
+        count += is_moving
+    near.buffers.n_moving[0] = count
+    for i in basis.owner[: basis.size[0]]:
+        if i >= 0 and near.position[i] == LEFT_OUT:
+            source[min(count, room)], near.position[i] = i, count
+            count += 1
     return count if count <= room else 0
 
 
 @kernel
 def copy_out(near: NearRows, whole: Rows, basis: Basis, columns: Ints, count: int) -> Rows:
     """Fill the buffers from the rows that `choose` listed, and renumber the tight rows to match."""
-    part, index, used = near.buffers, near.source[:count], 0
+    part, index, used = near.buffers, near.buffers.source[:count], 0
     for t in range(count):
         i = index[t]
         part.r[t], part.u[t] = whole.r[i], whole.u[i]
@@ -154,21 +177,22 @@ def copy_out(near: NearRows, whole: Rows, basis: Basis, columns: Ints, count: in
                 place = near.position[np.uint32(rows[t])]
                 target[np.uint64(size)], new_rows[np.uint64(size)] = source[t], place
                 size += place != LEFT_OUT
-        part.X.start[j], part.X.stop[j], used = used, used + size, used + size
+        part.X.start[j], part.X.stop[j] = used, used + size
+        used += size + (-size % LINE if is_dense(whole.X) else 0)
     _renumber(basis, near.position)
-    r, u, side = part.r[:count], part.u[:count], part.side[:count]
+    r, u, side, scale = part.r[:count], part.u[:count], part.side[:count], part.root_weight[:count]
     return Rows(
-        part.X, r, u, side, part.root_weight[:count], part.outside, part.lower, part.upper, True
+        part.X, r, u, side, scale, index, part.n_moving, part.outside, part.lower, part.upper, True
     )
 
 
 @spliced
 def copy_back(near: NearRows, whole: Rows, basis: Basis, count: int) -> None:
     """Return u and the sides to `whole`, whose residuals are then stale, and renumber back."""
+    part = near.buffers
     for t in range(count):
-        whole.u[near.source[t]] = near.buffers.u[t]
-        whole.side[near.source[t]] = near.buffers.side[t]
-    _renumber(basis, near.source)
+        whole.u[part.source[t]], whole.side[part.source[t]] = part.u[t], part.side[t]
+    _renumber(basis, part.source)
 
 
 @kernel

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sncd._kernels import penalty, work
-from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.jit import kernel, spliced, variable
+from sncd._kernels.arrays import LINE, Floats, Ints
+from sncd._kernels.jit import formula, kernel, spliced, variable
 from sncd._kernels.linalg.columns import Columns, add_columns, correlate, is_dense, read_row
 from sncd._kernels.linalg.selection import select_kink
 from sncd._kernels.linalg.vectors import add_scaled, copy_scaled, dot, fill, multiply
@@ -34,6 +34,7 @@ MAX_DRIFT = 1e-9
 IDLE_STEPS_TO_REBUILD, MAX_IDLE_STEPS = 5, 20  # Newton steps that only chase rounding
 HORIZON_GROWTH = 4.0
 DENSE_ROW_COST, SPARSE_ROW_COST = 12, 100  # of reading one row, against its share of a pass
+LEAST_PRICED, PRICED_SHARE = 32, 0.35  # columns, and their values against those of the basis
 WALL = 1e300  # the rise in slope at a bound
 
 
@@ -52,6 +53,8 @@ class Rows(NamedTuple):
     u: Floats
     side: NDArray[np.float32]  # the sign of r, kept apart from its rounding; 0 for a tight row
     root_weight: Floats
+    source: NDArray[np.int32]  # (m,) each row's number in the whole data; empty if this is it
+    n_moving: Ints  # (1,) the rows from here on are all tight, so that steps need not read them
     outside: Floats  # (p,) xⱼᵀu over the rows left out
     lower: float
     upper: float
@@ -70,8 +73,6 @@ class Coefficients(NamedTuple):
 class Steps(NamedTuple):
     """What one pivot works out. Only `stride` and the candidates outlive it."""
 
-    descent: Floats  # (k,) minus the gradient, tight rows aside
-    slopes: Floats  # (k,) its product with each edge
     direction: Floats  # (k,)
     z: Floats  # (m,) X_A · direction
     times: Floats  # (m + k + 1,) the breakpoints along it: rows, coefficients, the first bound
@@ -80,20 +81,39 @@ class Steps(NamedTuple):
     stride: Floats  # (1,) a recent step length, as a guess at the next
     candidates: Ints  # (p,) the eligible columns that are not active
     n_candidates: Ints  # (1,)
+    next_priced: Ints  # (1,) the place among them at which pricing goes on
 
 
 def room_for_steps(m: int, capacity: int) -> int:
-    count = m + capacity + 1
-    return 3 * count + count // 2 + 1
+    return LINE * (4 * _lines(m, capacity) - _lines(m, capacity) // 2 + 1 + _lines(0, capacity))
+
+
+def _lines(m: int, capacity: int) -> int:
+    return (m + capacity) // LINE + 1
 
 
 def new_steps(memory: Floats, m: int, p: int, capacity: int, stride: Floats) -> Steps:
     """Lay the arrays of length m out in `memory`, which has `room_for_steps`."""
-    descent, slopes, direction = np.empty((3, capacity))
-    z, times, jumps = memory[: 3 * (m + capacity + 1)].reshape(3, -1)
-    order: NDArray[np.int32] = memory[3 * (m + capacity + 1) :].view(np.int32)
-    candidates, count = np.empty(p, np.int64), np.zeros(1, np.int64)
-    return Steps(descent, slopes, direction, z, times, jumps, order, stride, candidates, count)
+    first, length = LINE * _lines(0, capacity), LINE * _lines(m, capacity)
+    direction, (z, times, jumps) = memory[:first], memory[first : first + 3 * length].reshape(3, -1)
+    order: NDArray[np.int32] = memory[first + 3 * length :].view(np.int32)
+    candidates, counts = np.empty(p, np.int64), np.zeros((2, 1), np.int64)
+    return Steps(direction, z, times, jumps, order, stride, candidates, *counts)
+
+
+@formula
+def n_priced(m: work.Amount, k: work.Amount) -> work.Amount:
+    """Return how many dense columns a pivot reads, unless it finds no move among them."""
+    return LEAST_PRICED + PRICED_SHARE * k * k / m
+
+
+@formula
+def dense_reading(
+    m: work.Amount, n_moving: work.Amount, k: work.Amount, n_eligible: work.Amount
+) -> work.Block:
+    """Return what a pivot reads of dense columns."""
+    priced = np.minimum(n_priced(m, k), n_eligible - k)
+    return work.Block(1.0 * k + priced, 1.0 * k * n_moving + priced * m, 0.0)
 
 
 @kernel
@@ -120,21 +140,24 @@ def sum_loose_rows(rows: Rows, basis: Basis) -> None:
 
 
 @kernel
-def _measure_edges(basis: Basis, steps: Steps, l1: Floats, level: float, noise: float) -> bool:
-    """Fill `descent` and `slopes`. If a free edge descends, aim `direction` and say so."""
-    size = basis.size[0]
-    for t in range(size):
+def _load_descent(basis: Basis, l1: Floats, level: float) -> None:
+    for t in range(basis.size[0]):
         slope = penalty.slope(basis.coef[t], basis.sign[t], l1[basis.active[t]], basis.l2[t])
-        steps.descent[t] = basis.loose_c[t] - level * slope
-    multiply(basis.edges, steps.descent[:size], steps.slopes[:size])
+        basis.descent[t] = basis.loose_c[t] - level * slope
+
+
+@kernel
+def _aim_along_free_edges(basis: Basis, steps: Steps, noise: float) -> bool:
+    """If a free edge descends, aim `direction` and say so."""
+    size = basis.size[0]
     descends = False
     for s in range(size):
-        descends |= (basis.owner[s] == FREE) & (steps.slopes[s] ** 2 > noise**2 * basis.length[s])
+        descends |= (basis.owner[s] == FREE) & (basis.slopes[s] ** 2 > noise**2 * basis.length[s])
     if descends:
         fill(steps.direction[:size], 0.0)
         for s in range(size):
             if basis.owner[s] == FREE:
-                add_scaled(steps.direction[:size], steps.slopes[s], basis.edges[s])
+                add_scaled(steps.direction[:size], basis.slopes[s], basis.edges[s])
     return descends
 
 
@@ -150,28 +173,34 @@ def _price(
 ) -> tuple[Move, int, float]:
     """Choose the steepest edge. Return the move, and the edge or the place among the candidates.
 
-    For a column, also return its rate of descent. Overwrites u on the tight rows, and `c` with the
-    candidates' correlations.
+    For a column, also return its rate of descent. Dense candidates are read a few at a time, in
+    turn. Overwrites u on the tight rows, and `c` with the correlations of those read.
     """
     move, chosen, steepest, total_length = Move.NONE, 0, noise**2, 0.0
     for s in range(basis.size[0]):
         i = basis.owner[s]
         if i >= 0:
-            u = rows.u[i] = -steps.slopes[s]
+            u = rows.u[i] = -basis.slopes[s]
             beyond = max(u - rows.upper * rows.root_weight[i], rows.lower * rows.root_weight[i] - u)
             total_length += basis.length[s]
             if beyond * abs(beyond) > steepest * basis.length[s]:
                 move, chosen, steepest = Move.RELEASE_ROW, s, beyond**2 / basis.length[s]
     # For a typical column the new edge is about as long as all owned edges together.
     least = math.sqrt(steepest * (1.0 + total_length))
-    candidates = steps.candidates[: steps.n_candidates[0]]
-    correlate(rows.X, candidates, rows.u, c)
-    for t, j in enumerate(candidates):
-        c[t] += rows.outside[j]
-        l1, l2 = level * terms.l1[j], level * terms.l2[j]
-        violation = penalty.rate_of_release(terms.bounds, j, terms.rest[j], c[t], l1, l2)
-        if violation > least:
-            move, chosen, least = Move.ENTER_COLUMN, t, violation
+    count = left = steps.n_candidates[0]
+    width = int(n_priced(len(rows.r), basis.size[0])) if is_dense(rows.X) else count
+    while left > 0:
+        first = steps.next_priced[0] if steps.next_priced[0] < count else 0
+        last = steps.next_priced[0] = min(count, first + width) if count > 1.5 * width else count
+        correlate(rows.X, steps.candidates[first:last], rows.u, c[first:])
+        for t in range(first, last):
+            j = steps.candidates[t]
+            c[t] += rows.outside[j]
+            l1, l2 = level * terms.l1[j], level * terms.l2[j]
+            violation = penalty.rate_of_release(terms.bounds, j, terms.rest[j], c[t], l1, l2)
+            if violation > least:
+                move, chosen, least = Move.ENTER_COLUMN, t, violation
+        left = left - (last - first) if move == Move.NONE else 0
     return move, chosen, least
 
 
@@ -193,13 +222,31 @@ def _enter_column(
 
 
 @spliced
+def _set_moving(rows: Rows, basis: Basis, columns: Ints, edge: int) -> None:
+    """Bring an edge's row among the moving ones, by a swap with the first tight row after them."""
+    row, first, values = basis.owner[edge], rows.n_moving[0], rows.X.values
+    if row < first:
+        return
+    for j in columns:
+        a, b = rows.X.start[j] + row, rows.X.start[j] + first
+        values[a], values[b] = values[b], values[a]
+    rows.u[row], rows.u[first] = rows.u[first], rows.u[row]
+    rows.root_weight[row], rows.root_weight[first] = rows.root_weight[first], rows.root_weight[row]
+    rows.source[row], rows.source[first] = rows.source[first], rows.source[row]
+    for s in range(basis.size[0]):
+        basis.owner[s] = row if basis.owner[s] == first else basis.owner[s]
+    basis.owner[edge] = first
+    rows.n_moving[0] += 1
+
+
+@spliced
 def _release_row(rows: Rows, basis: Basis, steps: Steps, edge: int) -> float:
     """Let an edge's row leave the fit, aim `direction`, and return the rate of descent."""
     row, basis.owner[edge] = basis.owner[edge], RELEASED
-    heading = math.copysign(1.0, steps.slopes[edge])
+    heading = math.copysign(1.0, basis.slopes[edge])
     set_side(rows, basis, row, -heading)
     copy_scaled(steps.direction[: basis.size[0]], heading, basis.edges[edge])
-    return heading * (steps.slopes[edge] + rows.u[row])
+    return heading * (basis.slopes[edge] + rows.u[row])
 
 
 @kernel
@@ -220,7 +267,7 @@ def _list_breakpoints(
     r, side, root_weight = rows.r, rows.side, rows.root_weight
     z, times, jumps = steps.z[:m], steps.times, steps.jumps
     fill(z, 0.0)
-    add_columns(z, rows.X, basis.active[:size], steps.direction)
+    add_columns(z[: rows.n_moving[0]], rows.X, basis.active[:size], steps.direction)
     curvature = drift = 0.0
     for i in range(m):
         speed, distance = side[i] * z[i], side[i] * r[i]
@@ -307,9 +354,8 @@ def _exchange(
     blocking: int,
     bounded: int,
 ) -> None:
-    """Make the blocking row tight, or the blocking coefficient inactive, at zero or at its bound."""
+    """Give the blocking row an edge, or make the blocking coefficient inactive, at zero or at its bound."""
     if blocking < len(rows.r):
-        set_side(rows, basis, blocking, 0.0)
         rows.r[blocking] = 0.0
         edges.tighten_row(basis, released, blocking)
     else:
@@ -343,11 +389,19 @@ def descend(
     for j in members(eligible):
         steps.candidates[steps.n_candidates[0]] = j
         steps.n_candidates[0] += not eligible.is_active[j]
-    block = work.block_of(rows.X, members(eligible), len(rows.r))
+    block, has_slopes = work.block_of(rows.X, members(eligible), len(rows.r)), False
     for count in range(control.max_iter + 1):
-        work.count_pivots(control.meter.counts, 1.0, len(rows.r), basis.size[0], block)
+        m, k = len(rows.r), basis.size[0]
+        if is_dense(rows.X):
+            read = dense_reading(m, rows.n_moving[0], k, block.columns)
+            work.count_pivots(control.meter.counts, 1.0, m, k, read)
+        else:
+            work.count_pivots(control.meter.counts, 1.0, m, k, block)
         move, chosen, rate = Move.NEWTON, 0, 0.0
-        if not _measure_edges(basis, steps, terms.l1, level, noise) or idle > MAX_IDLE_STEPS:
+        if not has_slopes:
+            _load_descent(basis, terms.l1, level)
+            multiply(basis.edges, basis.descent[: basis.size[0]], basis.slopes[: basis.size[0]])
+        if not _aim_along_free_edges(basis, steps, noise) or idle > MAX_IDLE_STEPS:
             move, chosen, rate = _price(rows, basis, steps, eligible.scratch, terms, level, noise)
         if move == Move.NONE:
             return Status.SOLVED, count
@@ -360,10 +414,11 @@ def descend(
                 return Status.TOO_LARGE, count
             released = _enter_column(rows, basis, steps, eligible, terms, chosen)
         elif move == Move.RELEASE_ROW:
+            _set_moving(rows, basis, members(eligible), chosen)
             released, row = chosen, basis.owner[chosen]
             rate = _release_row(rows, basis, steps, released)
         else:
-            rate = dot(steps.direction[: basis.size[0]], steps.descent)
+            rate = dot(steps.direction[: basis.size[0]], basis.descent)
 
         norm = math.sqrt(dot(steps.direction[: basis.size[0]], steps.direction))
         if not math.isfinite(norm + rate):
@@ -381,8 +436,11 @@ def descend(
             return Status.UNBOUNDED, count + 1
 
         _advance(rows, basis, steps, step, n_passed)
+        blocking, has_slopes = variable(steps.order[n_passed]), is_blocked or move != Move.NEWTON
+        if is_blocked and blocking < len(rows.r):
+            set_side(rows, basis, blocking, 0.0)
+        _load_descent(basis, terms.l1, level)
         if is_blocked:
-            blocking = variable(steps.order[n_passed])
             _exchange(rows, basis, steps, eligible, terms, released, blocking, bounded)
         elif move != Move.NEWTON:
             edges.make_free(basis, released)

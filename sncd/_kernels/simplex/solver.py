@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sncd._kernels import penalty, work
-from sncd._kernels.arrays import EPSILON, Floats
+from sncd._kernels.arrays import EPSILON, Floats, aligned
 from sncd._kernels.dispatch import solves
 from sncd._kernels.jit import inlined, kernel, spliced
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, is_dense
@@ -37,7 +37,7 @@ STATIONARY = 8 * EPSILON  # share of ‖xⱼ‖‖u‖ below which a slope is ro
 ROUNDING = 16 * EPSILON  # of a residual, as a share of ‖β‖₁
 NOTABLE = 16.0  # times the rounding
 MAX_ROUNDS, TRIMMED_ROUNDS = 40, 4
-ROWS_PER_COEFFICIENT, SPARE_ROWS, CAUTION = 2.5, 50, 1.5  # in the first choice of near rows
+CAUTION = 1.5  # in the first choice of near rows
 
 
 class Vertex(NamedTuple):
@@ -70,8 +70,9 @@ def new_vertex(problem: Problem, point: Point, capacity: int) -> Vertex:
     typical = float(sizes[middle]) if middle < n else 1.0
     np.multiply(problem.upper, root_weight, out=point.u)
     side, box = np.ones(n, np.float32), (problem.lower, problem.upper)
-    rows = Rows(problem.X, sizes, point.u, side, root_weight, np.zeros(p), *box, False)
-    previous, change = np.zeros((2, n if near_rows.room_for_rows(problem.X, n) else 0), np.float32)
+    numbering = np.empty(0, np.int32), np.array([n])
+    rows = Rows(problem.X, sizes, point.u, side, root_weight, *numbering, np.zeros(p), *box, False)
+    previous, change = np.zeros((2, n if n >= near_rows.MIN_ROWS else 0), np.float32)
     scalars = np.full(1, typical), np.zeros(1), np.full(1, np.nan)
     return Vertex(
         edges.new_basis(capacity), rows, Trend(previous, change, typical), *scalars, typical
@@ -82,10 +83,10 @@ def with_room(vertex: Vertex) -> tuple[Simplex, Floats]:
     """Also return a vector of length n that is free between solves."""
     whole, capacity = vertex.rows, len(vertex.basis.active)
     n, p = len(whole.r), len(whole.outside)
-    room = near_rows.room_for_rows(whole.X, n)
+    room, n_values = near_rows.room_for_copy(whole.X, n, capacity)
     split = room_for_steps(room, capacity)
-    end = split + (near_rows.room_for_values(whole.X, room) if room else 0)
-    memory = np.empty(max(room_for_steps(n, capacity), end))
+    end = split + 3 * room + n_values
+    memory = aligned(1, max(room_for_steps(n, capacity), end))[0]
     whole_steps = new_steps(memory, n, p, capacity, vertex.stride)
     near_steps = new_steps(memory, room, p, capacity, vertex.stride) if room else whole_steps
     near = near_rows.new_near_rows(whole, memory[split:end], room)
@@ -228,13 +229,15 @@ def solve_simplex(
         near_rows.measure_mobility(near.mobility, problem.X, columns)
 
     status, n_pivots, caution, noise = Status.DIVERGED, 0, CAUTION, 0.0
-    least = int(ROWS_PER_COEFFICIENT * basis.size[0]) + SPARE_ROWS
+    n, size, room = len(whole.r), basis.size[0], (len(near.buffers.r), len(near.buffers.X.values))
+    least = int(near_rows.least_rows(n, size))
+    most = int(near_rows.most_rows(problem.X, n, size, len(columns), room))
     block = work.block_of(problem.X, columns, len(whole.r))
     for attempts in range(MAX_ROUNDS):
         work.count_simplex_rounds(control.meter.counts, 1.0, len(whole.r), block)
         noise = STATIONARY * largest_correlation(problem.total_weight, point.u)
         may_trim = attempts < TRIMMED_ROUNDS and basis.size[0] > 0
-        count = near_rows.choose(near, vertex.trend, whole, least, caution, may_trim)
+        count = near_rows.choose(near, vertex.trend, whole, basis, least, most, caution, may_trim)
         rows, steps = whole, state.whole_steps
         if count:
             rows, steps = near_rows.copy_out(near, whole, basis, columns, count), state.near_steps
@@ -249,7 +252,7 @@ def solve_simplex(
         refresh_correlations(problem, point, eligible)
         if not (count and (status == Status.UNBOUNDED or (status == Status.SOLVED and n_wrong))):
             break
-        least, caution = 2 * least, CAUTION * caution
+        least, caution = 2 * least - min(size, least // 2), CAUTION * caution
     if _polish_dual(problem, point, basis, level, noise):
         refresh_correlations(problem, point, eligible)
     _publish(problem, point, vertex)

@@ -9,14 +9,14 @@ from sncd._kernels import penalty, work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.dispatch import State
 from sncd._kernels.driver import HIDDEN, Plan, Solutions
+from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import UNLIMITED, Control, Status, is_quantile, is_squared
 from sncd._kernels.newton import Newton, new_newton
 from sncd._kernels.reweighting import new_reweighted
 from sncd._kernels.simplex import near_rows
 from sncd._kernels.simplex.edges import new_basis
+from sncd._kernels.simplex.pivots import dense_reading
 from sncd._kernels.simplex.solver import (
-    ROWS_PER_COEFFICIENT,
-    SPARE_ROWS,
     Vertex,
     new_vertex,
     with_room,
@@ -76,10 +76,18 @@ class ActiveSet(Method):
         """Long steps pass many rows at once, so pivots grow only as the log of the rows that cross."""
         n, block = self.facts.n, self.facts.block
         pivots = 1 + 3 * entering + 0.7 * k * np.log1p(6 * crossing / k) * (1 + 3 * k / n)
-        rows = ROWS_PER_COEFFICIENT * k + SPARE_ROWS + 4 * crossing
-        rows = np.where(rows > near_rows.room_for_rows(self.problem.X, n), n, rows)
-        work.count_pivots(counts, pivots, rows, k, block(eligible, rows / n))
-        work.count_simplex_rounds(counts, np.where(rows < n, 2.0, 1.0), n, block(eligible))
+        rows, X = np.minimum(n, near_rows.least_rows(n, k) + 4 * crossing), self.problem.X
+        room = near_rows.room_for_copy(X, n, self.facts.p)
+        is_copied = rows <= near_rows.most_rows(X, n, k, eligible, room)
+        rows = np.where(is_copied, rows, n)
+        moving = np.where(is_copied, np.maximum(0.3 * k, rows - 0.7 * k), n)
+        read = (
+            dense_reading(rows, moving, k, np.maximum(k, eligible))
+            if is_dense(X)
+            else block(eligible, rows / n)
+        )
+        work.count_pivots(counts, pivots, rows, k, read)
+        work.count_simplex_rounds(counts, 1.0 + is_copied, n, block(eligible))
 
     def _count_newton(
         self, counts: Floats, k: Floats, entering: Floats, crossing: Floats, eligible: Floats

@@ -142,9 +142,14 @@ def test_near_rows_are_the_closest_and_go_back_where_they_came_from(form):
     whole.r[:], whole.side[:], columns = r, np.sign(r), np.array([2, 0])
     if form is not np.asarray:
         run(near_rows.measure_mobility, near.mobility, problem.X, columns)
-    count = run(near_rows.choose, near, vertex.trend, whole, 60, 1.5, False)
+    count = run(
+        near_rows.choose, near, vertex.trend, whole, basis, 60, len(near.buffers.r), 1.5, False
+    )
     chosen = np.sort(np.argsort(np.abs(r) / near.mobility)[:count])
     assert 60 <= count <= 120
+    if form is np.asarray:  # its tight row comes last, where steps do not read it
+        chosen = np.append(chosen[chosen != 500], 500)
+    assert near.buffers.n_moving[0] == count - (form is np.asarray)
     part = run(near_rows.copy_out, near, whole, basis, columns, count)
     copied = np.zeros(count)
     run(add_column, copied, 1.0, part.X, 2)
@@ -152,7 +157,7 @@ def test_near_rows_are_the_closest_and_go_back_where_they_came_from(form):
     assert chosen[basis.owner[0]] == 500
     near.buffers.u[:count] = 7
     run(near_rows.copy_back, near, whole, basis, count)
-    np.testing.assert_array_equal(np.flatnonzero(whole.u == 7), chosen)
+    np.testing.assert_array_equal(np.flatnonzero(whole.u == 7), np.sort(chosen))
     assert basis.owner[0] == 500
 
 

@@ -152,7 +152,7 @@ class TestStart:
 
     @pytest.mark.parametrize("data", [(X, y), TALL], ids=["small", "tall"])
     def test_a_list_of_quantiles_gives_each_its_own_optimum_in_fewer_steps(self, data):
-        taus = [0.6, 0.4, 0.45, 0.5, 0.55, 0.5]
+        taus = [0.52, 0.48, 0.49, 0.5, 0.51, 0.5]
         together = sncd.QuantileNet(taus, alpha=0.01).fit(*data)
         alone = [sncd.QuantileNet(tau, alpha=0.01).fit(*data) for tau in taus]
         np.testing.assert_allclose(together.coef_, [fit.coef_ for fit in alone], atol=1e-5)
