@@ -31,6 +31,9 @@ hqreg_with <- function(screen) function(X, y, lambdas) lazily(
   hqreg(X, y, method = if (loss == "squared") "ls" else loss, gamma = if (loss == "huber") parameter else 1,
         tau = if (loss == "quantile") parameter else 0.5, alpha = alpha, lambda = lambdas, screen = screen)
 )
+each_tau <- function(solve) function(X, y, taus) lazily(
+  lapply(taus, function(tau) solve(X, y, tau)), function(fits) sapply(fits, coef)
+)
 fit <- switch(method,
   hqreg = hqreg_with("ASR"),
   `hqreg SR` = hqreg_with("SR"),
@@ -49,6 +52,11 @@ fit <- switch(method,
   sfn = function(X, y, lambda) lazily(
     rq.fit.sfn(X, y, tau = parameter, control = list(tmpmax = p * p / 2 + p, nnzlmax = p * p / 2 + p))
   ),
+  # These four take the quantiles in the place of λ.
+  `br by tau` = each_tau(rq.fit.br),
+  `fn by tau` = each_tau(rq.fit.fnb),
+  `pfnb by tau` = function(X, y, taus) lazily(rq.fit.pfnb(X, y, taus)),
+  `qfnb by tau` = function(X, y, taus) lazily(rq.fit.qfnb(X, y, taus)),
   hdqr = function(X, y, lambdas) lazily(hdqr(X, y, tau = parameter, lambda = lambdas, lam2 = 0)),
   # conquer takes and returns λ in rising order.
   conquer = function(X, y, lambdas) lazily(
@@ -58,7 +66,7 @@ fit <- switch(method,
 pieces <- if (method == "quantreg") as.list(lambdas) else list(lambdas)
 
 small <- seq_len(min(n, 50))
-if (stored < 0) try(fit(X[small, seq_len(min(p, 5))], y[small], head(pieces[[1]], 3)), silent = TRUE)
+if (stored < 0 && !endsWith(method, "by tau")) try(fit(X[small, seq_len(min(p, 5))], y[small], head(pieces[[1]], 3)), silent = TRUE)
 best <- Inf
 spent <- 0
 for (run in seq_len(runs)) {

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from baselines.model import Floats
 from reproduce.sources.tables import is_number, load, sparse_design
@@ -49,3 +50,12 @@ def load_workload(name: str) -> tuple[Any, Floats]:
         table = table.fillna(dict.fromkeys(labels, "None"))  # a level that was read as missing
     table = table[[response, *numbers, *labels]].dropna()
     return sparse_design(table, numbers, labels), table[response].to_numpy(np.float64)
+
+
+def load_cps() -> tuple[Floats, Floats]:
+    """Return the ten regressors of the usual wage equation for CPS1988, and log wages."""
+    table = load("AER/CPS1988")
+    years, schooling = table["experience"], table["education"]
+    dummies = pd.get_dummies(table[["ethnicity", "smsa", "region", "parttime"]], drop_first=True)
+    columns = [years, years**2, schooling, schooling * dummies.iloc[:, 0], dummies]
+    return np.column_stack(columns).astype(float), np.log(table["wage"].to_numpy())

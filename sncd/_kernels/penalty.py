@@ -1,7 +1,7 @@
 """The penalty on one coefficient, l1·|β| + l2·β²/2 between its bounds, with the level multiplied in.
 
-Screening, the solvers, λmax and the certificate know the penalty through these functions alone.
-The formulas serve NumPy arrays as well as kernels. `bounds` is `Problem.bounds`.
+Screening, the solvers, λmax and the certificate share these formulas, but each assumes this form
+and reads l1 and l2 itself. The formulas serve NumPy arrays as well as kernels. `bounds` is `Problem.bounds`.
 """
 
 import math

@@ -48,7 +48,7 @@ def search(data: Data, loss: Loss, options: Options, scheme: Scheme) -> Search:
         data = replace(data, X=data.X.tocsr())
     n_workers = min(len(scheme.folds), effective_n_jobs(scheme.n_jobs))
     check_memory(data.X, options.n_lambdas, n_workers)
-    done: list[int] = []  # how many fits are finished, on each grid so far
+    done = [0]  # how many fits are finished, on each grid so far
 
     def describe() -> str:
         return f"{done[-1]} of {len(scheme.folds) + 1} paths are fitted{' on a deeper grid' * (len(done) > 1)}"
@@ -60,6 +60,7 @@ def search(data: Data, loss: Loss, options: Options, scheme: Scheme) -> Search:
                 deeper = _deeper_grid(data, found, options.n_lambdas)
                 if deeper is None:
                     break
+                done.append(0)
                 found = _validate(data, loss, replace(options, lambdas=deeper), scheme, done)
     return found
 
@@ -99,7 +100,6 @@ def _grid(data: Data, loss: Loss, options: Options) -> Floats:
 
 
 def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: list[int]) -> Search:
-    done.append(0)
     lambdas, stop, tol = _grid(data, loss, options), new_stop_flag(), fold_tolerance(data, options)
     on_grid = replace(options, lambdas=lambdas, n_lambdas=len(lambdas), max_features=None, tol=tol)
     scorer = Scorer(data, loss, scheme.scoring)

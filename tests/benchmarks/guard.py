@@ -61,7 +61,7 @@ def check(baseline, measure=measure):
             figures = "  ".join(
                 f"{name} {found[name]:.5g} / {expected[name]:.5g}" for name in LIMITS if expected
             )
-            print(f"  {case:20} {figures:72} {', '.join(faults(found, expected)).upper() or 'ok'}")
+            print(f"  {case:24} {figures:72} {', '.join(faults(found, expected)).upper() or 'ok'}")
         suspects = tuple(
             case for case, found in results.items() if faults(found, baseline.get(case))
         )

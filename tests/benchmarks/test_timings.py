@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import sncd
 from reproduce.sources.designs import timing_design
+from reproduce.sources.families import FAMILIES
 from tests.problems import labelled_table
 
 SHAPES = {"tall": (3000, 80), "wide": (100, 4000)}
@@ -30,8 +31,22 @@ TABLES = {  # rows, numeric columns, the levels of each label, the loss, and λ 
     "path-squared-dummies": (30_000, 0, (900, 300, 5), sncd.Squared(), None),
     "path-squared-tall-sparse": (60_000, 3, (40, 12, 5), sncd.Squared(), None),
 }
-CASES += TABLES
-ROUNDS = 9
+FAMILY_FITS = {  # the family, n, p, the loss, and the options
+    "cliff-fixed-effects": ("fixed effects", 20_000, 2000, sncd.Quantile(), {"lambdas": [0.0]}),
+    "cliff-four-lambdas": (
+        "independent",
+        20_000,
+        300,
+        sncd.Quantile(),
+        {"lambdas": np.geomspace(1e-3, 1e-4, 4)},
+    ),
+    "crowded-huber-text": ("text", 800, 6000, sncd.Huber(), {"n_lambdas": 30}),
+    "crowded-quantile-text": ("text", 1000, 8000, sncd.Quantile(), {"n_lambdas": 30, "tol": 1e-3}),
+    "crowded-quantile-dense": ("embeddings", 1000, 768, sncd.Quantile(), {}),
+    "one-quantile-small": ("independent", 200, 5, sncd.Quantile(), {"lambdas": [0.0]}),
+}
+CASES += [*TABLES, *FAMILY_FITS]
+ROUNDS, FEWER_ROUNDS = 9, {"cliff-four-lambdas": 3}
 
 
 @numba.njit(fastmath={"reassoc", "contract"})
@@ -47,6 +62,13 @@ def calibration(table, vector):
 
 
 def problem_of(case):
+    if case in FAMILY_FITS:
+        family, n, p, loss, options = FAMILY_FITS[case]
+        return (
+            *FAMILIES[family](np.random.default_rng(0), n, p),
+            loss,
+            {"solver": "auto", **options},
+        )
     if case in TABLES:
         n, n_numbers, levels, loss, lambdas = TABLES[case]
         X, y = labelled_table(n, n_numbers, levels)
@@ -72,7 +94,7 @@ def test_path(benchmark, case):
         path = benchmark.pedantic(
             lambda: sncd.fit_path(X, y, loss, **options),
             setup=calibrate,
-            rounds=ROUNDS,
+            rounds=FEWER_ROUNDS.get(case, ROUNDS),
             warmup_rounds=1,
         )
     benchmark.extra_info.update(
@@ -81,4 +103,4 @@ def test_path(benchmark, case):
         full_scans=round(path.n_scanned.sum() / X.shape[1], 1),
     )
     assert path.converged.all()
-    assert path.gaps.max() <= (0.5 if options["solver"] == "sncd" else 1e-9)
+    assert path.gaps.max() <= (0.5 if options["solver"] == "sncd" else options.get("tol", 1e-9))

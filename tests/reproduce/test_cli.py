@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import sncd
+from reproduce.benchmarks.peers import shapes
 from reproduce.cli import main
 from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
@@ -62,6 +63,7 @@ def test_committed_results_open_and_match_their_tables(tmp_path):
     shutil.copytree(COMMITTED.parent / "figures", tmp_path / "figures")
     for arguments in (
         ["peers"],
+        ["routes"],
         ["scaling"],
         ["variants"],
         ["recovery"],
@@ -99,6 +101,28 @@ def test_peers_without_r(tmp_path, monkeypatch):
 def test_the_studies_of_penalties(name, tmp_path):
     assert run(tmp_path, name, "--quick", *["--jobs", "1"] * (name == "recovery")) == 0
     assert "MCP" in (tmp_path / "results" / f"{name}.md").read_text("utf-8")
+
+
+def test_routes_forces_each_method_that_applies(tmp_path):
+    assert run(tmp_path, "routes", "--quick") == 0
+    rows = read_result(tmp_path / "results" / "routes.csv").measured
+    assert rows.groupby("problem")["method"].nunique().min() >= 3
+    assert rows.loc[rows["method"] == "default", "certified"].all()
+    assert (tmp_path / "figures" / "routes.png").exists()
+
+
+def test_peers_on_other_shapes_writes_its_own_table(tmp_path, monkeypatch):
+    small = [
+        (work, "independent", 60, 4, "quantile")
+        for work in dict.fromkeys(cell[0] for cell in shapes.CELLS)
+    ]
+    monkeypatch.setattr(shapes, "CELLS", small)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert run(tmp_path, "peers", "--only", "shapes") == 0
+    rows = read_result(tmp_path / "results" / "shapes.csv").measured.query("method == 'exact'")
+    assert len(rows) == 4
+    assert rows["worst_D"].abs().max() < 1e-9
+    assert not (tmp_path / "results" / "peers.csv").exists()
 
 
 def test_scaling(tmp_path):

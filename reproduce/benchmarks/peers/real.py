@@ -84,9 +84,13 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     return [shape | row for row in rows]
 
 
+def usual_model(loss: str, y: Floats) -> Model:
+    """Return the lasso for the median, for the default γ, or for least squares."""
+    return Model(loss, float(np.ptp(np.percentile(y, [25, 75]))) / 10 if loss == "huber" else 0.5)
+
+
 def _problem(X: Any, y: Floats, unit: Unit) -> tuple[Model, Floats]:
-    parameter = np.ptp(np.percentile(y, [25, 75])) / 10 if unit["loss"] == "huber" else 0.5
-    model = Model(unit["loss"], float(parameter))
+    model = usual_model(unit["loss"], y)
     if unit["task"] == "One fit":
         return model, np.array([PENALTY.get(unit["data"], 0.0)])
     largest = sncd.fit_path(X, y, loss_of(model), n_lambdas=1).lambdas

@@ -1,6 +1,7 @@
 """Time and accuracy of both our solvers beside each installed rival, on the same λ grid."""
 
 from argparse import ArgumentParser
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 import sncd
 from baselines import Model, SolverError, UnavailableError, objective, standardize
 from reproduce.benchmarks.peers import real as real_peers
+from reproduce.benchmarks.peers import shapes
 from reproduce.benchmarks.peers.outputs import (
     PATIENCE,
     RUNS,
@@ -86,7 +88,7 @@ def _usual_cases(settings: Settings) -> list[Unit]:
         cases += [
             {"group": f"Figure 2, {n} × {p}", "n": n, "p": p, **lasso} for n, p in LARGE_SHAPES
         ]
-        cases += real_peers.units()
+        cases += real_peers.units() + shapes.units()
     return cases
 
 
@@ -130,6 +132,8 @@ def _rivals(case: Case) -> list[str]:
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     if "task" in unit:
         return real_peers.measure(settings, unit)
+    if "work" in unit:
+        return shapes.measure(settings, unit)
     try:
         case = _case(settings, unit)
     except DataUnavailableError as error:
@@ -169,16 +173,37 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     return rows
 
 
+def _has_cells(of_shapes: bool, settings: Settings) -> bool:
+    if settings.data or "data" in settings.options:
+        return not of_shapes
+    return any(("work" in unit) == of_shapes for unit in units(settings))
+
+
 EXPERIMENT = Experiment(
     "peers",
     units,
     measure,
-    (Output("peers", tables, draw),),
+    (
+        Output(
+            "peers",
+            tables,
+            draw,
+            lambda rows: rows[~shapes.is_shape(rows)],
+            partial(_has_cells, False),
+        ),
+        Output(
+            "shapes",
+            shapes.tables,
+            None,
+            lambda rows: rows[shapes.is_shape(rows)],
+            partial(_has_cells, True),
+        ),
+    ),
     add_options=add_options,
     suffix=lambda settings: "_data" if "data" in settings.options or settings.data else "",
     cost=lambda unit: (
         15
-        if unit["group"].startswith("Figure") or "task" in unit
+        if unit["group"].startswith("Figure") or "task" in unit or "work" in unit
         else 1 + unit.get("p", 0) / 25_000
     ),
 )

@@ -122,7 +122,7 @@ def choose(
     The tight rows of dense data come last.
     """
     r, change, unit, mobility = whole.r, trend.change, trend.unit, near.mobility
-    if least > room:
+    if not 0 < least <= room:
         return 0
     movement = size = 0.0
     for i in range(len(r)):

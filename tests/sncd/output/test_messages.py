@@ -2,6 +2,8 @@
 
 import dataclasses
 import logging
+import sys
+import threading
 from typing import NamedTuple
 
 import numba
@@ -10,6 +12,7 @@ import pytest
 
 import sncd
 from sncd._kernels import cache, jit
+from sncd._output import progress
 from tests.problems import three_signals
 from tests.sncd.solve.test_resources import python
 
@@ -70,3 +73,36 @@ def test_the_cache_digest_sees_an_edit_in_a_subfolder(tmp_path):
         (tmp_path / "linalg" / "deep.py").write_text(text)
         digests.add(cache.source_digest(tmp_path))
     assert len(digests) == 2
+
+
+def fit_slowly(monkeypatch, call, is_terminal=True, **options):
+    """Make each call wait until its notice, if one is due, has been given."""
+    timers, start = [], threading.Timer.start
+    monkeypatch.setattr(progress, "NOTICE_SECONDS", 0.0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(
+        threading.Timer, "start", lambda timer: (timers.append(start(timer)), timer.join())
+    )
+    call(*three_signals(), sncd.Huber(), n_lambdas=4, time_limit=1e3, **options)
+    return len(timers)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"), [(sncd.fit_path, "0 of 4 λ"), (sncd.cross_validate, "0 of 6 paths")]
+)
+def test_a_long_call_says_once_how_far_it_is(call, words, monkeypatch, capsys):
+    assert fit_slowly(monkeypatch, call, **({"cv": 5} if call is sncd.cross_validate else {})) == 1
+    said = capsys.readouterr().err
+    assert said.count(words) == said.count("max_features") == 1
+
+
+@pytest.mark.parametrize("call", [sncd.fit_path, sncd.cross_validate])
+@pytest.mark.parametrize("options", [{"is_terminal": False}, {"progress": True}])
+def test_but_not_into_a_file_or_beside_a_bar(call, options, monkeypatch):
+    assert fit_slowly(monkeypatch, call, **options) == 0
+
+
+@pytest.mark.parametrize("kind", [sncd.QuantileNetCV, sncd.HuberNetCV])
+def test_the_cv_estimators_show_progress(kind, capsys):
+    kind(cv=3, progress=True).fit(*three_signals())
+    assert "4/4" in capsys.readouterr().err

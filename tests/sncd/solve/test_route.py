@@ -145,7 +145,7 @@ def test_methods_whose_squares_would_not_fit_in_memory_leave_it_to_those_with_no
     monkeypatch.setattr("sncd._solve.methods.base.memory_limit", lambda: 1000)
     X, y = regression(60, 40)
     path = sncd.fit_path(X, y, loss, lambdas=[0.01])
-    assert list(path.methods) == ["proximal"]
+    assert list(path.methods) in (["proximal"], ["primal-dual"])
     assert np.abs(excess(X, y, path)).max() <= 1e-8
 
 
@@ -168,7 +168,9 @@ class SmoothedQuantile(_DualBox):
         return -0.4, 1.6, 0.5
 
 
-@pytest.mark.parametrize("method", ["newton", "interior", "band", "row sweeps", "proximal"])
+@pytest.mark.parametrize(
+    "method", ["newton", "interior", "band", "row sweeps", "primal-dual", "proximal"]
+)
 def test_a_loss_added_by_the_recipe_is_solved_by_each_method(method):
     X, y = labelled_table(1500, 3, (20, 5))
     path = fit_by(

@@ -8,6 +8,7 @@ from sklearn.linear_model import RidgeCV
 from sklearn.metrics import r2_score
 
 import sncd
+from reproduce.sources.families import text
 from tests.problems import three_signals
 
 X, y = three_signals()
@@ -107,3 +108,15 @@ def test_a_far_row_that_the_fit_follows_is_fitted_where_it_is():
 def test_an_integer_number_of_alphas_is_a_count():
     assert len(sncd.HuberNetCV(alphas=7).fit(X, y).alphas_) == 7
     assert list(sncd.HuberNetCV(alphas=0.1).fit(X, y).alphas_) == [0.1]
+
+
+@pytest.mark.parametrize("loss", [sncd.Huber(), sncd.Quantile()], ids=str)
+def test_loose_folds_choose_as_exact_ones_do_and_the_fit_stays_certified(loss):
+    X, y = text(np.random.default_rng(0), 500, 3000)
+    options = {"cv": 3, "n_lambdas": 25, "lambda_min_ratio": 0.1}
+    loose, exact = (
+        sncd.cross_validate(X, y, loss, **options, **tol) for tol in ({}, {"tol": 2e-9})
+    )
+    assert abs(int(np.argmin(loose.choice_mean)) - int(np.argmin(exact.choice_mean))) <= 1
+    np.testing.assert_allclose(loose.mean, exact.mean, rtol=2e-3)
+    assert loose.path.gaps.max() <= 1e-9
