@@ -10,7 +10,8 @@ from sncd._problem.blocks import dense_columns, is_large, residuals, take_column
 from sncd._problem.structure import is_mostly_stored
 
 MAX_COLUMNS = 2000
-LEAST_SAVING = 3  # stored values, per entry of the square
+LEAST_SAVING = 3  # dense values, per entry of the square
+SPARSE_COST = 6  # of a sparse value, in dense ones
 # Forming XᵀX errs by about ε. While pivots keep this share of a column, that stays far below any tolerance.
 LEAST_PIVOT = 1e-3
 COLLINEAR = 1e-12  # share of a column that is rounding
@@ -24,7 +25,9 @@ def compress_rows(problem: Problem, stop: Ints) -> Problem:
     """
     X, n, p = problem.X, len(problem.y), len(problem.l1)
     n_stored = int((X.stop - X.start).sum())
-    is_worthwhile = 0 < p <= MAX_COLUMNS and LEAST_SAVING * p * p <= n_stored
+    is_worthwhile = 0 < p <= MAX_COLUMNS and LEAST_SAVING * p * p <= n_stored * (
+        1 if is_dense(X) else SPARSE_COST
+    )
     if not (is_squared(problem) and is_worthwhile and (is_dense(X) or is_large(problem))):
         return problem
     from scipy.linalg import lapack, solve_triangular

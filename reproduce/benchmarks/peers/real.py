@@ -84,7 +84,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     return [shape | row for row in rows]
 
 
-def usual_model(loss: str, y: Floats) -> Model:
+def usual_model(loss: Any, y: Floats) -> Model:
     """Return the lasso for the median, for the default γ, or for least squares."""
     return Model(loss, float(np.ptp(np.percentile(y, [25, 75]))) / 10 if loss == "huber" else 0.5)
 

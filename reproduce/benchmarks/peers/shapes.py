@@ -1,7 +1,7 @@
 """The cells of `peers` at the ends of the range: thousands of active features, and many small fits."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -61,7 +61,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
 
 
 def _scored(
-    ours: dict[str, Callable[[], Any]],
+    ours: Mapping[str, Callable[[], Any]],
     rivals: dict[str, Callable[[], Fit]],
     excess: Callable[[Any], float],
     runs: int = RUNS,

@@ -133,7 +133,9 @@ def _constants(rows: pd.DataFrame) -> list[Table]:
     fitting, judged = runs[~runs["is_judged"]], runs[runs["is_judged"]]
     prices, biases = (
         constants.fit_prices(fitting),
-        constants.fit_biases(runs[is_close & ~runs["is_judged"]]),
+        constants.fit_biases(
+            runs[is_close & ~runs["is_judged"] & (runs["seconds"] > LEAST_SECONDS)]
+        ),
     )
     errors = constants.time_over_work(judged, prices).quantile([0.05, 0.95])
     caption = (

@@ -52,7 +52,7 @@ BAND_SPREAD = 3.0  # μ at the start, against the width of the band
 
 class Band(LevelByLevel):
     name = "band"
-    least_calls, grace = 20 * CALLS_PER_STEP, 1.5
+    least_calls = 20 * CALLS_PER_STEP
 
     def applies(self, level: float) -> bool:
         return (

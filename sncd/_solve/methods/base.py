@@ -40,7 +40,6 @@ def no_counts() -> Floats:
 class Method(ABC):
     name: str
     least_calls = 0  # for one λ; a rival that needs less than these spares this one its prediction
-    grace = 1.0  # times its allowance that it may spend; more where stopping would waste its work
 
     def __init__(self, facts: Facts, concave: Concave | None) -> None:
         self.facts, self.problem, self.concave = facts, facts.problem, concave

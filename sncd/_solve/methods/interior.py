@@ -244,7 +244,7 @@ class Interior(LevelByLevel):
     """Solve on the columns that the start suggests, then with any others that the answer needs."""
 
     name = "interior"
-    least_calls, grace = 10 * CALLS_PER_STEP, 1.5
+    least_calls = 10 * CALLS_PER_STEP
 
     def applies(self, level: float) -> bool:
         return not is_squared(self.problem) and (level < math.inf or self.facts.n_free > 0)

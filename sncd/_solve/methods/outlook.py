@@ -21,6 +21,7 @@ STRONGEST = 0.3  # a guess at the largest correlation of a column with the null 
 GROWTH = 0.6  # signals in the fit grow about as this power of 1/λ
 FEW = 10  # columns, whose spread says no more than the noise does
 SAMPLED_ROWS = 500
+FOREIGN = 3.0  # how far another fit usually is from the optimum, as a `doubt`
 
 
 class Position(NamedTuple):
@@ -39,7 +40,9 @@ def position_at(problem: Problem, beta: Floats, level: float) -> Position:
     """Stand at coefficients from another fit, or at zero, which may be any distance away."""
     unknown = np.full(len(beta), np.inf)
     return Position(
-        Point(beta, np.zeros(0), unknown), level, 1.0 if beta.any() else math.sqrt(len(problem.y))
+        Point(beta, np.zeros(0), unknown),
+        level,
+        FOREIGN if beta.any() else math.sqrt(len(problem.y)),
     )
 
 

@@ -58,6 +58,7 @@ SUFFICIENT, NECESSARY, LONGEST = 0.2, 0.8, 0.15
 SINGLE_GAP = (
     1e-5  # down to here, dense columns are read in single precision, which is twice as fast
 )
+DENSE_STEPS = 3  # times as many, since dense columns tend to be correlated
 DENSE_WIDTH, SPARSE_WIDTH = 16, 1024  # columns that are read at a time
 
 
@@ -90,7 +91,9 @@ class PrimalDual(LevelByLevel):
             steps = 15 * max(gap, 1e-7) ** -0.5
         else:
             steps = 50 * outlook.digits * (1.05 - min(1.0, k / facts.n)) ** -0.5
-        steps *= (1 + math.log1p(outlook.distance)) * (1.5 if is_dense(self.problem.X) else 1)
+        steps *= (1 + math.log1p(outlook.distance)) * (
+            DENSE_STEPS if is_dense(self.problem.X) else 1
+        )
         columns = min(facts.p, k * (1.5 + 3 * min(1.0, outlook.distance)))
         self._count_round(counts, facts.block(columns))
         self._count_steps(counts, steps, facts.block(columns), gap)

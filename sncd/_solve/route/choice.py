@@ -8,7 +8,7 @@ from sncd._solve.methods.base import Method
 from sncd._solve.methods.outlook import Outlook, Position
 from sncd._solve.route.prices import BIASES
 
-PATIENCE = 1.25  # times its own bid that a leader may spend, whatever the others'
+GRACE = 1.4  # times the next bid that a leader may spend, since stopping wastes what it has done
 MEMORY = 0.5  # the weight of a method's record when it runs again
 FADING = 0.05  # the weight against that record of the work that others have done since,
 SCOPE = 0.5  # and of the work now predicted, since a short run says little about a long one
@@ -18,10 +18,9 @@ Choose = Callable[[dict[str, float], float], tuple[str, float]]
 
 
 def cheapest(bids: dict[str, float], level: float) -> tuple[str, float]:
-    """The leader stops once it has spent what the next best would, so a wrong choice costs about twice."""
+    """The leader stops soon after it has spent what the next best would, which bounds a wrong choice."""
     leader, *others = sorted(bids, key=bids.__getitem__)
-    rival = bids[others[0]] if others else math.inf
-    return leader, max(rival, PATIENCE * bids[leader])
+    return leader, GRACE * bids[others[0]] if others else math.inf
 
 
 def forced(name: str) -> Choose:
@@ -40,6 +39,7 @@ class Bidder:
         self.method, self._meter = method, meter
         self.least = method.least_calls * meter.prices[work.CALL]
         self.on_this_lambda = 0.0  # its work there so far, or infinity if it has failed
+        self.was_stopped = False  # there, at its limit
         self._spent = self._predicted = self._last_seen = 0.0
 
     def expected(self, outlook: Outlook) -> float:
@@ -55,9 +55,8 @@ class Bidder:
         if self._spent > 0 and self._predicted > 0 and expected < math.inf:
             doubt = FADING * (work.spent(self._meter) - self._last_seen) + SCOPE * expected
             expected *= (self._spent / self._predicted) ** (self._spent / (self._spent + doubt))
-        return max(
-            expected + self.setup(outlook.start) / n_left, self.on_this_lambda, self.least, 1.0
-        )
+        sunk = self.on_this_lambda * (1.0 if self.was_stopped else 1 / GRACE)
+        return max(expected + self.setup(outlook.start) / n_left, sunk, self.least, 1.0)
 
     def learn(self, spent: float, predicted: float, is_finished: bool) -> None:
         predicted *= BIASES[self.method.name]

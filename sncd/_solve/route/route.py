@@ -174,7 +174,6 @@ class Route:
             name, allowance = self.choose(bids, plan.levels[first])
             bidder = self._bidders[name]
             leader, setup, earlier = bidder.method, bidder.setup(start), bidder.on_this_lambda
-            allowance *= leader.grace
         kept = start._replace(point=start.point._replace(beta=start.point.beta.copy()))
         pause = before + setup + max(LEAST_STINT, STINT_SHARE * before)
         budget = control._replace(limit=before + setup + allowance - earlier)
@@ -184,7 +183,7 @@ class Route:
         if leader.position is None:
             if leader is self.active_set:  # it has spoiled the point, which was its own
                 self.position = position_at(self.problem, kept.point.beta, start.level)
-        elif step > first or leader.position.level <= start.level:
+        elif step > first or self._is_worth_taking(leader, start, status):
             self.position = leader.position
         if self._asks or status not in (Status.SOLVED, Status.TOO_MANY_FEATURES):
             self._asks, spent = True, max(0.0, work.spent(self.meter) - before - setup)
@@ -197,9 +196,21 @@ class Route:
                 spent,
                 control.tol,
             )
+            self._bidders[leader.name].was_stopped = status == Status.OVER_LIMIT
             if status == Status.OVER_LIMIT and step > first:
                 self._bidders[leader.name].on_this_lambda = allowance
         return leader, step, status
+
+    def _is_worth_taking(self, leader: Method, start: Position, status: Status) -> bool:
+        """An active set that is part of the way would lose its basis for a rival's unfinished point."""
+        assert leader.position is not None
+        if (
+            status == Status.OVER_LIMIT
+            and leader is not self.active_set
+            and self._bidders[self.active_set.name].on_this_lambda
+        ):
+            return False
+        return leader.position.level <= start.level
 
     def _account(
         self,

@@ -36,9 +36,8 @@ def work_of(X, y, loss, choose=cheapest, **options):
     return spent(route.meter)
 
 
-def test_the_cheapest_leads_until_it_has_spent_what_the_next_would():
-    assert cheapest({"a": 9.0, "b": 2.0, "c": 5.0}, 1.0) == ("b", 5.0)
-    assert cheapest({"a": 2.0, "b": 2.1}, 1.0) == ("a", 2.5)
+def test_the_cheapest_leads_until_it_has_spent_somewhat_more_than_the_next_would():
+    assert cheapest({"a": 9.0, "b": 2.0, "c": 5.0}, 1.0) == ("b", 7.0)
     assert cheapest({"a": 2.0}, 1.0) == ("a", math.inf)
 
 
