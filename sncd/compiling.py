@@ -6,10 +6,11 @@ from itertools import product
 import numpy as np
 
 from sncd._input.solvers import SOLVERS
+from sncd._solve.path.unpenalized import fit_each
 from sncd._solve.route.choice import forced
 from sncd._solve.route.prices import BIASES
 from sncd._variants import fit_exactly
-from sncd.fit import fit_path
+from sncd.fit import check_inputs, fit_path
 from sncd.losses import Huber, Quantile, Squared
 from sncd.penalties import MCP
 
@@ -17,8 +18,9 @@ from sncd.penalties import MCP
 def precompile() -> None:
     """Compile every solver and fill the cache, so that no later fit waits for that.
 
-    Call it while building an image, or once before starting a cluster's workers. It takes about three
-    minutes, and a second if the cache is full. The cache suits only processors of this one's kind.
+    Call it while building an image, or once before starting a cluster's workers. It takes two or
+    three minutes, and a second if the cache is full. The cache suits only processors of this one's kind.
+    With the compiled wheel there is nothing to do.
     """
     from scipy import sparse
 
@@ -34,6 +36,10 @@ def precompile() -> None:
             small = fit_path(X[:50], y[:50], loss, n_lambdas=3)
             fit_path(X[:50], y[:50], loss, lambdas=small.lambdas[-1:], start=small)
             fit_path(X[:50], y[:50], loss, n_lambdas=3, penalty=MCP())
+        data, median, options = check_inputs(X[:50], y[:50], Quantile(), None, lambdas=[0.0])
+        (refit,) = fit_each(data, options, [median], keeps_vertices=True)[1]
+        assert refit is not None
+        refit(np.ones((1, 50)), np.ones(50))
         for solver in SOLVERS:
             fit_path(X[:50], y[:50], Huber(10.0), n_lambdas=3, solver=solver)
         for design in (X, dummies):  # large enough for the kernels that spare memory

@@ -31,6 +31,7 @@ class Trend(NamedTuple):
     previous: NDArray[np.float32]  # residuals one λ earlier
     change: NDArray[np.float32]  # their last change
     unit: float
+    expected: float = 0.0  # a further move, either way, for each unit of a row's mobility
 
 
 class NearRows(NamedTuple):
@@ -128,7 +129,7 @@ def choose(
     for i in range(len(r)):
         movement += (unit * change[i]) ** 2
         size += abs(r[i])
-    band = caution * math.sqrt(movement / len(r))
+    band = caution * (math.sqrt(movement / len(r)) + trend.expected)
     if not band > 0.0:
         band = size * least / len(r) ** 2
     for _ in range(MAX_TRIES):

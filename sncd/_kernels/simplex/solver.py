@@ -14,7 +14,7 @@ from sncd._kernels.arrays import EPSILON, Floats, aligned
 from sncd._kernels.dispatch import solves
 from sncd._kernels.jit import inlined, kernel, spliced
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, is_dense
-from sncd._kernels.linalg.vectors import add_rows, clip, copy_scaled, dot, fill, multiply
+from sncd._kernels.linalg.vectors import add_rows, clip, copy_scaled, dot, fill, multiply, power
 from sncd._kernels.model import Control, Point, Problem, Status, largest_correlation, with_steps
 from sncd._kernels.screening import Eligible, members, refresh_correlations
 from sncd._kernels.simplex import edges, near_rows
@@ -50,6 +50,7 @@ class Vertex(NamedTuple):
     jitter_size: Floats  # (1,) the pivots see y + this · jitter
     level: Floats  # (1,) of the last solve
     typical: float  # the median nonzero |y|
+    row_scale: Floats  # (n,) of the jitter
 
 
 class Simplex(NamedTuple):
@@ -75,7 +76,12 @@ def new_vertex(problem: Problem, point: Point, capacity: int) -> Vertex:
     previous, change = np.zeros((2, n if n >= near_rows.MIN_ROWS else 0), np.float32)
     scalars = np.full(1, typical), np.zeros(1), np.full(1, np.nan)
     return Vertex(
-        edges.new_basis(capacity), rows, Trend(previous, change, typical), *scalars, typical
+        edges.new_basis(capacity),
+        rows,
+        Trend(previous, change, typical),
+        *scalars,
+        typical,
+        root_weight,
     )
 
 
@@ -100,7 +106,7 @@ def _jitter(vertex: Vertex, i: int) -> float:
     bits = np.uint32((bits ^ (bits >> np.uint32(15))) * np.uint32(0x85EBCA77))
     bits = np.uint32((bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE3D))
     signed = np.int32(bits ^ (bits >> np.uint32(16)))
-    return signed * 2.0**-31 * vertex.typical * vertex.rows.root_weight[i]
+    return signed * 2.0**-31 * vertex.typical * vertex.row_scale[i]
 
 
 @kernel
@@ -214,7 +220,7 @@ def solve_simplex(
     vertex, near, columns = state.vertex, state.near, members(eligible)
     basis, whole = vertex.basis, vertex.rows
     terms = Coefficients(problem.l1, problem.l2, problem.bounds, point.beta)
-    jitter_size = JITTER * JITTER_DECAY**attempt
+    jitter_size = JITTER * power(JITTER_DECAY, attempt)
     if jitter_size != vertex.jitter_size[0]:
         if attempt > 0 or math.isnan(basis.length[0]):
             edges.rebuild(basis, problem.X)

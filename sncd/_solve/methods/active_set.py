@@ -54,7 +54,7 @@ class ActiveSet(Method):
         super().__init__(facts, workspace.concave)
         self.name = "simplex" if is_quantile(self.problem) else "newton"
         self.workspace, self.top = workspace, math.inf  # the level that it set out from
-        self._state: Newton | Vertex | None = None
+        self.state: Newton | Vertex | None = None
         self._capacity = 0
 
     def predict(self, outlook: Outlook) -> Floats | None:
@@ -135,23 +135,23 @@ class ActiveSet(Method):
         return first + int(np.count_nonzero(slots[:step] != HIDDEN)), status
 
     def _set_out(self, start: Position, level: float) -> None:
-        if self._state is not None:
+        if self.state is not None:
             self.workspace = self.workspace.for_problem(self.problem)
         is_cold = start.level == math.inf
         needed = 0 if is_cold else int(np.count_nonzero(start.point.beta)) + self.facts.n_free
         self._capacity = max(1, min(self.facts.p, max(FIRST_CAPACITY, needed + needed // 4)))
         new_state = new_vertex if is_quantile(self.problem) else new_newton
-        self._state = new_state(self.problem, self.workspace.point, self._capacity)
+        self.state = new_state(self.problem, self.workspace.point, self._capacity)
         self.position, self.top = start, start.level
         if not is_cold:
-            warm.load(self._state, self.workspace, start.point.beta, level)
+            warm.load(self.state, self.workspace, start.point.beta, level)
 
     def inherit(self, earlier: "ActiveSet", level: float) -> Position:
         """Take the basis of a fit at this level to another quantile. It is a vertex of this problem too."""
-        assert isinstance(earlier._state, Vertex)
+        assert isinstance(earlier.state, Vertex)
         self.workspace, self._capacity, self.top = earlier.workspace, earlier._capacity, level
         self.workspace.problem = self.problem
-        self._state = warm.tilt(earlier._state, self.workspace, level)
+        self.state = warm.tilt(earlier.state, self.workspace, level)
         shift = abs(self.problem.upper - earlier.problem.upper)
         self.position = Position(self.workspace.point, level, 2 * shift * math.sqrt(self.facts.n))
         return self.position
@@ -177,8 +177,8 @@ class ActiveSet(Method):
             control.meter.counts[work.CALL] += CALLS
             if not is_limited:
                 control = control._replace(max_iter=BASE_STEPS + STEPS_PER_COLUMN * self._capacity)
-            assert self._state is not None
-            state: State = self._state
+            assert self.state is not None
+            state: State = self.state
             scratch = None
             if isinstance(state, Vertex):  # its room is freed between calls, for others to use
                 state, scratch = with_room(state)
@@ -197,14 +197,14 @@ class ActiveSet(Method):
                 return step, status
 
     def _grow(self) -> bool:
-        capacity, state = min(self.facts.p, 2 * self._capacity), self._state
+        capacity, state = min(self.facts.p, 2 * self._capacity), self.state
         if not fits_in_memory(2 * capacity**2):
             return False
         if isinstance(state, Vertex):
-            self._state = state._replace(basis=_copied(state.basis, new_basis(capacity)))
+            self.state = state._replace(basis=_copied(state.basis, new_basis(capacity)))
         else:
             scratch = self.workspace.point._replace(u=np.empty(self.facts.n))
-            self._state = _copied(state, new_newton(self.problem, scratch, capacity))
+            self.state = _copied(state, new_newton(self.problem, scratch, capacity))
         self._capacity = capacity
         return True
 

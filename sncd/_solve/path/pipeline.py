@@ -57,6 +57,7 @@ class Variant(NamedTuple):
     choose: Choose = cheapest
     work: Floats | None = None  # this and the next are as in `follow_as_in_the_paper`
     bookmark: Bookmark | None = None
+    reduces: bool = True  # whether rows may be merged or compressed
 
 
 class Pipeline:
@@ -66,12 +67,12 @@ class Pipeline:
         self, data: Data, options: Options, stop: Ints, variant: Variant | None = None
     ) -> None:
         self._anchored, self._asked, self._stop = anchor(data, options), options, stop
-        self._data, self._options, self._anchors = self._anchored
+        self._data, self.options, self._anchors = self._anchored
         self._variant = variant or Variant()
         self._solver = self._variant.solver or SOLVERS[options.solver]
         self._max_features = UNLIMITED if options.max_features is None else options.max_features
         self.is_convex = options.penalty is None or options.l1_ratio == 0
-        self._scaled: Scaled | None = None
+        self.scaled: Scaled | None = None
         self._out: Solutions | None = None
         self.route: Route | None = None  # of the last fit
         self._last: Route | None = None  # that route, while the next fit may take its basis
@@ -105,25 +106,23 @@ class Pipeline:
                 return lambdas, self._unscale(scaled, loss, lambdas, k, status)
 
     def _scale(self, loss: Loss, least_reach: float) -> Scaled:
-        if self._scaled is None or least_reach:
+        if self.scaled is None or least_reach:
             scaled = scale_problem(self._anchored, loss, least_reach)
-            if self._solver.is_exact:
+            if self._solver.is_exact and self._variant.reduces:
                 reduced = merge_equal_rows(compress_rows(scaled.problem, self._stop))
                 scaled = scaled if reduced is scaled.problem else replace(scaled, problem=reduced)
-            self._scaled = scaled
-        problem, (lower, upper, _) = self._scaled.problem, loss._box()
+            self.scaled = scaled
+        problem, (lower, upper, _) = self.scaled.problem, loss._box()
         if problem.upper != upper:
             problem = problem._replace(lower=lower, upper=upper)
         if not self.is_convex:  # reweighting overwrites it
             problem = problem._replace(l1=problem.l1.copy())
         return (
-            self._scaled
-            if problem is self._scaled.problem
-            else replace(self._scaled, problem=problem)
+            self.scaled if problem is self.scaled.problem else replace(self.scaled, problem=problem)
         )
 
     def _concave(self, scaled: Scaled) -> Concave | None:
-        penalty = self._options.penalty
+        penalty = self.options.penalty
         if penalty is None or self.is_convex:
             return None
         return Concave(*penalty._shape(), scaled.problem.l1.copy(), scaled.stretch)
@@ -132,7 +131,7 @@ class Pipeline:
         self, scaled: Scaled, loss: Loss, earlier: Path | Guess | None, n_wanted: int | None
     ) -> tuple[Floats, int, Status]:
         """Fill the output. Return the grid, how many of its λ were solved, and why no more."""
-        problem, options, given = scaled.problem, self._options, self._options.lambdas
+        problem, options, given = scaled.problem, self.options, self.options.lambdas
         p = self._data.X.shape[1]
         self._out = out = new_solutions(
             options.n_lambdas, p, scaled.target, scaled.unit, scaled.offset
@@ -179,7 +178,7 @@ class Pipeline:
 
     def _fit_null(self, scaled: Scaled, route: Route, control: Control) -> NullModel:
         """This stage is exact for every solver, so that all of them get the same grid."""
-        problem, options = scaled.problem, self._options
+        problem, options = scaled.problem, self.options
         control = control._replace(max_iter=UNLIMITED, tol=min(self._certified_gap(), EXACT.tol))
         fit, wanted = route.fit_null(control), options.lambdas
         if wanted is not None:
@@ -193,7 +192,7 @@ class Pipeline:
         return NullModel(fit, lambda_max)
 
     def _certified_gap(self) -> float:
-        return self._options.tol if self._solver.is_exact else EXACT.tol
+        return self.options.tol if self._solver.is_exact else EXACT.tol
 
     def _record_null(self, null: NullModel, out: Solutions, count: int) -> None:
         beta, gap = null.fit.point.beta, null.lambda_max.gap
@@ -232,15 +231,15 @@ class Pipeline:
             n_violations=out.n_violations[:k],
             n_scanned=out.n_scanned[:k],
             loss=loss,
-            l1_ratio=self._options.l1_ratio,
-            solver=self._options.solver,
+            l1_ratio=self.options.l1_ratio,
+            solver=self.options.solver,
             feature_names=self._data.names,
             diverged_at=float(lambdas[k]) if status == Status.DIVERGED else None,
-            penalty=self._options.penalty,
+            penalty=self.options.penalty,
             losses=out.losses[:k] / scaled.problem.total_weight,
             n_rows=count_rows(self._data),
             has_offset=self._data.observed is not None,
-            methods=np.array([finishers.get(slot, self._options.solver) for slot in range(k)], str),
+            methods=np.array([finishers.get(slot, self.options.solver) for slot in range(k)], str),
             _freedom=freedom_of(self._data, self._asked, scaled, out.is_used),
         )
 
