@@ -1,13 +1,11 @@
 """numba's cache on disk, made to survive damage, to read what it cannot write, and to say so."""
 
-import hashlib
 import inspect
 import logging
 import os
 import tempfile
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from numba import config
@@ -15,12 +13,6 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataC
 
 ADVICE = "No cache folder is writable, so each process does this again: set NUMBA_CACHE_DIR to one."
 CHOSEN, BESIDE_SOURCE, USERS_OWN = CompileResultCacheImpl._locator_classes[:3]
-
-
-def source_digest(folder: Path) -> str:
-    """numba checks only the caller's file, so cache names carry a digest of all the kernels."""
-    sources = sorted(folder.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 
 @cache

@@ -6,9 +6,7 @@ Choosing by type compiles only the solver in use and, unlike passing a function,
 from collections.abc import Callable
 from typing import Any
 
-from numba.extending import overload
-
-from sncd._kernels.jit import OPTIONS, Function
+from sncd._kernels.jit import Function, chooses_for
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import Eligible
 
@@ -43,6 +41,6 @@ def solve(
     return _SOLVERS[type(state)](state, problem, point, eligible, level, attempt, control)
 
 
-@overload(solve, jit_options=OPTIONS, strict=False)
+@chooses_for(solve)
 def _compiled_solve(state: Any, *others: Any) -> Callable[..., tuple[Status, int]]:
     return _SOLVERS[state.instance_class]

@@ -10,12 +10,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.concave import MAX_ROUNDS, SETTLED, Concave, bend, reweight
 from sncd._kernels.dispatch import State, solve, solves
-from sncd._kernels.jit import OPTIONS, kernel
+from sncd._kernels.jit import chooses_for, kernel
 from sncd._kernels.linalg import cholesky
 from sncd._kernels.linalg.vectors import add_scaled, copy_scaled, dot, fill
 from sncd._kernels.model import Control, Point, Problem, Status, with_steps
@@ -78,12 +77,12 @@ def _respond(state: Any, gamma: float, level: float, push: Floats, out: Floats) 
     )
 
 
-@overload(_movable, jit_options=OPTIONS, strict=False)
+@chooses_for(_movable)
 def _compiled_movable(state: Any, *others: Any) -> Callable[..., int]:
     return _newton_movable if state.instance_class is Newton else _simplex_movable
 
 
-@overload(_respond, jit_options=OPTIONS, strict=False)
+@chooses_for(_respond)
 def _compiled_respond(state: Any, *others: Any) -> Callable[..., None]:
     return _newton_response if state.instance_class is Newton else _simplex_response
 

@@ -31,7 +31,14 @@ def normalize(
         for i in range(n):
             squares += (root_weight[i] * (x[i] - average)) ** 2
         spread[j] = math.sqrt(squares / n)
-        size[j] = spread[j] if centre else math.hypot(spread[j], average)
+        # Not hypot, which would tie the wheel to a recent C library.
+        larger = max(spread[j], abs(average))
+        ratio = min(spread[j], abs(average)) / larger if larger > 0.0 else 0.0
+        size[j] = (
+            spread[j]
+            if centre or math.isnan(spread[j])
+            else larger * math.sqrt(1.0 + ratio * ratio)
+        )
         if 0.0 < variation < SMALLEST:
             size[j] = math.nan  # its squares underflow
         origin = average if centre else 0.0

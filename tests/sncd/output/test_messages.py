@@ -13,6 +13,7 @@ import pytest
 import sncd
 from sncd._kernels import cache, jit
 from sncd._output import progress
+from sncd._prebuilt.manifest import source_digest
 from tests.problems import three_signals
 from tests.sncd.solve.test_resources import python
 
@@ -60,7 +61,7 @@ def test_the_compile_notice_fires_once_and_again_after_damage(
 
 def test_without_a_cache_folder_the_notice_says_how_to_get_one(monkeypatch, caplog):
     monkeypatch.setattr(cache, "_is_writable", lambda folder: False)
-    monkeypatch.setattr(jit, "_DIGEST", "never cached")
+    monkeypatch.setattr(jit, "DIGEST", "never cached")
     assert compiled(monkeypatch)(Toy(4.0)) == 8
     assert "NUMBA_CACHE_DIR" in caplog.text
     assert "is cached" not in caplog.text
@@ -71,7 +72,7 @@ def test_the_cache_digest_sees_an_edit_in_a_subfolder(tmp_path):
     digests = set()
     for text in ("a = 1", "a = 2"):
         (tmp_path / "linalg" / "deep.py").write_text(text)
-        digests.add(cache.source_digest(tmp_path))
+        digests.add(source_digest(tmp_path))
     assert len(digests) == 2
 
 
