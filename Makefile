@@ -3,7 +3,7 @@ VENV ?= .venv
 RUN := $(VENV)/bin/python
 INSTALLED := $(VENV)/installed
 
-.PHONY: table3 test lint docs bench bench-baseline install
+.PHONY: table3 test lint docs bench bench-baseline wheel test-wheel install
 
 table3: $(INSTALLED)
 	$(RUN) -m reproduce table3 $(ARGS)
@@ -24,6 +24,14 @@ bench: $(INSTALLED)
 
 bench-baseline: $(INSTALLED)
 	$(RUN) -m tests.benchmarks.guard --refresh
+
+wheel: $(INSTALLED)
+	rm -f dist/*manylinux*.whl
+	SNCD_PREBUILD=1 $(RUN) -m build --wheel --outdir dist
+	$(RUN) -m auditwheel show dist/*manylinux*.whl | tr '\n' ' ' | grep -E 'consistent with +the +following +platform +tag: +"manylinux_2_(5|12|17)_x86_64"'
+
+test-wheel:
+	PYTHON=$(PYTHON) .ci/test-wheel dist/*manylinux*.whl
 
 install: $(INSTALLED)
 

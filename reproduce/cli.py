@@ -24,6 +24,8 @@ _MODULES = {  # by experiment
     "routes": "benchmarks.routes.study",
     "variants": "benchmarks.variants",
     "recovery": "benchmarks.recovery",
+    "coverage": "benchmarks.coverage",
+    "inference": "benchmarks.inference",
     "real_tables": "benchmarks.rdatasets.study",
 }
 # Command: its experiment, and its help. Commands of one experiment share one run.
@@ -43,6 +45,8 @@ EXPERIMENTS = {
     "routes": ("routes", "the default's choice of method against each method forced"),
     "variants": ("variants", "the cost of bounds and concave penalties beside the lasso"),
     "recovery": ("recovery", "how often each penalty finds the true features"),
+    "coverage": ("coverage", "how often the intervals of quantreg and rlm hold the truth"),
+    "inference": ("inference", "standard errors beside R's: agreement and time"),
     "rdatasets": ("real_tables", "check fits and default tuning on 2,000 real tables"),
 }
 BENCHMARKS = tuple(name for name, module in _MODULES.items() if module.startswith("benchmarks"))

@@ -14,6 +14,9 @@ from sncd.penalties import MCP, SCAD, Adaptive
 if TYPE_CHECKING:
     from sncd.cv import CrossValidation, cross_validate
     from sncd.estimators import HuberNet, HuberNetCV, QuantileNet, QuantileNetCV, QuantileRegressor
+    from sncd.regression import quantreg, rlm
+    from sncd.results import HuberFit, QuantileFit, WaldTest
+    from sncd.summaries import Summary
 
 __version__ = "0.2.0"
 __all__ = [
@@ -25,23 +28,32 @@ __all__ = [
     "CrossValidation",
     "GridWarning",
     "Huber",
+    "HuberFit",
     "HuberNet",
     "HuberNetCV",
     "Path",
     "Quantile",
+    "QuantileFit",
     "QuantileNet",
     "QuantileNetCV",
     "QuantileRegressor",
     "Squared",
+    "Summary",
+    "WaldTest",
     "certify",
     "cross_validate",
     "fit_path",
     "precompile",
+    "quantreg",
+    "rlm",
 ]
-# These load joblib or scikit-learn, which would double the start-up time of a plain fit.
+# These load joblib, pandas or scikit-learn, which would double the start-up time of a plain fit.
 _LAZY = {
     "cv": ("CrossValidation", "cross_validate"),
     "estimators": ("HuberNet", "HuberNetCV", "QuantileNet", "QuantileNetCV", "QuantileRegressor"),
+    "regression": ("quantreg", "rlm"),
+    "results": ("HuberFit", "QuantileFit", "WaldTest"),
+    "summaries": ("Summary",),
 }
 
 

@@ -15,6 +15,10 @@ RESULTS = (
     sncd.Path,
     sncd.CrossValidation,
     sncd.Certificate,
+    sncd.QuantileFit,
+    sncd.HuberFit,
+    sncd.Summary,
+    sncd.WaldTest,
 )  # users read their fields, and never build one
 
 

@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = {  # lowest first
     "": "baselines reproduce",
-    "sncd._": "kernels input problem solve estimators",
+    "sncd._": "kernels input problem solve inference estimators",
     "sncd._solve.": "runtime methods route paper path",
     "reproduce.": "errors sources harness verification replication benchmarks cli",
 }

@@ -10,14 +10,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from sncd._output.latex import LATEX as LATEX
+from sncd._output.latex import escape_latex as escape_latex
+
 MISSING = "–"
-LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--",
-    "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "−": "$-$", "λ": r"$\lambda$", "γ": r"$\gamma$",
-    "τ": r"$\tau$", "θ": r"$\theta$", "ᵀ": r"$^\top$", "÷": r"$\div$", "≈": r"$\approx$",
-    "β": r"$\beta$", "Ψ": r"$\Psi$", "²": r"$^2$", "±": r"$\pm$",
-} | {character: "\\" + character for character in "&%$#_{}"}  # fmt: skip
 
 
 class Table(NamedTuple):
@@ -44,10 +40,6 @@ def scientific(value: float) -> str:
 
 def escape_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(text.split()))
-
-
-def escape_latex(text: str) -> str:
-    return "".join(LATEX.get(character, character) for character in " ".join(text.split()))
 
 
 def markdown_table(table: Table) -> str:

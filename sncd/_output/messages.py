@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 from types import FrameType
 from typing import Any
 
-SPELLED_OUT = str.maketrans({"λ": "lambda", "≤": "<=", "±": "+/-"})
+SPELLED_OUT = str.maketrans({"λ": "lambda", "τ": "tau", "≤": "<=", "±": "+/-"})
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:

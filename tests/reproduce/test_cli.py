@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import sncd
+from baselines.r_rivals import installed_r_packages
 from reproduce.benchmarks.peers import shapes
 from reproduce.cli import main
 from reproduce.harness.experiment import Settings
@@ -64,6 +65,8 @@ def test_committed_results_open_and_match_their_tables(tmp_path):
     for arguments in (
         ["peers"],
         ["routes"],
+        ["coverage"],
+        ["inference"],
         ["scaling"],
         ["variants"],
         ["recovery"],
@@ -123,6 +126,25 @@ def test_peers_on_other_shapes_writes_its_own_table(tmp_path, monkeypatch):
     assert len(rows) == 4
     assert rows["worst_D"].abs().max() < 1e-9
     assert not (tmp_path / "results" / "peers.csv").exists()
+
+
+def test_coverage_reports_every_cell(tmp_path):
+    assert run(tmp_path, "coverage", "--quick", "--jobs", "1") == 0
+    rows = read_result(tmp_path / "results" / "coverage.csv").rows
+    assert len(rows) == 3 * (6 * 2 + 2)
+    assert rows["covered"].sum() > 0.6 * rows["datasets"].sum()
+
+
+@pytest.mark.skipif("quantreg" not in installed_r_packages(), reason="needs R's quantreg")
+def test_inference_agrees_with_r(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "reproduce.benchmarks.inference.TIMED",
+        [("quantreg/engel", "foodexp ~ income", "ker", ("br",))],
+    )
+    assert run(tmp_path, "inference", "--quick") == 0
+    rows = read_result(tmp_path / "results" / "inference.csv").rows
+    assert rows["coefs"].max() < 1e-6
+    assert rows["seconds"].count() == 2
 
 
 def test_scaling(tmp_path):

@@ -11,7 +11,6 @@ import numpy as np
 from sncd._input.data import Data, is_sparse
 from sncd._input.options import Options
 from sncd._kernels.arrays import Floats
-from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Control, Point
 from sncd._kernels.screening import new_eligible
 from sncd._kernels.simplex.refits import refit_each
@@ -80,15 +79,19 @@ class Refits:
         assert pipeline.route is not None
         method = pipeline.route.active_set
         is_there = pipeline.route.position is method.position and path.converged[0]
-        return cls(method, pipeline, path) if is_there and is_dense(method.problem.X) else None
+        return cls(method, pipeline, path) if is_there else None
 
     def _working_copy(self, errors: Floats) -> tuple[Any, Floats]:
         origin, shared = self._origin, self._problem.X
-        trend = origin.trend._replace(change=np.zeros_like(origin.trend.change), expected=REACH)
+        trend = origin.trend._replace(
+            change=np.zeros_like(origin.trend.change), expected=REACH * errors.mean()
+        )
         rows = origin.rows._replace(root_weight=origin.row_scale.copy())
         vertex = deepcopy(origin._replace(rows=rows, trend=trend), {id(shared): shared})
         state, scratch = with_room(vertex)
-        return state._replace(near=state.near._replace(mobility=errors * origin.row_scale)), scratch
+        return state._replace(
+            near=state.near._replace(mobility=errors / errors.mean() * origin.row_scale)
+        ), scratch
 
     def __call__(self, multipliers: Floats, errors: Floats) -> tuple[Floats, Any]:
         """Return the intercept and coefficients for each row of `multipliers`, and which are certified.

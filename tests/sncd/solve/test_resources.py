@@ -67,7 +67,7 @@ def test_a_later_process_neither_compiles_nor_loads_heavy_packages():
     code = (
         "import sys, sncd\n"
         "sncd.fit_path([[1, 2], [2, 1], [4, 4]], [1, 2, 4], sncd.Huber())\n"
-        "print(sorted({'sklearn', 'pandas', 'matplotlib', 'cvxpy', 'joblib', 'baselines', 'reproduce'} & set(sys.modules)))"
+        "print(sorted({'sklearn', 'pandas', 'matplotlib', 'cvxpy', 'joblib', 'formulaic', 'baselines', 'reproduce'} & set(sys.modules)))"
     )
     python(code)
     second = python(code)

@@ -1,0 +1,40 @@
+# Estimates, standard errors and times from quantreg and MASS. Called by r_inference.py.
+# Each line of the file of jobs is a CSV file, a formula and a task. Each answer is a line of numbers.
+suppressMessages({library(quantreg); library(MASS)})
+jobs <- read.delim(commandArgs(TRUE)[1], header = FALSE, quote = "", col.names = c("file", "formula", "task"))
+
+errors <- function(formula, data, tau, se, weights) {
+  tau <- as.numeric(tau)
+  data$.w <- if (weights == "none") rep(1, nrow(data)) else data[[weights]]
+  fit <- rq(formula, tau, data, weights = .w)
+  if (se == "nid") {  # its two refits must be unique too, and rq warns if they may not be
+    h <- bandwidth.rq(tau, nrow(data))
+    while (tau - h < 0 || tau + h > 1) h <- h / 2
+    rq(formula, c(tau - h, tau + h), data, weights = .w)
+  }
+  table <- withCallingHandlers(coef(summary(fit, se = se)), warning = function(w) {
+    if (grepl("non-positive fis", conditionMessage(w))) invokeRestart("muffleWarning")
+  })
+  c(table[, 1:2])
+}
+huber <- function(formula, data, weights) {
+  data$.w <- if (weights == "none") rep(1, nrow(data)) else data[[weights]]
+  c(coef(summary(rlm(formula, data, weights = .w, acc = 1e-13, maxit = 5000)))[, 1:2])
+}
+seconds <- function(formula, data, method, se, bsmethod = "xy") {
+  options <- if (se == "boot") list(R = 200, bsmethod = bsmethod)
+  times <- numeric()
+  while (length(times) < 2 || (length(times) < 50 && sum(times) < 2)) {
+    started <- Sys.time()
+    suppressWarnings(do.call(summary, c(list(rq(formula, 0.5, data, method = method), se = se), options)))
+    times <- c(times, as.numeric(Sys.time() - started, units = "secs"))
+  }
+  min(times)
+}
+
+for (job in split(jobs, seq_len(nrow(jobs)))) {
+  words <- strsplit(job$task, " ")[[1]]
+  given <- c(list(as.formula(job$formula), read.csv(job$file, stringsAsFactors = TRUE)), as.list(words[-1]))
+  said <- function(condition) paste("!", gsub("\\s+", " ", conditionMessage(condition)))
+  cat(tryCatch(sprintf("%.17g", do.call(words[1], given)), warning = said, error = said), "\n")
+}

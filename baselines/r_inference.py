@@ -1,0 +1,51 @@
+"""Ask quantreg and MASS for estimates, standard errors or times, many jobs to one R process."""
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.model import Floats, SolverError, UnavailableError
+from baselines.r_rivals import ONE_THREAD, installed_r_packages
+
+SCRIPT = Path(__file__).with_name("inference.R")
+
+
+class Job(NamedTuple):
+    table: Any  # a DataFrame whose names R need not change
+    formula: str
+    task: str  # a function of inference.R, and its further arguments
+
+
+def ask_r(jobs: list[Job], limit: float) -> list[Floats | str]:
+    """Return each job's numbers, or R's warning or error. All must end within `limit` seconds."""
+    if "quantreg" not in installed_r_packages():
+        raise UnavailableError("the R package quantreg is not installed")
+    with tempfile.TemporaryDirectory() as name:
+        files = {id(job.table): Path(name, f"{id(job.table)}.csv") for job in jobs}
+        for table in {id(job.table): job.table for job in jobs}.values():
+            table.to_csv(files[id(table)], index=False)
+        listing = Path(name, "jobs")
+        listing.write_text(
+            "".join(f"{files[id(job.table)]}\t{job.formula}\t{job.task}\n" for job in jobs)
+        )
+        try:
+            done = subprocess.run(
+                ["Rscript", SCRIPT, listing],
+                capture_output=True,
+                text=True,
+                env=os.environ | ONE_THREAD,
+                timeout=limit,
+            )
+        except subprocess.TimeoutExpired:
+            raise SolverError(f"R was stopped after {limit:g} s") from None
+    lines = done.stdout.splitlines()
+    if done.returncode or len(lines) != len(jobs):
+        raise SolverError(f"R failed: {' '.join(done.stderr.split())}")
+    return [
+        line[1:].strip() if line.startswith("!") else np.array(line.split(), float)
+        for line in lines
+    ]

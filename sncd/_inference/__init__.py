@@ -1,0 +1,1 @@
+"""Formulas, covariances, the bootstrap and tables, for unpenalized fits. It loads pandas."""

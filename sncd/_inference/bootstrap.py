@@ -1,0 +1,85 @@
+"""The weighted bootstrap: each row, or each cluster, is weighted by a draw from Exp(1).
+
+Unlike a resample of rows it never loses a rare level. Every quantile sees the same draws.
+"""
+
+from collections.abc import Iterable
+from contextlib import nullcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from sncd._inference.design import Design
+from sncd._inference.solving import Solver
+from sncd._kernels.arrays import Floats
+from sncd._output.progress import progress_bar
+from sncd._solve.path.unpenalized import Refits
+from sncd.losses import Quantile
+
+BATCH_VALUES, BATCH_WORK = (
+    2**19,
+    10**8,
+)  # multipliers, and n·p², so that Ctrl-C is seen between batches
+
+
+class Draws(NamedTuple):
+    n_boot: int
+    seed: int
+    n_jobs: int | None
+    progress: bool
+
+
+class Original(NamedTuple):
+    """The fit at one quantile."""
+
+    tau: float
+    refits: Refits | None
+    errors: Floats  # (n,) a guess at the standard error of each fitted value
+
+
+def _refit(design: Design, solver: Solver, original: Original, multipliers: Floats) -> Floats:
+    """Return the reported coefficients for each row of `multipliers`."""
+    betas, is_done = (
+        np.empty((len(multipliers), len(design.names))),
+        np.zeros(len(multipliers), np.bool_),
+    )
+    if original.refits is not None:
+        found, is_done = original.refits(multipliers, original.errors)
+        betas = solver.in_order(found)
+    for draw in np.flatnonzero(~is_done):
+        afresh = Solver(
+            design.X, design.y, design.has_intercept, multipliers[draw] * design.row_scale
+        )
+        betas[draw] = afresh([Quantile(original.tau)])[0][0]
+    return betas[:, design.geometry.is_reported]
+
+
+def bootstrap(design: Design, solver: Solver, originals: list[Original], draws: Draws) -> Floats:
+    """Return coefficients by quantile, draw and term. Batches depend on the data's shape alone, so threads change nothing."""
+    (n, p), clusters = design.X.shape, design.clusters
+    size = max(1, min(BATCH_VALUES // n, BATCH_WORK // (n * p * p)))
+    sizes = [min(size, draws.n_boot - first) for first in range(0, draws.n_boot, size)]
+
+    def batch(number: int) -> Floats:
+        rng = np.random.default_rng([draws.seed, number])
+        multipliers = rng.standard_exponential(
+            (sizes[number], n if clusters is None else clusters.max() + 1)
+        )
+        multipliers = multipliers if clusters is None else np.take(multipliers, clusters, axis=1)
+        return np.array([_refit(design, solver, original, multipliers) for original in originals])
+
+    batches: Iterable[Floats] = map(batch, range(len(sizes)))
+    if draws.n_jobs not in (None, 1):
+        from joblib import Parallel, delayed
+
+        batches = Parallel(draws.n_jobs, require="sharedmem", return_as="generator")(
+            map(delayed(batch), range(len(sizes)))
+        )
+    found = []
+    with (
+        progress_bar("Bootstrapping", draws.n_boot) if draws.progress else nullcontext(bool) as show
+    ):
+        for betas in batches:
+            found.append(betas)
+            show(sum(sizes[: len(found)]))
+    return np.concatenate(found, axis=1)

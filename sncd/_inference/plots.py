@@ -1,0 +1,70 @@
+"""Pictures of unpenalized fits. Names are drawn as they are, never as mathematics."""
+
+import math
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from sncd._kernels.arrays import Floats
+
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+N_NAMED, MANY_POINTS = 5, 2000
+
+
+def plot_by_quantile(
+    taus: Floats, names: list[str], estimates: Floats, low: Floats, high: Floats, alpha: float
+) -> Figure:
+    """The three arrays are by quantile and term."""
+    order, n_columns = np.argsort(taus), min(len(names), 3 if len(names) <= 9 else 4)
+    n_rows = math.ceil(len(names) / n_columns)
+    figure = plt.figure(
+        figsize=(max(4.5, 3.0 * n_columns), 2.3 * n_rows + 0.5), layout="constrained"
+    )
+    for j, name in enumerate(names):
+        ax = figure.add_subplot(n_rows, n_columns, j + 1)
+        if len(taus) > 1:
+            ax.fill_between(taus[order], low[order, j], high[order, j], alpha=0.25, linewidth=0)
+        else:
+            ax.vlines(taus, low[:, j], high[:, j])
+        ax.plot(
+            taus[order], estimates[order, j], marker="o" if len(taus) < 30 else "", markersize=3
+        )
+        limits = ax.get_ylim()
+        ax.axhline(0.0, color="0.4", linewidth=0.6)
+        ax.set(xlim=(0, 1), ylim=limits)
+        ax.set_title(name, fontsize="medium", **AS_TEXT)
+    figure.supxlabel(
+        f"Quantile τ, with pointwise {100 * (1 - alpha):g}% intervals", fontsize="medium"
+    )
+    return figure
+
+
+def plot_downweighting(
+    fitted: Floats, residuals: Floats, weights: Floats, labels: Any, response: str
+) -> Figure:
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    style: dict[str, Any] = {
+        "s": 14 if len(fitted) < MANY_POINTS else 3,
+        "linewidths": 0,
+        "rasterized": len(fitted) > MANY_POINTS,
+    }
+    for is_shown, label in ((weights == 1, "full weight"), (weights < 1, "downweighted")):
+        left.scatter(fitted[is_shown], residuals[is_shown], label=label, **style)
+        right.scatter(np.flatnonzero(is_shown), weights[is_shown], **style)
+    for row in np.argsort(weights, kind="stable")[: min(N_NAMED, np.count_nonzero(weights < 1))]:
+        right.annotate(
+            str(labels[row]),
+            (row, weights[row]),
+            (3, 3),
+            textcoords="offset points",
+            fontsize=8,
+            **AS_TEXT,
+        )
+    left.axhline(0.0, color="0.4", linewidth=0.6)
+    left.set_xlabel(f"Fitted {response}", **AS_TEXT)
+    left.set_ylabel("Residual")
+    left.legend(frameon=False)
+    right.set(xlabel="Row", ylabel="Weight", ylim=(0, 1.05))
+    return figure
