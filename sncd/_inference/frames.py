@@ -92,10 +92,12 @@ def _labelled(values: pd.Series) -> pd.Series:
     """Text becomes a category, which formulaic encodes far more quickly."""
     if values.dtype.kind not in "OUS" or isinstance(values.dtype, pd.CategoricalDtype):
         return values
-    kind = pd.api.types.infer_dtype(values)
+    kind = (
+        "string" if isinstance(values.dtype, pd.StringDtype) else pd.api.types.infer_dtype(values)
+    )
     if kind in (*NUMBERS, "boolean"):
         return values.astype("boolean") if kind == "boolean" else values.astype(float)
-    return values.astype("category")
+    return pd.Series(pd.Categorical.from_codes(*pd.factorize(values, sort=True), validate=False))
 
 
 def _plain(values: Any) -> Any:

@@ -19,6 +19,7 @@ SMALLEST_HIDDEN = 1e-4  # as a share of the level that the path began at
 NEAR = 0.5  # a column this close to its threshold is likely to be needed
 STRONGEST = 0.3  # a guess at the largest correlation of a column with the null fit's dual
 GROWTH = 0.6  # signals in the fit grow about as this power of 1/λ
+FAR_TAIL = 40.0  # standard deviations, beyond which the normal tail is 0
 FEW = 10  # columns, whose spread says no more than the noise does
 SAMPLED_ROWS = 500
 FOREIGN = 3.0  # how far another fit usually is from the optimum, as a `doubt`
@@ -150,7 +151,7 @@ def look_ahead(facts: Facts, start: Position, level: float, top: float, tol: flo
     levels = _way(facts, start, level, top, noise)
     outside = start.point.c[start.point.beta == 0]  # what they share with the fit is no longer in c
     spread = math.sqrt((outside @ outside + FEW * noise**2) / (len(outside) + FEW))
-    z = levels * (facts.l1 / min(noise, spread))
+    z = np.minimum(levels * (facts.l1 / min(noise, spread)), FAR_TAIL)
     tail = np.exp(-0.5 * z * z) / (1 + 0.8 * z)  # close to the chance that |N(0, 1)| > z
     k = int(np.count_nonzero(start.point.beta))
     entering = (facts.p - k) * np.maximum(0.0, tail - tail[0]) / max(1e-9, 1 - tail[0])
