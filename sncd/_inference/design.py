@@ -80,6 +80,11 @@ def _check_values(found: Matrices, index: pd.Index) -> None:
     if n <= p:
         raise ValueError(
             f"standard errors need more rows than coefficients, but there are {counted(n, 'complete row')} and {counted(p, 'coefficient')}"
+            + "".join(
+                f"; {name!r} is a label with {len(levels)} levels"
+                for name, levels in found.encoder.levels.items()
+                if 2 * len(levels) > n
+            )
         )
 
 

@@ -27,6 +27,7 @@ TOKEN = re.compile(
     re.VERBOSE,
 )
 AS_LABEL = re.compile(r"(?:C|factor)\(\s*`?([^`,()]+?)`?\s*[,)]")
+NATURAL_SPLINE = " Write a natural spline as cr(x, df=3, constraints='center')."
 FROM_R = {"factor": TRANSFORMS["C"], "sqrt": np.sqrt, "log1p": np.log1p}
 
 
@@ -47,6 +48,8 @@ def read_formula(
 
     def rewrite(token: re.Match[str]) -> str:
         word, name = token["word"], token["quoted"] or token["asked"] or token["word"]
+        if word == "as.factor":
+            return "factor("
         if word == ".":
             columns.extend(name for name in frame.names if name not in spared)
         elif name in frame.names and not token["call"]:
@@ -81,7 +84,8 @@ def _explained(frame: Frame) -> Iterator[None]:
         if missing and not re.search(rf"\b{re.escape(missing[1] or missing[2])}\(", str(error)):
             raise frame.unknown(missing[1] or missing[2]) from None
         plain = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        raise ValueError(f"the formula cannot be evaluated: {plain}") from error
+        hint = NATURAL_SPLINE * ("'ns' is not defined" in plain)
+        raise ValueError(f"the formula cannot be evaluated: {plain}{hint}") from error
 
 
 def _materialize(

@@ -15,6 +15,7 @@ from sncd._output.messages import warn_caller
 from sncd.losses import Quantile
 
 MANY_TERMS, ROWS_BETWEEN, ROWS_IF_ABSORBED = 10, 3, 20  # the last two for each coefficient
+TIED = 0.1  # of the rows, beyond those that any fit passes through
 METHODS = ("nid", "iid", "ker", "boot")
 ZERO, ROUNDING = (
     1.5e-8,
@@ -90,6 +91,11 @@ def _sandwich(
     influence = geometry.influence(f)
     if influence.is_unknown.any():
         notes.append(_explain_singular(design, tau, u, influence.is_unknown))
+        warn_caller(notes[-1])
+    elif (n_zero := np.count_nonzero(u == 0)) > p + TIED * n:
+        notes.append(
+            f"At tau={tau:g}, {n_zero:,} of {n:,} rows lie exactly on the fit. These errors assume a continuous response, so trust them little."
+        )
         warn_caller(notes[-1])
     if design.clusters is None:
         return Spread(geometry.root(influence), influence.is_unknown)

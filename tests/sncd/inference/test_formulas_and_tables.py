@@ -59,7 +59,7 @@ def test_a_declared_order_of_levels_sets_the_base():
         "y ~ bs(x, df=5) + z",
         "y ~ cr(x, df=4, constraints='center')",
         "y ~ poly(x, 2) * sector",
-        "y ~ scale(x) + factor(firm)",
+        "y ~ scale(x) + as.factor(firm)",
         "y ~ 0 + sector + bent(x)",
         "y ~ 1",
         "y ~ . - firm",
@@ -123,6 +123,8 @@ def test_a_dependent_column_is_dropped_and_named(fit):
         ("y ~ sectr", {}, {}, "no column 'sectr'; did you mean 'sector'"),
         ("y ~ log(age)", {}, {}, "no column 'age'"),
         ("y ~ lg(x)", {}, {}, "cannot be evaluated.*lg"),
+        ("y ~ ns(x, 3)", {}, {}, r"natural spline as cr\(x"),
+        ("y ~ x + id", {"id": DATA.index.astype(str)}, {}, "'id' is a label with 400 levels"),
         ("y ~ x +* z", {}, {}, "cannot be evaluated"),
         ("y x", {}, {}, "formula must be text"),
         ("~ x", {}, {}, "must have a response"),
@@ -195,6 +197,10 @@ def test_a_discrete_response_is_named_as_the_cause():
             ValueError, match=r'singular: the response is discrete, with 3 distinct.*se="boot"'
         ):
             sncd.quantreg("y ~ x", ratings, **options)
+    with pytest.warns(
+        UserWarning, match="lie exactly on the fit. These errors assume a continuous"
+    ):
+        sncd.quantreg("y ~ x", DATA.assign(y=DATA["z"].round()), se="ker")
     with pytest.warns(UserWarning, match="every draw gave the same value for Intercept, x"):
         assert sncd.quantreg("y ~ x", ratings, se="boot").pvalues.isna().all()
     with pytest.raises(ValueError, match="scale of the residuals is 0"):
