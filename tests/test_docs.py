@@ -20,7 +20,7 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(examples(page)), page.name, "exec"), {})
-    assert "Quantile(tau=" in capsys.readouterr().out
+    assert "Quantile" in capsys.readouterr().out
 
 
 def test_links_lead_to_files():

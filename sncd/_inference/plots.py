@@ -17,7 +17,7 @@ def plot_by_quantile(
     taus: Floats, names: list[str], estimates: Floats, low: Floats, high: Floats, alpha: float
 ) -> Figure:
     """The three arrays are by quantile and term."""
-    order, n_columns = np.argsort(taus), min(len(names), 3 if len(names) <= 9 else 4)
+    order, n_columns = np.argsort(taus), len(names) if len(names) <= 3 else min(4, math.ceil(math.sqrt(len(names))))
     n_rows = math.ceil(len(names) / n_columns)
     figure = plt.figure(
         figsize=(max(4.5, 3.0 * n_columns), 2.3 * n_rows + 0.5), layout="constrained"
@@ -65,6 +65,6 @@ def plot_downweighting(
     left.axhline(0.0, color="0.4", linewidth=0.6)
     left.set_xlabel(f"Fitted {response}", **AS_TEXT)
     left.set_ylabel("Residual")
-    left.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     right.set(xlabel="Row", ylabel="Weight", ylim=(0, 1.05))
     return figure
