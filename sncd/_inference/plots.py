@@ -17,7 +17,10 @@ def plot_by_quantile(
     taus: Floats, names: list[str], estimates: Floats, low: Floats, high: Floats, alpha: float
 ) -> Figure:
     """The three arrays are by quantile and term."""
-    order, n_columns = np.argsort(taus), len(names) if len(names) <= 3 else min(4, math.ceil(math.sqrt(len(names))))
+    order, n_columns = (
+        np.argsort(taus),
+        len(names) if len(names) <= 3 else min(4, math.ceil(math.sqrt(len(names)))),
+    )
     n_rows = math.ceil(len(names) / n_columns)
     figure = plt.figure(
         figsize=(max(4.5, 3.0 * n_columns), 2.3 * n_rows + 0.5), layout="constrained"

@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 LIMIT, PAIRS, ATTEMPTS = 1.12, 11, 3
+PLAINLY_FASTER = 0.5  # no noise explains this, so two pairs are enough
 LEAST_SECONDS = 0.02  # a quicker fit is repeated
 
 
@@ -52,6 +53,8 @@ def ratio(base, ours, case):
         first, second = (base, ours) if pair % 2 else (ours, base)
         seconds = {first: first(case), second: second(case)}
         ratios.append(seconds[ours] / seconds[base])
+        if pair and max(ratios) < PLAINLY_FASTER:
+            break
     return statistics.median(ratios)
 
 

@@ -88,11 +88,12 @@ def hqreg_excess(y):
 
 
 def move(name):
-    """Multiply each coefficient by 1.01."""
+    """Multiply each coefficient by 1.01, and say whether any is nonzero."""
     table = pd.read_csv(name, index_col=0, header=None, dtype=str)
     is_moved = np.outer(table.index != "lambda", ~table.iloc[0].isin(["lambda", "alpha"]))[1:]
     moved = table.iloc[1:].astype(float) * np.where(is_moved, 1.01, 1)
     pd.concat([table.iloc[:1], moved]).to_csv("moved.csv", header=False)
+    return bool(moved.to_numpy()[np.broadcast_to(is_moved, moved.shape)].any())
 
 
 def test_optimal_fits_pass_and_moved_ones_fail(table, tmp_path, monkeypatch, capsys):
@@ -110,9 +111,9 @@ def test_optimal_fits_pass_and_moved_ones_fail(table, tmp_path, monkeypatch, cap
             continue  # quantreg gave up on a singular design
         if flags.endswith("--penalty-factor"):
             flags += " 0" + ",2" * (len(pd.read_csv(f"{name}.csv")) - 4)
-        move(f"{name}.csv")
+        is_moved = move(f"{name}.csv")
         stopped_short = name == "hqreg" and hqreg_excess(table["y"]) > 1e-6
-        for file, expected in ((f"{name}.csv", stopped_short), ("moved.csv", 1)):
+        for file, expected in ((f"{name}.csv", stopped_short), ("moved.csv", is_moved)):
             command = f"verify --data survey.csv --response y --solution {file} {flags}"
             status, output = main(command.split()), capsys.readouterr()
             if status != expected:
