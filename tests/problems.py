@@ -8,9 +8,6 @@ from scipy import sparse
 import sncd
 from baselines import Model, column_scales, objective
 from baselines.reference import solve_reference
-from sncd._problem.anchors import anchor
-from sncd._problem.scaling import scale_problem
-from sncd.fit import check_inputs
 
 LOSSES = [sncd.Quantile(0.3), sncd.Huber(0.2), sncd.Squared()]
 
@@ -23,11 +20,6 @@ def regression(n=60, p=12, seed=0):
     beta = np.zeros(p)
     beta[:4] = [2, -1.5, 1, -0.5][:p]
     return X, 3 + X @ beta + rng.standard_t(4, n)
-
-
-def scaled_problem(X, y, loss):
-    data, loss, options = check_inputs(X, y, loss, None)
-    return scale_problem(anchor(data, options), loss, 0.0)
 
 
 def model_of(

@@ -16,7 +16,8 @@ def merge_equal_rows(problem: Problem) -> Problem:
     if n < LEAST_ROWS or not is_large(problem):
         return problem
     rng = np.random.default_rng(0)  # a fixed seed keeps fits repeatable
-    sample = np.unique(rng.integers(n, size=SAMPLED_ROWS))
+    sample = np.zeros(n, np.bool_)
+    sample[rng.integers(n, size=SAMPLED_ROWS)] = True
     if _distinct_share(problem.y[sample]) > MOST_DISTINCT_Y:
         return problem
     keys = _fingerprint(problem, rng)
@@ -38,7 +39,7 @@ def merge_equal_rows(problem: Problem) -> Problem:
 
 
 def _distinct_share(values: Floats) -> float:
-    return len(np.unique(values)) / len(values)
+    return (1 + np.count_nonzero(np.diff(np.sort(values)))) / len(values)
 
 
 def _fingerprint(problem: Problem, rng: np.random.Generator) -> Floats:

@@ -34,6 +34,7 @@ from sncd._solve.runtime.workspace import Workspace, overwrite, raw_solutions
 RIVALS = (Interior, Band, GramSweeps, RowSweeps, PrimalDual, Proximal)
 # Bidding takes time too, so the active set begins without it, and no leader pauses for it often.
 UNASKED, LEAST_STINT = 1.5e6, 1e7  # work on one λ, and in all
+UNBEATEN = 2.5e5  # work for each λ that is less than any rival needs
 STINT_SHARE = 0.25  # of the work so far
 OUTBID = 8.0  # a method whose least work is this many times a rival's bid makes no prediction
 GOING_ON = (Status.SOLVED, Status.PAUSED, Status.OVER_LIMIT)
@@ -170,12 +171,13 @@ class Route:
         start, before = self.position, work.spent(self.meter)
         leader: Method = self.active_set
         allowance, setup, earlier = UNASKED, 0.0, 0.0
+        stint = max(LEAST_STINT, STINT_SHARE * before, UNBEATEN * len(plan.levels) * (not bids))
         if bids:
             name, allowance = self.choose(bids, plan.levels[first])
             bidder = self._bidders[name]
             leader, setup, earlier = bidder.method, bidder.setup(start), bidder.on_this_lambda
         kept = start._replace(point=start.point._replace(beta=start.point.beta.copy()))
-        pause = before + setup + max(LEAST_STINT, STINT_SHARE * before)
+        pause = before + setup + stint
         budget = control._replace(limit=before + setup + allowance - earlier)
         step, status = leader.follow(
             plan._replace(allowance=allowance, pause=pause), first, start, budget, out
@@ -185,7 +187,10 @@ class Route:
                 self.position = position_at(self.problem, kept.point.beta, start.level)
         elif step > first or self._is_worth_taking(leader, start, status):
             self.position = leader.position
-        if self._asks or status not in (Status.SOLVED, Status.TOO_MANY_FEATURES):
+        is_last = status in (Status.SOLVED, Status.TOO_MANY_FEATURES)
+        if (
+            not is_last or self.choose is not cheapest
+        ):  # only a study of the route needs the last turn's record
             self._asks, spent = True, max(0.0, work.spent(self.meter) - before - setup)
             self._account(
                 leader,
@@ -199,6 +204,8 @@ class Route:
             self._bidders[leader.name].was_stopped = status == Status.OVER_LIMIT
             if status == Status.OVER_LIMIT and step > first:
                 self._bidders[leader.name].on_this_lambda = allowance
+        elif bids:
+            self._begin_lambda()
         return leader, step, status
 
     def _is_worth_taking(self, leader: Method, start: Position, status: Status) -> bool:

@@ -15,7 +15,7 @@ from sncd._kernels.model import Point
 from sncd._kernels.simplex import edges, near_rows
 from sncd._kernels.simplex.solver import new_vertex, with_room
 from sncd._problem.blocks import dense_columns, take_dense
-from tests.problems import scaled_problem
+from tests.internals import scaled_problem
 from tests.sncd.solve.test_resources import python
 
 RNG = np.random.default_rng(0)

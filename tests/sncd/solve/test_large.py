@@ -14,7 +14,8 @@ from sncd._problem.structure import split_columns
 from sncd._solve.route.prices import new_meter
 from sncd._solve.runtime.interrupt import new_stop_flag
 from tests.forcing import fit_by
-from tests.problems import LOSSES, excess, labelled_table, model_of, regression, scaled_problem
+from tests.internals import scaled_problem
+from tests.problems import LOSSES, excess, labelled_table, model_of, regression
 from tests.sncd.solve.test_resources import peak_bytes, python
 
 TALL = labelled_table(24_000, 9, ())[0].toarray(), labelled_table(24_000, 9, ())[1]
