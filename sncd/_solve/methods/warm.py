@@ -16,7 +16,7 @@ ON_FIT = 1e-9  # share of the typical |y|
 CANDIDATES_PER_COLUMN = 20
 FEW_COLUMNS = 40  # for more, LAPACK finds the first basis
 SPARE_ROWS, NEAREST = 2, 1e-6
-MOVING_SHARE = 0.02
+MOVING_SHARE = 0.12  # too few rows in view let the first pivots run far astray
 LARGEST_TREND = 1e30  # it is kept in single precision
 
 

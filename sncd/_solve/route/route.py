@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,9 @@ RIVALS = (Interior, Band, GramSweeps, RowSweeps, PrimalDual, Proximal)
 # Bidding takes time too, so the active set begins without it, and no leader pauses for it often.
 UNASKED, LEAST_STINT = 1.5e6, 1e7  # work on one λ, and in all
 UNBEATEN = 2.5e5  # work for each λ that is less than any rival needs
+# One hard λ should not unseat a method that has led well, so each λ in a row adds to its allowance.
+CREDIT, MOST_CREDIT = 0.1, 4.0
+LONG_PATH = 20  # λ, beside which a null fit that proves needless costs less than the bids
 STINT_SHARE = 0.25  # of the work so far
 OUTBID = 8.0  # a method whose least work is this many times a rival's bid makes no prediction
 GOING_ON = (Status.SOLVED, Status.PAUSED, Status.OVER_LIMIT)
@@ -114,7 +118,7 @@ class Route:
 
     def needs_null_fit(self, levels: Floats, tol: float) -> bool:
         """Say whether an active set would lead from a cold start, since it begins with the null fit."""
-        if not (self._asks or is_large(self.problem)):
+        if not (self._asks or (is_large(self.problem) and len(levels) < LONG_PATH)):
             return True
         bids = self._bids(levels[0], len(levels), tol)
         is_needed = self.choose(bids, levels[0])[0] == self.active_set.name
@@ -176,6 +180,7 @@ class Route:
             name, allowance = self.choose(bids, plan.levels[first])
             bidder = self._bidders[name]
             leader, setup, earlier = bidder.method, bidder.setup(start), bidder.on_this_lambda
+            allowance *= min(MOST_CREDIT, 1 + CREDIT * self._n_in_a_row(name))
         kept = start._replace(point=start.point._replace(beta=start.point.beta.copy()))
         pause = before + setup + stint
         budget = control._replace(limit=before + setup + allowance - earlier)
@@ -208,16 +213,21 @@ class Route:
             self._begin_lambda()
         return leader, step, status
 
+    def _n_in_a_row(self, name: str) -> int:
+        finishers = reversed(self.methods.values())
+        return sum(1 for _ in takewhile(name.__eq__, finishers))
+
     def _is_worth_taking(self, leader: Method, start: Position, status: Status) -> bool:
-        """An active set that is part of the way would lose its basis for a rival's unfinished point."""
         assert leader.position is not None
-        if (
-            status == Status.OVER_LIMIT
-            and leader is not self.active_set
-            and self._bidders[self.active_set.name].on_this_lambda
-        ):
-            return False
-        return leader.position.level <= start.level
+        if status != Status.OVER_LIMIT or leader.position.point is start.point:
+            return leader.position.level <= start.level
+        if leader is self.active_set:  # amid its repairs it may be further off than its start was
+            return leader.position.level < start.level
+        # An active set that is part of the way would lose its basis for an unfinished point.
+        return (
+            leader.position.level <= start.level
+            and not self._bidders[self.active_set.name].on_this_lambda
+        )
 
     def _account(
         self,
