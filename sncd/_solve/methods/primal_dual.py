@@ -130,6 +130,7 @@ class PrimalDual(LevelByLevel):
             np.linalg.pinv(self._basis @ take_dense(self.problem, self._free).T), np.float64
         )
 
+    @np.errstate(all="ignore")  # steps that were too long overflow, and the gap says so
     def solve(self, start: Position, level: float, control: Control) -> Solution:
         problem, everything, n_steps = self.problem, np.arange(self.facts.p), 0
         point, is_used = self._guess(start, level)

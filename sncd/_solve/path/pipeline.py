@@ -75,7 +75,7 @@ class Pipeline:
         self.scaled: Scaled | None = None
         self._out: Solutions | None = None
         self.route: Route | None = None  # of the last fit
-        self._last: Route | None = None  # that route, while the next fit may take its basis
+        self._last: Route | None = None  # that route, while the next fit may take its basis and records
 
     def n_solved(self) -> int:
         """Count the λ done so far. Another thread may ask."""
@@ -143,6 +143,8 @@ class Pipeline:
         )
         last, self._last = self._last, None
         self.route = route = Route(workspace, control.meter, self._variant.choose)
+        if last is not None:
+            route.learn_from(last)
         rest = self._max_features, control, out, scaled.y_origin
         if given is not None and self._solver.is_exact:
             levels, start = problem.total_weight * given, nearest_start(scaled, earlier, given[0])

@@ -58,6 +58,11 @@ class Bidder:
         sunk = self.on_this_lambda * (1.0 if self.was_stopped else 1 / GRACE)
         return max(expected + self.setup(outlook.start) / n_left, sunk, self.least, 1.0)
 
+    def take_record(self, earlier: "Bidder") -> None:
+        """Go on from this method's record on a like problem, and let it fade as before."""
+        self._spent, self._predicted = earlier._spent, earlier._predicted
+        self._last_seen = earlier._last_seen - work.spent(earlier._meter)
+
     def learn(self, spent: float, predicted: float, is_finished: bool) -> None:
         predicted *= BIASES[self.method.name]
         if not is_finished:  # so it shows only that the work is no less

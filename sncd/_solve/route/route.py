@@ -108,6 +108,13 @@ class Route:
                 float(self.active_set.predict_setup(self.position) @ self.meter.prices) > UNASKED
             )
 
+    def learn_from(self, earlier: "Route") -> None:
+        """Correct the bids as they were corrected for another quantile of the same data."""
+        if earlier._asks and "_bidders" in vars(earlier):
+            self._asks = True
+            for name, bidder in self._bidders.items():
+                bidder.take_record(earlier._bidders[name])
+
     def inherit(self, earlier: "Route", level: float) -> bool:
         """Go on from the last fit to another quantile of the same data, if that ended at a vertex at `level`."""
         if earlier.position is not earlier.active_set.position or earlier.position.level != level:
