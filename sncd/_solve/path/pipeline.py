@@ -75,7 +75,9 @@ class Pipeline:
         self.scaled: Scaled | None = None
         self._out: Solutions | None = None
         self.route: Route | None = None  # of the last fit
-        self._last: Route | None = None  # that route, while the next fit may take its basis and records
+        self._last: Route | None = (
+            None  # that route, while the next fit may take its basis and records
+        )
 
     def n_solved(self) -> int:
         """Count the λ done so far. Another thread may ask."""
