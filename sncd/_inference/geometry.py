@@ -13,7 +13,7 @@ from sncd._kernels.arrays import Flags, Floats, Ints
 
 DEPENDENT = 1e-7  # of a column's norm that the earlier ones must leave, as in R
 DEPENDENT_SQUARE = 1e-10  # the same for absorbed columns, which are judged by their Gram matrix
-FLAT, ROUNDING = 1e-9, 1e-14  # an eigenvalue of H, against the typical f and the largest one
+FLAT, ROUNDING = 1e-13, 1e-14  # an eigenvalue of H, against the typical f and the largest one
 UNSEEN = 1e-6  # the share of a coefficient that may lie along such eigenvectors
 LEAST_DENSITY = 1e-8  # of the typical one, so that a level with none still has a mean
 

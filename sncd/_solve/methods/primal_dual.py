@@ -272,7 +272,8 @@ class _Restarts:
             return balance
         primal, dual = self._distances(plain, self.anchor)
         self.anchor, self.current, self.since = _copy(plain), _copy(plain), 0
-        return math.sqrt(balance * dual / primal) if primal > 0 and dual > 0 else balance
+        moved = math.sqrt(balance * dual / primal) if primal > 0 else 0.0
+        return moved if 0 < moved < math.inf else balance
 
     def _distances(self, first: Iterate, second: Iterate) -> tuple[float, float]:
         beta, theta, u = (a - b for a, b in zip(first, second, strict=True))

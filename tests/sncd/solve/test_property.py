@@ -52,6 +52,11 @@ def test_bounded_problems_are_too(first_seed):
     assert sum(check(seed, bounded_case) for seed in seeds) >= 0.9 * len(seeds)
 
 
+@pytest.mark.parametrize("seed", [2443, 5481, 8452])
+def test_seeds_on_which_the_primal_dual_steps_overflowed(seed):
+    assert check(seed)
+
+
 @pytest.mark.parametrize("index", range(len(HARD_SETTINGS)))
 def test_hard_cases(index):
     stored = HARD_SETTINGS[index]
