@@ -197,7 +197,9 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
             )
         checkpoints.clear()
     for output, name in zip(outputs, names, strict=True):
-        publish(output, name, out)
+        # The rows of an earlier release may lack an output that was added since.
+        if name == names[0] or (out / "results" / f"{name}.csv").exists():
+            publish(output, name, out)
     missed = experiment.missed_targets(read_result(out / "results" / f"{names[0]}.csv"))
     for target in missed:
         print(f"missed: {target}", file=sys.stderr)

@@ -41,7 +41,9 @@ def _normal_width(tau: float, n: int) -> float:
 
 def by_differences(rises: Floats, tau: float, zero: Floats) -> Floats:
     """`nid`. `rises` is the fit at τ + h less the fit at τ − h."""
-    return np.divide(2 * bandwidth(tau, len(rises)), rises, np.zeros(len(rises)), where=rises > zero)
+    return np.divide(
+        2 * bandwidth(tau, len(rises)), rises, np.zeros(len(rises)), where=rises > zero
+    )
 
 
 def by_kernel(u: Floats, tau: float) -> Floats:

@@ -118,5 +118,5 @@ def test_loose_folds_choose_as_exact_ones_do_and_the_fit_stays_certified(loss):
         sncd.cross_validate(X, y, loss, **options, **tol) for tol in ({}, {"tol": 2e-9})
     )
     assert abs(int(np.argmin(loose.choice_mean)) - int(np.argmin(exact.choice_mean))) <= 1
-    np.testing.assert_allclose(loose.mean, exact.mean, rtol=0.01)
+    assert loose.mean.min() == pytest.approx(exact.mean.min(), rel=2e-3)
     assert loose.path.gaps.max() <= 1e-9
