@@ -14,7 +14,7 @@ from sncd._kernels.certificate import FEASIBILITY, relative_gap
 from sncd._kernels.concave import Concave, bend, reweight, reweight_all
 from sncd._kernels.jit import entry, formula, inlined, kernel
 from sncd._kernels.linalg.columns import Columns, add_columns, correlate, stored, stored_rows
-from sncd._kernels.linalg.vectors import add_scaled, clip, dot, fill, power
+from sncd._kernels.linalg.vectors import add_scaled, clip, dot, fill
 from sncd._kernels.model import Control, Point, Problem, is_over_limit, largest_correlation
 from sncd._kernels.sweeps import (
     MAX_HALVINGS,
@@ -261,4 +261,4 @@ def minimize(
             work.block_of(state.zone, state.support[:size], n_rows),
         )
         n_cuts = _descend(state, problem, point, level, size)
-        damping = clip(damping * (power(TIGHTEN, n_cuts) if n_cuts else LOOSEN), LEAST_DAMPING, 1.0)
+        damping = clip(damping * (TIGHTEN**n_cuts if n_cuts else LOOSEN), LEAST_DAMPING, 1.0)

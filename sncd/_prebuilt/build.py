@@ -89,7 +89,7 @@ def build(out: Path) -> None:
             "-fPIC",
             "-shared",
             "-s",
-            "-Wl,-z,noexecstack",
+            "-Wl,-z,noexecstack,--wrap=pow",
             f"-I{folder}",
         ]
         if subprocess.run(

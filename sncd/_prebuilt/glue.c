@@ -24,6 +24,11 @@ typedef int (*Kernel)(const Word *arguments, Word *results);
 /* The build writes this. It defines MAX_WORDS, N_KERNELS and KERNELS[target][number]. */
 #include "table.h"
 
+/* The linker sends the kernels' pow here. Its default version would need glibc 2.29. */
+double first_pow(double, double);
+__asm__(".symver first_pow, pow@GLIBC_2.2.5");
+double __wrap_pow(double base, double exponent) { return first_pow(base, exponent); }
+
 static int take_array(PyObject *object, const char *code, Word **next) {
     if (!PyArray_Check(object)) return 0;
     PyArrayObject *array = (PyArrayObject *)object;

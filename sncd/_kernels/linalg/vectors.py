@@ -15,15 +15,6 @@ def clip(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-@inlined
-def power(base: float, exponent: int) -> float:
-    """`**` would call pow, and tie the wheel to a recent C library."""
-    result = 1.0
-    for _ in range(exponent):
-        result *= base
-    return result
-
-
 @kernel
 def fill(target: Floats, value: float) -> None:
     for i in range(len(target)):

@@ -14,7 +14,7 @@ from sncd._kernels.arrays import EPSILON, Floats, aligned
 from sncd._kernels.dispatch import solves
 from sncd._kernels.jit import inlined, kernel, spliced
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, is_dense
-from sncd._kernels.linalg.vectors import add_rows, clip, copy_scaled, dot, fill, multiply, power
+from sncd._kernels.linalg.vectors import add_rows, clip, copy_scaled, dot, fill, multiply
 from sncd._kernels.model import Control, Point, Problem, Status, largest_correlation, with_steps
 from sncd._kernels.screening import Eligible, members, refresh_correlations
 from sncd._kernels.simplex import edges, near_rows
@@ -220,7 +220,7 @@ def solve_simplex(
     vertex, near, columns = state.vertex, state.near, members(eligible)
     basis, whole = vertex.basis, vertex.rows
     terms = Coefficients(problem.l1, problem.l2, problem.bounds, point.beta)
-    jitter_size = JITTER * power(JITTER_DECAY, attempt)
+    jitter_size = JITTER * JITTER_DECAY**attempt
     if jitter_size != vertex.jitter_size[0]:
         if attempt > 0 or math.isnan(basis.length[0]):
             edges.rebuild(basis, problem.X)
