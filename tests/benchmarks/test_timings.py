@@ -46,7 +46,7 @@ FAMILY_FITS = {  # the family, n, p, the loss, and the options
     "one-quantile-small": ("independent", 200, 5, sncd.Quantile(), {"lambdas": [0.0]}),
 }
 CASES += [*TABLES, *FAMILY_FITS]
-ROUNDS, FEWER_ROUNDS = 9, {"cliff-four-lambdas": 3}
+ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3, "one-quantile-small": 100}
 
 
 @numba.njit(fastmath={"reassoc", "contract"})
@@ -94,7 +94,7 @@ def test_path(benchmark, case):
         path = benchmark.pedantic(
             lambda: sncd.fit_path(X, y, loss, **options),
             setup=calibrate,
-            rounds=FEWER_ROUNDS.get(case, ROUNDS),
+            rounds=OTHER_ROUNDS.get(case, ROUNDS),
             warmup_rounds=1,
         )
     benchmark.extra_info.update(
