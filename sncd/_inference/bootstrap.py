@@ -4,7 +4,6 @@ Unlike a resample of rows it never loses a rare level. Every quantile sees the s
 """
 
 from collections.abc import Iterable
-from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -76,9 +75,7 @@ def bootstrap(design: Design, solver: Solver, originals: list[Original], draws: 
             map(delayed(batch), range(len(sizes)))
         )
     found = []
-    with (
-        progress_bar("Bootstrapping", draws.n_boot) if draws.progress else nullcontext(bool) as show
-    ):
+    with progress_bar("Bootstrapping", draws.n_boot, draws.progress) as show:
         for betas in batches:
             found.append(betas)
             show(sum(sizes[: len(found)]))

@@ -44,6 +44,10 @@ class Design:
     def degrees_of_freedom(self) -> int:
         return len(self.y) - len(self.names) if self.clusters is None else int(self.clusters.max())
 
+    def reported_names(self, is_chosen: Flags) -> list[str]:
+        """`is_chosen` has a flag for each term that has a standard error."""
+        return [self.names[j] for j in np.flatnonzero(self.geometry.is_reported)[is_chosen]]
+
     def moved_back(self, changes: Floats) -> Floats:
         """Restate changes of the reported coefficients, along the last axis, for the columns as given."""
         if self.origin.any():
@@ -137,7 +141,8 @@ def build_design(
     clusters = None if labels is None else _cluster_codes(labels.iloc[found.rows], notes)
 
     (X, origin, y_origin), w = _centred(found), w[found.rows]
-    geometry = Geometry(X, w**power, found.has_intercept, list(found.wide_terms.values()))
+    row_scale = w**power
+    geometry = Geometry(X, row_scale, found.has_intercept, list(found.wide_terms.values()))
     is_kept = geometry.is_kept
     if not geometry.is_reported.any() and not found.wide_terms:
         raise ValueError("every column of the formula is zero")
@@ -159,7 +164,7 @@ def build_design(
         weights=None if weights is None else w,
         clusters=clusters,
         geometry=geometry,
-        row_scale=w**power,
+        row_scale=row_scale,
         has_intercept=found.has_intercept and bool(is_kept[0]),
         origin=origin[is_kept],
         y_origin=y_origin,

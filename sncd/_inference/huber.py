@@ -13,9 +13,9 @@ from sncd._inference.geometry import cluster_sums
 from sncd._inference.solving import Solver
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import warn_caller
+from sncd._problem.robust import NORMAL_MAD
 from sncd.losses import Huber, Squared
 
-NORMAL_MAD = 0.6745
 SETTLED, MAX_ROUNDS = 1e-11, 200
 COLLAPSED = 1e-9  # of the typical |y|; a scale below this is heading for 0
 LONGEST = 4.0  # the factor by which a secant step may change the scale
@@ -87,7 +87,7 @@ def estimate(design: Design, k: float) -> HuberEstimates:
     moves = design.moved_back(moves)
     moves[:, influence.is_unknown] = np.nan
     if influence.is_unknown.any():
-        names = np.array(design.names)[design.geometry.is_reported][influence.is_unknown]
+        names = design.reported_names(influence.is_unknown)
         notes.append(
             f"There are no standard errors for {', '.join(names[:8])}: all their rows are downweighted, so H is singular."
         )

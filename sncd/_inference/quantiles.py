@@ -47,11 +47,11 @@ def _zero(design: Design, beta: Floats, u: Floats) -> Floats:
     )
 
 
-def _explain_singular(design: Design, tau: float, u: Floats, is_unknown: Flags) -> str:
+def _explain_singular(design: Design, tau: float, n_zero: int, is_unknown: Flags) -> str:
     """Raise if no standard error is known. Otherwise return what to say of those that are not."""
     n, p = design.X.shape
-    if is_unknown.all() or np.count_nonzero(u == 0) > p + n / 4:
-        n_values, n_zero = len(np.unique(design.y)), int(np.count_nonzero(u == 0))
+    if is_unknown.all() or n_zero > p + n / 4:
+        n_values = len(np.unique(design.y))
         cause = f"{n} rows are too few for {p} coefficients at this quantile"
         if n_zero == n:
             cause = "the fit is perfect"
@@ -61,7 +61,7 @@ def _explain_singular(design: Design, tau: float, u: Floats, is_unknown: Flags) 
             f"at tau={tau:g} the density of the response cannot be estimated, so the matrix H of the standard errors is "
             f'singular: {cause}. Try se="boot"'
         )
-    names = np.array(design.names)[design.geometry.is_reported][is_unknown].tolist()
+    names = design.reported_names(is_unknown)
     return (
         f"At tau={tau:g} there are no standard errors for {', '.join(names[:8])}{' and others' * (len(names) > 8)}: their rows are "
         'too few, or too often tied, to estimate a density, so H is singular. se="boot" gives them.'
@@ -88,11 +88,11 @@ def _sandwich(
             )
     else:
         f = densities.by_kernel(u, tau) if se == "ker" else densities.pooled(u, tau, p)
-    influence = geometry.influence(f)
+    influence, n_zero = geometry.influence(f), int(np.count_nonzero(u == 0))
     if influence.is_unknown.any():
-        notes.append(_explain_singular(design, tau, u, influence.is_unknown))
+        notes.append(_explain_singular(design, tau, n_zero, influence.is_unknown))
         warn_caller(notes[-1])
-    elif (n_zero := np.count_nonzero(u == 0)) > p + TIED * n:
+    elif n_zero > p + TIED * n:
         notes.append(
             f"At tau={tau:g}, {n_zero:,} of {n:,} rows lie exactly on the fit. These errors assume a continuous response, so trust them little."
         )
@@ -123,7 +123,7 @@ def _from_draws(design: Design, tau: float, betas: Floats, notes: list[str]) -> 
         np.abs(design.row_scale * design.y)
     ) + ROUNDING * np.abs(betas).max(axis=0)
     if is_stuck.any():
-        names = np.array(design.names)[design.geometry.is_reported][is_stuck].tolist()
+        names = design.reported_names(is_stuck)
         notes.append(
             f"At tau={tau:g} every draw gave the same value for {', '.join(names[:8])}{' and others' * (len(names) > 8)}, as happens when the response has many ties. A standard error of 0 says little."
         )

@@ -17,8 +17,11 @@ _IS_WATCHED = ContextVar("is_watched", default=False)
 
 
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int, is_shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Yield a function that sets how many are done."""
+    if not is_shown:
+        yield lambda done: None
+        return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from sncd._kernels.arrays import Floats
 
+NORMAL_MAD = 0.6745  # the median |noise| of a normal distribution, in deviations
+
 
 def quantiles(values: Floats, weights: Floats | None, shares: ArrayLike) -> Floats:
     """Interpolate as NumPy and R do. Weights below 1 count in units of the least."""

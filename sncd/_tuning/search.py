@@ -1,7 +1,6 @@
 """Cross-validation in three steps: find the grid, fit all rows and each fold, summarize."""
 
 import threading
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -107,10 +106,9 @@ def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: li
     parts = [delayed(_fit_fold)(data, loss, on_grid, fold, scorer, stop) for fold in scheme.folds]
     # Threads, whatever joblib's backend: they share X and the stop flag.
     pool = Parallel(scheme.n_jobs, require="sharedmem", batch_size=1, return_as="generator")
-    bar = progress_bar("Cross-validating", len(parts) + 1) if scheme.progress else nullcontext(bool)
     results = []
     try:
-        with bar as show:
+        with progress_bar("Cross-validating", len(parts) + 1, scheme.progress) as show:
             for result in pool([whole, *parts]):
                 results.append(result)
                 done[-1] += 1

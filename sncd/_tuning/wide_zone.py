@@ -9,12 +9,13 @@ import numpy as np
 from sncd._input.data import Data, is_sparse
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import warn_caller
+from sncd._problem.robust import NORMAL_MAD
 from sncd.losses import Huber, Loss
 from sncd.path import Path
 
 SAMPLED_ROWS, MOST_COLUMNS, LEAST_ROWS_PER_COLUMN, N_REFITS = 2000, 100, 5, 30
 PRODUCTS, SETTLED = 10**6, 0.01  # of a refit's step, to keep it cheap; and a last move, in γ
-NORMAL_MAD, EFFICIENT = 0.6745, 1.345  # the median |noise|, and the usual γ, in deviations
+EFFICIENT = 1.345  # the usual γ, in deviations
 WIDE, PLAIN, NOTABLE_PULL = 3.0, 6.0, 0.5  # γ, an outlier and its effect, in deviations
 VISIBLE, LEAST_SCALE = 0.1, 1e-3  # as shares of γ
 
