@@ -1,4 +1,4 @@
-"""All three losses with the elastic net, as cvxpy models solved by Clarabel."""
+"""All three losses with the elastic net or the group lasso, as cvxpy models solved by Clarabel."""
 
 import time
 import warnings
@@ -29,8 +29,7 @@ def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
     if not model.fit_intercept:
         constraints.append(intercept == 0)
     loss = model.row_shares(n) @ _losses(model, r, unit)
-    lasso, ridge = np.flatnonzero(l1), np.flatnonzero(l2)
-    penalty = l1[lasso] @ cp.abs(coef[lasso]) if len(lasso) else 0.0
+    penalty, ridge = _norms(model, l1, coef), np.flatnonzero(l2)
     if len(ridge):
         penalty += unit / 2 * l2[ridge] @ cp.square(coef[ridge])
     if model.loss == "squared":
@@ -44,6 +43,14 @@ def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
         fit.coefs[k] = np.where(allowed, np.clip(unit * np.asarray(coef.value), lower, upper), 0.0)
         fit.seconds[k] = time.perf_counter() - started
     return fit
+
+
+def _norms(model: Model, l1: Floats, coef: cp.Variable) -> Any:
+    penalized = np.flatnonzero(l1)
+    if model.groups is None:
+        return l1[penalized] @ cp.abs(coef[penalized]) if len(penalized) else 0.0
+    groups = (penalized[model.groups[penalized] == g] for g in np.unique(model.groups[penalized]))
+    return sum(cp.norm2(cp.multiply(l1[columns], coef[columns])) for columns in groups)
 
 
 def _losses(model: Model, r: cp.Variable, unit: float) -> cp.Expression:

@@ -1,5 +1,6 @@
 """Check a dual vector in plain NumPy: one pass over X proves a bound that no LP need find."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,19 @@ class InvalidDualError(ValueError):
     """The vector proves nothing. The message names the constraint that it breaks."""
 
 
-def lower_bound(X: Any, y: Floats, model: Model, lam: float, u: Floats) -> float:
+def column_sizes(X: Any, model: Model) -> Floats:
+    """Return each column's root mean square, against which rounding is judged."""
+    return np.sqrt(model.row_shares(X.shape[0]) @ (X * X))
+
+
+def lower_bound(
+    X: Any, y: Floats, model: Model, lam: float, u: Floats, *, sizes: Floats | None = None
+) -> float:
     """Return the value below which no objective lies, by weak duality.
 
     Each loss is the largest u·r − γu²/2 over a box, so for any coefficients the objective is at least
     Σ wᵢ(uᵢyᵢ − γuᵢ²/2) − β₀ Σ wᵢuᵢ − Σⱼ (cⱼβⱼ − penaltyⱼ), with c = Xᵀ(wu) and weights that sum to 1.
+    For many λ, pass `column_sizes` as `sizes`, which spares a copy of X at each.
     """
     tau = gamma = model.parameter
     boxes = {
@@ -37,19 +46,41 @@ def lower_bound(X: Any, y: Floats, model: Model, lam: float, u: Floats) -> float
     if model.fit_intercept and abs(pulls.sum()) > ROUNDING * size:
         raise InvalidDualError(f"u must have a weighted mean of 0, not {pulls.sum():g}")
 
-    l1, l2, allowed = model.penalties(X.shape[1])
-    (lower, upper), c = model.bounds(X.shape[1]), pulls @ X
+    sizes = column_sizes(X, model) if sizes is None else sizes
+    conjugate = _conjugate if model.groups is None else _conjugate_of_groups
+    conjugates = conjugate(model, lam, pulls @ X, ROUNDING * size * sizes)
+    origin = np.median(y) * model.fit_intercept  # it changes nothing but the rounding
+    return float(pulls @ (y - origin - gamma * u / 2) - conjugates)
+
+
+def _conjugate(model: Model, lam: float, c: Floats, rounding: Floats) -> float:
+    """Return the most that cᵀβ − penalty reaches."""
+    (l1, l2, allowed), (lower, upper) = model.penalties(len(c)), model.bounds(len(c))
     anchor = np.clip(0.0, lower, upper)  # the point nearest 0, from which βⱼ moves with cⱼ
     gains = c * anchor - lam * np.abs(anchor) * (l1 + l2 * np.abs(anchor) / 2)
     room = np.where(allowed, np.where(c > 0, upper - anchor, anchor - lower), 0.0)
     beyond = np.abs(c) - lam * (l1 + l2 * np.abs(anchor))
-    is_over = beyond > ROUNDING * size * np.sqrt(shares @ (X * X))
+    is_over = beyond > rounding
     if (is_endless := is_over & (lam * l2 == 0) & np.isinf(room)).any():
         column = int(np.argmax(is_endless))
         raise InvalidDualError(f"column {column} passes its bound by {beyond[column]:g}")
     beyond, ridge = beyond[is_over], lam * l2[is_over]
     with np.errstate(divide="ignore"):
         best = np.minimum(beyond / ridge, room[is_over])  # the move at which cⱼβⱼ − penaltyⱼ peaks
-    conjugates = gains.sum() + best @ (beyond - ridge * best / 2)
-    origin = np.median(y) * model.fit_intercept  # it changes nothing but the rounding
-    return float(pulls @ (y - origin - gamma * u / 2) - conjugates)
+    return float(gains.sum() + best @ (beyond - ridge * best / 2))
+
+
+def _conjugate_of_groups(model: Model, lam: float, c: Floats, rounding: Floats) -> float:
+    """In z = l1 ∘ β, a group gains ‖c/l1‖‖z‖ at most, and pays λ‖z‖ + ridge · ‖z‖²/2."""
+    assert model.groups is not None
+    l1, l2, _ = model.penalties(len(c))
+    is_grouped, l1 = l1 > 0, np.where(l1 > 0, l1, np.inf)
+    alone = _conjugate(replace(model, groups=None), lam, c * ~is_grouped, rounding)
+    beyond = model.norms(np.maximum(np.abs(c) - rounding, 0.0) / l1) - lam
+    ridge = np.zeros(len(beyond))
+    ridge[model.groups[is_grouped]] = lam * (l2 / l1**2)[is_grouped]
+    if (is_endless := (beyond > 0) & (ridge == 0)).any():
+        group = int(np.argmax(is_endless))
+        raise InvalidDualError(f"group {group} passes its bound by {beyond[group]:g}")
+    beyond = np.where(beyond > 0, model.norms(c / l1) - lam, 0.0)
+    return alone + float(np.sum(beyond[beyond > 0] ** 2 / (2 * ridge[beyond > 0])))

@@ -13,13 +13,20 @@ class SolverError(RuntimeError):
     """A solver did not report an optimum."""
 
 
+class RivalWarning(UserWarning):
+    """What a rival said about a fit that it finished."""
+
+
 class UnavailableError(RuntimeError):
     """A rival is not installed or cannot state this problem. The message says why."""
 
 
 @dataclass(frozen=True)
 class Model:
-    """The paper's (1.1). `parameter` is τ or γ; the penalty acts on `scales` times β."""
+    """The paper's (1.1). `parameter` is τ or γ; the penalty acts on `scales` times β.
+
+    With `groups`, the L1 term is each group's Euclidean norm times the root of its size.
+    """
 
     loss: Literal["quantile", "huber", "squared"]
     parameter: float = 0.5
@@ -30,6 +37,7 @@ class Model:
     fit_intercept: bool = True
     lower_bounds: Floats | float | None = field(default=None, kw_only=True)
     upper_bounds: Floats | float | None = field(default=None, kw_only=True)
+    groups: NDArray[np.int64] | None = field(default=None, kw_only=True)  # by column, from 0
 
     def bounds(self, p: int) -> tuple[Floats, Floats]:
         lower = -np.inf if self.lower_bounds is None else self.lower_bounds
@@ -51,13 +59,27 @@ class Model:
         lower, upper = self.bounds(p)
         allowed = np.isfinite(factor) & ((scales > 0) | (lower > 0) | (upper < 0))
         factor = np.where(allowed, factor, 0.0)
-        return self.l1_ratio * factor * scales, (1 - self.l1_ratio) * factor * scales**2, allowed
+        l1 = self.l1_ratio * factor * scales
+        if self.groups is not None:
+            l1 = l1 * np.sqrt(np.bincount(self.groups))[self.groups]
+        return l1, (1 - self.l1_ratio) * factor * scales**2, allowed
+
+    def norms(self, values: Floats) -> Floats:
+        """Return the norm of each group's values, or of each value alone."""
+        return (
+            np.abs(values) if self.groups is None else np.sqrt(np.bincount(self.groups, values**2))
+        )
 
     def is_linear_program(self) -> bool:
         """Bounds would leave it one, but not in the form that `solve_lp` and the rivals take."""
-        return self.loss == "quantile" and self.l1_ratio == 1 and not self.is_bounded()
+        is_lasso = self.l1_ratio == 1 and self.groups is None
+        return self.loss == "quantile" and is_lasso and not self.is_bounded()
 
-    def require_plain(self, rival: str) -> None:
+    def require_plain(self, rival: str, *, grouped: bool = False) -> None:
+        if grouped != (self.groups is not None):
+            raise UnavailableError(
+                f"the {rival} adapter {'needs' if grouped else 'takes no'} groups"
+            )
         extras = (
             self.penalty_factor,
             self.weights,
@@ -94,7 +116,7 @@ def objective(X: Any, y: Floats, model: Model, lambdas: Floats, fit: Any) -> Flo
     for lam, intercept, coef in zip(lambdas, fit.intercepts, fit.coefs, strict=True):
         used = np.flatnonzero(coef)
         fitted = X[:, used] @ coef[used] if 10 * len(used) < len(coef) else X @ coef
-        penalty = l1[used] @ np.abs(coef[used]) + l2[used] @ coef[used] ** 2 / 2
+        penalty = model.norms(l1 * coef).sum() + l2[used] @ coef[used] ** 2 / 2
         value = shares @ losses(model, y - intercept - fitted) + lam * penalty
         is_within = allowed[used].all() and ((lower <= coef) & (coef <= upper)).all()
         values.append(value if is_within else np.inf)

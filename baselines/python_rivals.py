@@ -51,6 +51,37 @@ def solve_with_scikit_learn(X: Floats, y: Floats, model: Model, lambdas: Floats)
     return Fit(intercepts, coefs, np.array([time.perf_counter() - started]))
 
 
+def solve_groups_with_skglm(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float) -> Fit:
+    """Block coordinate descent, each λ from the last. skglm's own default `tol` is 1e-4."""
+    model.require_plain("skglm", grouped=True)
+    if model.loss != "squared" or model.l1_ratio < 1:
+        raise UnavailableError("skglm has the plain group lasso for least squares only")
+    if find_spec("skglm") is None:
+        raise UnavailableError("skglm is not installed")
+    from skglm.datafits import QuadraticGroup
+    from skglm.penalties import WeightedGroupL2
+    from skglm.solvers import GroupBCD
+
+    assert model.groups is not None
+    sizes, means = np.bincount(model.groups), X.mean(axis=0)
+    members = (
+        np.append(0, np.cumsum(sizes)).astype(np.int32),
+        np.argsort(model.groups).astype(np.int32),
+    )
+    centred, response = np.subtract(X, means, order="F"), y - y.mean()
+    coefs, coef, started = (
+        np.zeros((len(lambdas), len(means))),
+        np.zeros(len(means)),
+        time.perf_counter(),
+    )
+    solver, fitted = GroupBCD(tol=tol), np.zeros(len(y))
+    for row, lam in zip(coefs, lambdas, strict=True):
+        problem = QuadraticGroup(*members), WeightedGroupL2(lam, np.sqrt(sizes), *members)
+        row[:] = coef = solver.solve(centred, response, *problem, coef, fitted)[0]
+        fitted = centred @ coef
+    return Fit(y.mean() - coefs @ means, coefs, np.array([time.perf_counter() - started]))
+
+
 def solve_with_skglm(X: Floats, y: Floats, model: Model, lambdas: Floats) -> Fit:
     model.require_plain("skglm")
     if model.loss == "quantile":

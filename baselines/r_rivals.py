@@ -1,10 +1,12 @@
 """Run rivals in R where they are installed, timing inside R."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 import time
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -13,12 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from baselines.model import Fit, Floats, Model, SolverError, UnavailableError
+from baselines.model import Fit, Floats, Model, RivalWarning, SolverError, UnavailableError
 
 SCRIPT = Path(__file__).with_name("rivals.R")
-PACKAGES = ("hqreg", "quantreg", "glmnet", "hdqr", "conquer")
+PACKAGES = ("hqreg", "quantreg", "glmnet", "hdqr", "conquer", "hrqglas", "rqPen")
+GROUPED = ("hrqglas", "rqPen")
 VARIANTS = ("hqreg SR", "hqreg NVS")  # with the strong rule, and with no screening
 LASSO_QUANTILE_ONLY = ("quantreg", "hdqr", "conquer")
+# These warnings mean that the solver gave up, and returned whatever it had.
+GAVE_UP = re.compile(r"Error info|singular design|Premature end|[Ii]ncrease \w+max|insufficient")
+OPTIMIZED_BLAS = ("OpenBLAS", "MKL", "BLIS", "ATLAS", "FlexiBLAS", "vecLib", "Accelerate", "ArmPL")
+SLOW_BLAS = "an unoptimized BLAS"
 POLL_SECONDS = 0.5
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
@@ -46,6 +53,19 @@ def installed_r_packages() -> dict[str, str]:
     return _installed(rscript) if rscript else {}
 
 
+@cache
+def _blas(rscript: str) -> str:
+    query = [rscript, "-e", 'cat(extSoftVersion()["BLAS"])']
+    library = subprocess.run(query, capture_output=True, text=True).stdout.lower()
+    return next((name for name in OPTIMIZED_BLAS if name.lower() in library), SLOW_BLAS)
+
+
+def r_blas() -> str | None:
+    """Name the BLAS that R uses, if R has any rival."""
+    rscript = shutil.which("Rscript")
+    return _blas(rscript) if rscript and _installed(rscript) else None
+
+
 def solve_in_r(
     package: str,
     X: Any,
@@ -64,7 +84,12 @@ def solve_in_r(
     `package` may also be one of `VARIANTS`.
     """
     method, package = package, package.split()[0]
-    model.require_plain(package)
+    model.require_plain(package, grouped=package in GROUPED)
+    losses = ("quantile", "huber") if package == "hrqglas" else ("quantile",)
+    if package in GROUPED and (model.loss not in losses or model.l1_ratio < 1):
+        raise UnavailableError(
+            f"{package} fits the plain group lasso only, for the {' or '.join(losses)} loss"
+        )
     if package in LASSO_QUANTILE_ONLY and not model.is_linear_program():
         raise UnavailableError(f"{package} fits the lasso quantile problem only")
     if package == "glmnet" and model.loss != "squared":
@@ -90,7 +115,10 @@ def call_r(
     limit: float,
     width: int,
 ) -> tuple[Floats, Floats]:
-    """Run one method of rivals.R. Return its coefficients, `width` for each λ, and its times."""
+    """Run one method of rivals.R. Return its coefficients, `width` for each λ, and its times.
+
+    Each of R's warnings becomes a `RivalWarning`, or a `SolverError` if it means that the fit failed.
+    """
     if package not in installed_r_packages():
         has_r = shutil.which("Rscript")
         raise UnavailableError(
@@ -99,15 +127,29 @@ def call_r(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         stored = _write_problem(folder, X, y, lambdas)
+        if model.groups is not None:
+            model.groups.astype(np.int32).tofile(folder / "groups")
         numbers = (*X.shape, len(lambdas), stored, model.parameter, model.l1_ratio, runs, patience)
         words = [name, package, method, model.loss, *(repr(float(x)) for x in numbers)]
         _run_script(words, folder / "started", limit, package)
+        _pass_on_messages(folder, package)
         values, seconds = np.fromfile(folder / "coefs"), np.fromfile(folder / "seconds")
     if values.size != len(lambdas) * width or not np.isfinite(values).all():
         raise SolverError(
             f"{package} did not return finite coefficients for all {len(lambdas)} values of λ"
         )
     return values.reshape(-1, width), seconds
+
+
+def _pass_on_messages(folder: Path, package: str) -> None:
+    said = (folder / "warnings").read_text("utf-8", "replace").splitlines()
+    faults = list(filter(GAVE_UP.search, said))
+    if (folder / "error").exists():
+        faults.append((folder / "error").read_text("utf-8", "replace"))
+    if faults:
+        raise SolverError(f"{package} failed: {' '.join(faults[0].split())}")
+    for message in said:
+        warnings.warn(f"{package}: {message.strip()}", RivalWarning, stacklevel=4)
 
 
 def _write_problem(folder: Path, X: Any, y: Floats, lambdas: Floats) -> int:

@@ -10,17 +10,17 @@ parameter <- numbers[5]; alpha <- numbers[6]; runs <- numbers[7]; patience <- nu
 
 read <- function(name, count, type = "double") readBin(file.path(folder, name), type, count)
 suppressMessages(library(package, character.only = TRUE))
+by_rows <- function(values, columns, pointers, dims) if (package == "quantreg") {
+  new("matrix.csr", ra = values, ja = columns + 1L, ia = pointers + 1L, dimension = as.integer(dims))
+} else {
+  Matrix::sparseMatrix(j = columns, p = pointers, x = values, dims = dims, index1 = FALSE)
+}
 X <- if (stored < 0) {
   matrix(read("X", n * p), n, p)
 } else {
-  columns <- read("columns", stored, "integer")
-  pointers <- read("pointers", n + 1, "integer")
-  if (package == "quantreg") {
-    new("matrix.csr", ra = read("X", stored), ja = columns + 1L, ia = pointers + 1L, dimension = as.integer(c(n, p)))
-  } else {
-    Matrix::sparseMatrix(j = columns, p = pointers, x = read("X", stored), dims = c(n, p), index1 = FALSE)
-  }
+  by_rows(read("X", stored), read("columns", stored, "integer"), read("pointers", n + 1, "integer"), c(n, p))
 }
+groups <- if (file.exists(file.path(folder, "groups"))) read("groups", p, "integer") + 1L
 y <- read("y", n)
 lambdas <- read("lambdas", k)
 set.seed(1)
@@ -58,6 +58,18 @@ fit <- switch(method,
   `pfnb by tau` = function(X, y, taus) lazily(rq.fit.pfnb(X, y, taus)),
   `qfnb by tau` = function(X, y, taus) lazily(rq.fit.qfnb(X, y, taus)),
   hdqr = function(X, y, lambdas) lazily(hdqr(X, y, tau = parameter, lambda = lambdas, lam2 = 0)),
+  # Both would otherwise end the path early. hrqglas's Huber loss is half the paper's.
+  hrqglas = function(X, y, lambdas) lazily(
+    if (loss == "huber") {
+      hrq_glasso(X, y, head(groups, ncol(X)), lambda = lambdas / 2, method = "mean", gamma = parameter, scalex = FALSE, lambda.discard = FALSE)
+    } else {
+      hrq_glasso(X, y, head(groups, ncol(X)), tau = parameter, lambda = lambdas, scalex = FALSE, lambda.discard = FALSE)
+    }, function(fit) fit$beta
+  ),
+  rqPen = function(X, y, lambdas) lazily(
+    rq.group.pen(X, y, parameter, head(groups, ncol(X)), lambda = lambdas, scalex = FALSE, lambda.discard = FALSE),
+    function(fit) fit$models[[1]]$coefficients
+  ),
   # conquer takes and returns λ in rising order.
   conquer = function(X, y, lambdas) lazily(
     conquer.reg(X, y, lambda = rev(lambdas), tau = parameter), function(fit) as.matrix(fit$coeff)[, rev(seq_along(lambdas))]
@@ -65,23 +77,43 @@ fit <- switch(method,
 )
 pieces <- if (method == "quantreg") as.list(lambdas) else list(lambdas)
 
-small <- seq_len(min(n, 50))
-if (stored < 0 && !endsWith(method, "by tau")) try(fit(X[small, seq_len(min(p, 5))], y[small], head(pieces[[1]], 3)), silent = TRUE)
-best <- Inf
-spent <- 0
-for (run in seq_len(runs)) {
-  fits <- vector("list", length(pieces))
-  seconds <- numeric(length(pieces))
-  invisible(gc())
-  file.create(file.path(folder, "started"))
-  for (piece in seq_along(pieces)) {
-    started <- Sys.time()
-    fits[[piece]] <- fit(X, y, pieces[[piece]])
-    seconds[piece] <- as.numeric(Sys.time() - started, units = "secs")
-  }
-  if (sum(seconds) < sum(best)) best <- seconds
-  spent <- spent + sum(seconds)
-  if (spent > patience) break
+# The same untimed warm-up for every method, dense or sparse.
+warm_up <- function() {
+  rows <- min(n, 2000)
+  width <- min(p, 12)
+  values <- rnorm(rows * width)
+  small <- if (stored < 0) matrix(values, rows) else by_rows(values, rep(seq_len(width) - 1L, rows), as.integer(0:rows * width), c(rows, width))
+  suppressWarnings(try(fit(small, rnorm(rows), head(pieces[[1]], 3)), silent = TRUE))
 }
-writeBin(as.numeric(unlist(lapply(fits, function(extract) extract()))), file.path(folder, "coefs"))
-writeBin(best, file.path(folder, "seconds"))
+
+measure <- function() {
+  best <- Inf
+  spent <- 0
+  for (run in seq_len(runs)) {
+    fits <- vector("list", length(pieces))
+    seconds <- numeric(length(pieces))
+    invisible(gc())
+    file.create(file.path(folder, "started"))
+    for (piece in seq_along(pieces)) {
+      started <- Sys.time()
+      fits[[piece]] <- fit(X, y, pieces[[piece]])
+      seconds[piece] <- as.numeric(Sys.time() - started, units = "secs")
+    }
+    if (sum(seconds) < sum(best)) best <- seconds
+    spent <- spent + sum(seconds)
+    if (spent > patience) break
+  }
+  writeBin(as.numeric(unlist(lapply(fits, function(extract) extract()))), file.path(folder, "coefs"))
+  writeBin(best, file.path(folder, "seconds"))
+}
+
+said <- character()
+invisible(warm_up())
+tryCatch(
+  withCallingHandlers(measure(), warning = function(condition) {
+    said <<- union(said, gsub("\\s+", " ", conditionMessage(condition)))
+    invokeRestart("muffleWarning")
+  }),
+  error = function(condition) writeLines(conditionMessage(condition), file.path(folder, "error"))
+)
+writeLines(said, file.path(folder, "warnings"))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from baselines.model import Fit, Floats, Model, UnavailableError
+from baselines.model import Fit, Floats, Model, RivalWarning, UnavailableError
 from baselines.r_rivals import call_r
 
 QUANTREG_METHODS = ("fn", "pfn", "sfn")
@@ -77,7 +77,10 @@ def solve_with_statsmodels(X: Any, y: Floats, model: Model, lam: float) -> Fit:
 
     plain = without_penalty(X, y, model, lam, "statsmodels")
     design, started = plain.X.toarray(), time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # its excess is measured instead
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         coefs = QuantReg(plain.y, design).fit(model.parameter).params
-    return plain.restore(coefs, np.array([time.perf_counter() - started]))
+    seconds = time.perf_counter() - started
+    for warning in caught:
+        warnings.warn(f"statsmodels: {warning.message}", RivalWarning, stacklevel=2)
+    return plain.restore(coefs, np.array([seconds]))

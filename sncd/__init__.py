@@ -9,7 +9,7 @@ from sncd.exceptions import ConvergenceWarning, GridWarning
 from sncd.fit import fit_path
 from sncd.losses import Huber, Quantile, Squared
 from sncd.path import Path
-from sncd.penalties import MCP, SCAD, Adaptive
+from sncd.penalties import MCP, SCAD, Adaptive, GroupLasso
 
 if TYPE_CHECKING:
     from sncd.cv import CrossValidation, cross_validate
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sncd.results import HuberFit, QuantileFit, WaldTest
     from sncd.summaries import Summary
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "MCP",
     "SCAD",
@@ -27,6 +27,7 @@ __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
     "GridWarning",
+    "GroupLasso",
     "Huber",
     "HuberFit",
     "HuberNet",

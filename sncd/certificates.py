@@ -25,6 +25,7 @@ PROBLEM_OPTIONS = (
     "preprocess",
     "lower_bounds",
     "upper_bounds",
+    "penalty",
 )
 SEARCH_OPTIONS = ("tol", "max_iter", "time_limit", "start")
 
@@ -101,8 +102,8 @@ def certify(
     **options
         The options of `fit_path` that state the problem: `l1_ratio`, `penalty_factor`,
         `sample_weight`, `offset`, `fit_intercept`, `preprocess`, `lower_bounds` and `upper_bounds`.
-        Also `tol`, `max_iter`, `time_limit` and `start`. A `penalty` is not convex, so it has no
-        such proof.
+        Also `tol`, `max_iter`, `time_limit` and `start`. `penalty` may be a `GroupLasso`; the others
+        are not convex, so they have no such proof.
 
     Returns
     -------
@@ -127,6 +128,10 @@ def certify(
     for name in options.keys() - {*PROBLEM_OPTIONS, *SEARCH_OPTIONS}:
         known = ", ".join((*PROBLEM_OPTIONS, *SEARCH_OPTIONS))
         raise TypeError(f"unexpected keyword argument {name!r}: certify takes {known}")
+    if not getattr(options.get("penalty"), "_is_convex", True):
+        raise TypeError(
+            f"certify has no proof for penalty={options['penalty']}, which is not convex"
+        )
     weights = options.pop("sample_weight", None)
     data, loss, checked = check_inputs(X, y, loss, weights, lambdas=lambdas, **options)
     given = check_vector("lambdas", np.atleast_1d(lambdas), None).copy()

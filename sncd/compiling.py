@@ -12,7 +12,7 @@ from sncd._solve.route.prices import BIASES
 from sncd._variants import fit_exactly
 from sncd.fit import check_inputs, fit_path
 from sncd.losses import Huber, Quantile, Squared
-from sncd.penalties import MCP
+from sncd.penalties import MCP, GroupLasso
 
 
 def precompile() -> None:
@@ -36,6 +36,10 @@ def precompile() -> None:
             small = fit_path(X[:50], y[:50], loss, n_lambdas=3)
             fit_path(X[:50], y[:50], loss, lambdas=small.lambdas[-1:], start=small)
             fit_path(X[:50], y[:50], loss, n_lambdas=3, penalty=MCP())
+        for method in ("group newton", "proximal"):
+            fit_exactly(
+                X[:50], y[:50], Huber(), forced(method), n_lambdas=3, penalty=GroupLasso([0, 0, 1])
+            )
         data, median, options = check_inputs(X[:50], y[:50], Quantile(), None, lambdas=[0.0])
         (refit,) = fit_each(data, options, [median], keeps_vertices=True)[1]
         assert refit is not None

@@ -222,7 +222,7 @@ def cross_validate(
     data, settled, options = check_inputs(X, y, loss, sample_weight, offset=offset, **path_options)
     warn_if_reordered(X, cv=cv, groups=groups)
     scheme = _check_scheme(data, cv, groups, random_state, scoring, n_jobs, progress)
-    found = search(data, settled, options, scheme)
+    (found,) = search(data, [(settled, options)], scheme)
     _warn_of_unconverged_fits(found, options, ConvergenceWarning)
     _warn_of_short_grid(found, options, "lambdas", "lambda_min_ratio")
     result = _result(found, scoring)

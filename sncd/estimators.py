@@ -13,7 +13,7 @@ from sncd._estimators.base import (
 )
 from sncd._estimators.shared_text import with_shared_text
 from sncd._estimators.vertex import refine_vertex
-from sncd._input.checks import check_choice, check_number
+from sncd._input.checks import check_choice, check_flag, check_number
 from sncd._input.data import Data
 from sncd._input.options import Options
 from sncd._kernels.arrays import Floats
@@ -100,11 +100,14 @@ class HuberNet(HuberMixin, FixedAlphaModel, PathParameters):
 @with_shared_text
 @dataclass(eq=False, repr=False)
 class QuantileNetCV(QuantileMixin, CrossValidatedModel):
-    """`QuantileNet` with its penalty chosen by `cross_validate`, for each quantile apart.
+    """`QuantileNet` with its penalty chosen by `cross_validate`.
 
     Parameters
     ----------
     {quantile}
+    shared_alpha : bool, default=False
+        Whether one penalty serves all the quantiles, chosen on one grid by their mean held-out
+        error. Otherwise each gets its own, and where those differ much the predictions cross more.
     {search}
     {warm_start}
     {path}
@@ -128,6 +131,10 @@ class QuantileNetCV(QuantileMixin, CrossValidatedModel):
     quantile: float | Sequence[float] = Quantile.tau
     _: KW_ONLY
     sort_predictions: bool = False
+    shared_alpha: bool = False
+
+    def _shares_alpha(self) -> bool:
+        return check_flag("shared_alpha", self.shared_alpha)
 
 
 @with_shared_text

@@ -112,10 +112,11 @@ def fit_path(
         Limits on the coefficients, in the units of X. ``lower_bounds=0`` keeps them all from being
         negative, and equal ends fix one. The penalty is on β, wherever its interval lies. A dict may
         omit columns.
-    penalty : SCAD, MCP or Adaptive, optional
-        A concave penalty in place of the L1 part, which shrinks large coefficients less. The result
-        is then a stationary point, not a proved optimum, and may depend on the grid and on `start`.
-        Each penalized interval must hold 0 or be one point.
+    penalty : GroupLasso, SCAD, MCP or Adaptive, optional
+        It takes the place of the L1 part. `GroupLasso` selects whole groups of columns. The others
+        are concave, and shrink large coefficients less. With those the result is a stationary point,
+        not a proved optimum, and may depend on the grid and on `start`, and each penalized interval
+        must hold 0 or be one point.
     offset : array-like of shape (n,), optional
         A known part of each prediction. The fit, with its default γ, is that of y − offset.
 
@@ -229,7 +230,7 @@ def _check_problem(
     if options.start is not None and not SOLVERS[options.solver].is_exact:
         raise ValueError(f"solver={options.solver!r} begins at λmax, so it takes no start")
     if (options.has_bounds or options.penalty) and not SOLVERS[options.solver].is_exact:
-        what = "bounds" if options.has_bounds else "concave penalty"
+        what = "bounds" if options.has_bounds else "concave penalty or GroupLasso"
         raise ValueError(f"solver={options.solver!r} takes no {what}: use solver='auto'")
     if options.penalty is not None:
         options = replace(options, penalty=options.penalty._settled(data.y, data.weights))
@@ -266,6 +267,6 @@ def warn_if_unconverged(
             f"{len(path.lambdas)} values of λ{where} (tol {options.tol:g}). The worst is "
             f"λ = {path.lambdas[worst]:.6g}, with a relative gap of {rounded_up(path.gaps[worst], 3)}."
         )
-        if path.penalty is not None:
+        if not options.is_convex:
             message += f" The weights of {path.penalty} may not have settled there."
         warn_caller(message, category)

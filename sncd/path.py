@@ -14,7 +14,7 @@ from sncd._output.messages import counted, for_console, rounded_up, spelled_out,
 from sncd._output.pickles import Versioned
 from sncd._tuning import criteria
 from sncd.losses import Loss
-from sncd.penalties import Penalty
+from sncd.penalties import GroupLasso, Penalty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +57,8 @@ class Path(Versioned):
         The columns of X, if it was a table.
     diverged_at : float or None
         The λ at which one of the paper's solvers gave up, and the path ends.
-    penalty : SCAD, MCP, Adaptive or None
-        As given, with its defaults filled in. With one, `gaps` refers to the elastic net whose L1
+    penalty : GroupLasso, SCAD, MCP, Adaptive or None
+        As given, with its defaults filled in. With a concave one, `gaps` refers to the elastic net whose L1
         weights are the penalty's slopes at the fit: it proves a stationary point, not the optimum.
     losses : ndarray of shape (k,) or None
         The mean loss on the training rows, for `select`. With a robust loss, a residual counts for at
@@ -105,6 +105,21 @@ class Path(Versioned):
     def n_nonzero(self) -> Ints:
         """The number of nonzero coefficients at each λ."""
         return np.array([np.count_nonzero(row) for row in self.coefs], dtype=np.int64)
+
+    @property
+    def selected_groups(self) -> list[tuple[Any, ...]]:
+        """The labels of the groups in use at each λ. A column in no group gives its own name."""
+        groups, labels = self._groups()
+        return [tuple(labels[g] for g in np.unique(groups[row != 0])) for row in self.coefs]
+
+    def _groups(self) -> tuple[Ints, tuple[Any, ...]]:
+        """Return each column's group, and each group's label."""
+        names = self._names()
+        if not isinstance(self.penalty, GroupLasso):
+            return np.arange(len(names)), names
+        groups, labels = self.penalty._groups(), self.penalty.labels
+        firsts = np.unique(groups, return_index=True)[1]
+        return groups, tuple(names[j] if labels[j] is None else labels[j] for j in firsts)
 
     def index(self, lam: float) -> int:
         """Find a λ on the grid. Any other λ is a `ValueError`, never its neighbour.
@@ -156,7 +171,8 @@ class Path(Versioned):
         -----
         For the lasso, d counts the coefficients that are neither 0 nor at a bound. With a ridge part
         it is the trace of the hat matrix on those columns, for which a robust loss counts with its
-        mean curvature at the fit. That trace is computed on first use, from a sample of the rows if
+        mean curvature at the fit. So it is for `GroupLasso`, where a group counts from 1, as it enters,
+        up to its rank, as it grows. That trace is computed on first use, from a sample of the rows if
         the data is tall, and to about 1% if it has over 2,000 terms.
 
         AIC and BIC are Akaike's and Schwarz's with the scale estimated; for quantiles they are as in
@@ -178,7 +194,13 @@ class Path(Versioned):
         n = self.n_rows if n is None else check_number("n", n, at_least=1)
         sizes, p = self._degrees_of_freedom(), self.coefs.shape[1]
         values = criteria.criterion_values(name, self.loss, self.losses, sizes, n, p)
-        most = criteria.largest_size(values, sizes, self.n_nonzero, n, p, self.l1_ratio == 0)
+        counts, n_groups = self.n_nonzero, p
+        if isinstance(self.penalty, GroupLasso):
+            counts, n_groups = (
+                np.array(list(map(len, self.selected_groups))),
+                len(self._groups()[1]),
+            )
+        most = criteria.largest_size(values, sizes, counts, n, n_groups, self.l1_ratio == 0)
         return np.where(sizes > most, np.inf, values)
 
     def _degrees_of_freedom(self) -> Floats:
@@ -287,7 +309,8 @@ class Path(Versioned):
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, a new figure.
         n_labels : int, default=8
-            How many of the largest coefficients to name.
+            How many of the largest coefficients to name. With `GroupLasso`, it counts groups, and a
+            group's lines share one colour.
 
         Returns
         -------
@@ -297,7 +320,7 @@ class Path(Versioned):
         from sncd._output.plots import plot_coefficients
 
         check_count("n_labels", n_labels, 0)
-        return plot_coefficients(ax, self.lambdas, self.coefs, self._names(), n_labels)
+        return plot_coefficients(ax, self.lambdas, self.coefs, *self._groups(), n_labels)
 
     def _names(self) -> tuple[Any, ...]:
         return self.feature_names or tuple(f"x{j}" for j in range(self.coefs.shape[1]))
@@ -324,8 +347,9 @@ class Path(Versioned):
         return spelled_out(self._summary())
 
     def _summary(self) -> str:
-        concave = f"{self.penalty}, " if self.penalty else ""
-        parts = [f"{self.loss}, {concave}l1_ratio={self.l1_ratio:g}, solver={self.solver!r}"]
+        penalty = f"{self.penalty}, " if self.penalty else ""
+        is_convex = self.penalty is None or self.penalty._is_convex
+        parts = [f"{self.loss}, {penalty}l1_ratio={self.l1_ratio:g}, solver={self.solver!r}"]
         if len(self.lambdas):
             counts = self.n_nonzero
             parts.append(
@@ -335,7 +359,7 @@ class Path(Versioned):
                 f"{counts[0]} to {counts[-1]} of {counted(self.coefs.shape[1], 'feature')}"
             )
             parts.append(
-                f"{'stationary to' if self.penalty else 'gap ≤'} {rounded_up(self.gaps.max(), 1)}"
+                f"{'gap ≤' if is_convex else 'stationary to'} {rounded_up(self.gaps.max(), 1)}"
             )
         if self.methods is not None and len(self.methods) and self.solver == "auto":
             parts.append(f"by {' and '.join(dict.fromkeys(self.methods.tolist()))}")

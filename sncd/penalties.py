@@ -1,34 +1,50 @@
-"""Concave penalties, which take the place of the L1 part and shrink large coefficients less.
+"""Penalties that take the place of the L1 part: the group lasso, and three that are concave.
 
-Each is a weight on λ that falls as its coefficient grows. A fit solves the weighted elastic net
+A concave one shrinks large coefficients less. It is a weight on λ that falls as its coefficient grows. A fit solves the weighted elastic net
 exactly, sets the weights from the answer, and repeats until they settle. The result is a stationary
 point: the optimum of the problem with its own weights. Others may have a lower objective.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
 
 from sncd._input.checks import check_number
-from sncd._kernels.arrays import Floats
+from sncd._input.frames import Names
+from sncd._input.labels import labels_by_column, number_groups, stored_labels
+from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.concave import FALLING_LINE, POWER_LAW
+from sncd._output.messages import counted
 from sncd.losses import Huber, settle_loss
 
 FLOOR_PER_GAMMA = 0.2
 
 
-class _Concave:
+class _Penalty:
+    _is_convex: ClassVar[bool] = False
+
     def _shape(self) -> tuple[int, float, float]:
-        """Return the kind, the knee and the parameter of `Concave`."""
+        """Return the kind, the knee and the parameter of `Concave`, if it is not convex."""
         raise NotImplementedError
 
-    def _first_weight(self) -> float:
-        return 1.0
+    def _l1_weights(self, p: int) -> Floats:
+        """Return what multiplies each column's L1 weight, at β = 0."""
+        return np.ones(p)
+
+    def _groups(self) -> Ints | None:
+        return None
+
+    def _for_columns(self, names: Names | None, p: int) -> "Penalty":
+        return self  # type: ignore[return-value]
 
     def _settled(self, y: Floats, weights: Floats | None) -> "Penalty":
         return self  # type: ignore[return-value]
 
 
 @dataclass(frozen=True)
-class SCAD(_Concave):
+class SCAD(_Penalty):
     """Fan and Li's penalty. Its slope is λ up to ``|β| = λ``, and falls in a line to 0 at aλ.
 
     Parameters
@@ -62,7 +78,7 @@ class SCAD(_Concave):
 
 
 @dataclass(frozen=True)
-class MCP(_Concave):
+class MCP(_Penalty):
     """Zhang's minimax concave penalty. Its slope falls in a line from λ at zero to 0 at aλ.
 
     Parameters
@@ -93,7 +109,7 @@ class MCP(_Concave):
 
 
 @dataclass(frozen=True)
-class Adaptive(_Concave):
+class Adaptive(_Penalty):
     """The adaptive lasso, as its own pilot: the slope is ``λ / max(|β|, floor) ** power``.
 
     Parameters
@@ -148,8 +164,65 @@ class Adaptive(_Concave):
         assert self.floor is not None
         return POWER_LAW, self.floor, self.power
 
-    def _first_weight(self) -> float:
-        return self._shape()[1] ** -self.power
+    def _l1_weights(self, p: int) -> Floats:
+        return np.full(p, self._shape()[1] ** -self.power)
 
 
-Penalty = SCAD | MCP | Adaptive
+@dataclass(frozen=True, repr=False)
+class GroupLasso(_Penalty):
+    """Yuan and Lin's penalty, which keeps or drops each group of columns whole.
+
+    With p the size of a group, f its columns' penalty factor and a the `l1_ratio`, the penalty is
+    ``λ Σ f (a √p ‖β‖ + (1 − a) ‖β‖² / 2)`` over the groups. It is convex, so each fit is a certified
+    optimum.
+
+    Parameters
+    ----------
+    labels : array-like of shape (p,), dict or Series
+        Each column's group: numbers, text or any other labels. A dict or a Series is matched by
+        column name. A column that a dict omits, or whose label is None or NaN, is a group of its own.
+
+    Notes
+    -----
+    β is the group's coefficients on the columns as `preprocess` leaves them. Give a categorical
+    variable a dummy for every level: then no base level has to be chosen, and none affects the fit.
+
+    The columns of a group need not be neighbours, and must share one penalty factor. Bounds and the
+    paper's solvers do not combine with groups.
+
+    Examples
+    --------
+    >>> import numpy as np, sncd
+    >>> rng = np.random.default_rng(0)
+    >>> codes = rng.integers(3, size=(200, 2))
+    >>> X = np.eye(3)[codes].reshape(200, 6)
+    >>> y = np.array([2, 0, -1])[codes[:, 1]] + rng.standard_t(3, 200)
+    >>> groups = sncd.GroupLasso(["colour"] * 3 + ["size"] * 3)
+    >>> path = sncd.fit_path(X, y, sncd.Quantile(), penalty=groups)
+    >>> np.flatnonzero(path.coefs[path.index(path.select("bic"))])
+    array([3, 4, 5])
+    """
+
+    labels: Any
+    _is_convex: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "labels", stored_labels(self.labels))
+
+    def __repr__(self) -> str:
+        labels = self.labels.values() if isinstance(self.labels, Mapping) else self.labels
+        n_groups = number_groups(tuple(labels)).max(initial=-1) + 1
+        return f"GroupLasso({counted(len(labels), 'column')} in {counted(n_groups, 'group')})"
+
+    def _for_columns(self, names: Names | None, p: int) -> "GroupLasso":
+        return GroupLasso(labels_by_column(self.labels, names, p))
+
+    def _groups(self) -> Ints:
+        return number_groups(self.labels)
+
+    def _l1_weights(self, p: int) -> Floats:
+        groups = self._groups()
+        return np.sqrt(np.bincount(groups))[groups]
+
+
+Penalty = SCAD | MCP | Adaptive | GroupLasso

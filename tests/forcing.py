@@ -51,7 +51,8 @@ def by_method(method, case, path):
     found, route = refit(
         replace(case, as_sparse=case.as_sparse or "sweeps" in method), path, choose
     )
-    is_rotated = case.options.get("l1_ratio") == 0  # wide ridge has a route of its own
+    # Wide ridge has a route of its own, and so has a wide group.
+    is_rotated = case.options.get("l1_ratio") == 0 or "penalty" in case.options
     assert is_rotated or any(offers) == (method in [stint.method for stint in route.stints])
     return found if any(offers) else None
 

@@ -31,6 +31,7 @@ def model_of(
     fit_intercept=True,
     lower_bounds=None,
     upper_bounds=None,
+    penalty=None,
     **_,
 ):
     loss = path.loss
@@ -40,6 +41,8 @@ def model_of(
     factor = None if penalty_factor is None else np.asarray(penalty_factor, float)
     scales = column_scales(X, preprocess, weights)
     bounds = {"lower_bounds": lower_bounds, "upper_bounds": upper_bounds}
+    if isinstance(penalty, sncd.GroupLasso):
+        bounds["groups"] = np.unique(penalty.labels, return_inverse=True)[1]
     return Model(name, parameter, path.l1_ratio, factor, weights, scales, fit_intercept, **bounds)
 
 
@@ -168,6 +171,19 @@ def bounded_case(seed):
     style = rng.choice([*styles, "positive", "mixed", "shifted"])
     case.options["lower_bounds"], case.options["upper_bounds"] = styles[style]
     case.kinds = (style, *case.kinds)
+    return case
+
+
+def grouped_case(seed):
+    """Add groups: scattered or in runs, from single columns to one group of all."""
+    case, rng = awkward_case(seed), np.random.default_rng([seed, 3])
+    p = case.X.shape[1]
+    labels = rng.integers(max(1, p // rng.choice([1, 2, 3, 5, 12])), size=p)
+    labels = np.sort(labels) if rng.random() < 0.5 else labels
+    if "penalty_factor" in case.options:
+        case.options["penalty_factor"] = case.options["penalty_factor"][labels]
+    case.options["penalty"] = sncd.GroupLasso(labels)
+    case.options["l1_ratio"] = case.options["l1_ratio"] or 1
     return case
 
 

@@ -9,6 +9,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SHOWS = {
     "prediction_intervals": lambda run: (
+        run["scores"]["90% interval holds"].between(0.8, 0.97).all()
+        and np.diff(run["scores"]["neighbours that cross"].iloc[::2]).item() < 0
+        and (run["scores"]["neighbours that cross"].iloc[1::2] == 0).all()
+    ),
+    "calibrated_intervals": lambda run: (
         0.75 < min(run["coverage"], run["calibrated_coverage"]) < 0.85
     ),
     "robust_selection": lambda run: np.array_equal(

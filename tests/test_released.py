@@ -1,4 +1,4 @@
-"""Files written by 0.1.0 (74f905f) and 0.2.0 (512739a), kept in tests/released, open whole."""
+"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a) and f93fb3a, kept in tests/released, open whole."""
 
 import pickle
 import shutil
@@ -27,7 +27,7 @@ def load(version):
     return pickle.loads((RELEASED / f"fits-v{version}.pickle").read_bytes())
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def stored(request):
     return load(request.param)
 

@@ -32,7 +32,7 @@ from sncd._solve.path.pipeline import Guess
 from sncd._solve.path.quantiles import fit_in_turn
 from sncd._solve.path.running import run
 from sncd._tuning.folds import DEFAULT_FOLDS
-from sncd._tuning.search import Scheme, Search, search
+from sncd._tuning.search import Scheme, Search, pooled, search
 from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.cv import CHOICES, _check_scheme, _result, _warn_of_short_grid, _warn_of_unconverged_fits
 from sncd.exceptions import ConvergenceWarning
@@ -304,16 +304,17 @@ class CrossValidatedModel(LinearModel, PathParameters):
         warn_if_reordered(X, cv=self.cv, groups=groups)
         scheme = self._scheme(data, groups, params | {"sample_weight": sample_weight})
         starts = self._starts(len(losses), data.X.shape[1], 0.0)
-        results = [
-            _result(
-                _best_search(data, loss, replace(options, start=start), ratios, scheme),
-                self.scoring,
-            )
+        tasks = [
+            (loss, replace(options, start=start))
             for loss, start in zip(losses, starts, strict=True)
         ]
-        self._store_solutions(
-            data, options, [(cv.path, cv.path.index(cv._chosen_lambda(rule))) for cv in results]
-        )
+        results, chosen = [], []
+        for together in [tasks] if self._shares_alpha() else [[task] for task in tasks]:
+            searches = _best_searches(data, together, ratios, scheme)
+            lam = _result(pooled(searches), self.scoring)._chosen_lambda(rule)
+            results += [_result(found, self.scoring) for found in searches]
+            chosen += [(found.path, found.path.index(lam)) for found in searches]
+        self._store_solutions(data, options, chosen)
         self._store(
             l1_ratio_=[cv.path.l1_ratio for cv in results],
             alphas_=[cv.path.lambdas for cv in results],
@@ -321,6 +322,9 @@ class CrossValidatedModel(LinearModel, PathParameters):
             cv_se_=[cv.se for cv in results],
         )
         return self
+
+    def _shares_alpha(self) -> bool:
+        return False
 
     def _grid_options(self) -> dict[str, Any]:
         ratio = {"lambda_min_ratio": check_ratio("alpha_min_ratio", self.alpha_min_ratio)}
@@ -363,14 +367,19 @@ class CrossValidatedModel(LinearModel, PathParameters):
         return router
 
 
-def _best_search(
-    data: Data, loss: Loss, options: Options, ratios: list[float], scheme: Scheme
-) -> Search:
-    tried = [search(data, loss, replace(options, l1_ratio=ratio), scheme) for ratio in ratios]
-    for found in tried:
-        _warn_of_unconverged_fits(found, options, EstimatorConvergenceWarning)
-    best = max(tried, key=lambda found: found.curve.gain.max())
-    _warn_of_short_grid(best, options, "alphas", "alpha_min_ratio")
+def _best_searches(
+    data: Data, tasks: list[tuple[Loss, Options]], ratios: list[float], scheme: Scheme
+) -> list[Search]:
+    """Return a search for each task, at the one `l1_ratio` that is best for them together."""
+    options, tried = tasks[0][1], []
+    for ratio in ratios:
+        tried.append(
+            search(data, [(loss, replace(own, l1_ratio=ratio)) for loss, own in tasks], scheme)
+        )
+        for found in tried[-1]:
+            _warn_of_unconverged_fits(found, options, EstimatorConvergenceWarning)
+    best = max(tried, key=lambda searches: pooled(searches).curve.gain.max())
+    _warn_of_short_grid(pooled(best), options, "alphas", "alpha_min_ratio")
     return best
 
 

@@ -21,7 +21,7 @@ gamma : float, optional
     "warm_start": """
 warm_start : bool, default=False
     Whether `fit` begins at `coef_`, from the last fit or set by hand. That changes the time, never
-    the objective, though with a `penalty` it may lead to another stationary point.
+    the objective, though with a concave `penalty` it may lead to another stationary point.
 """,
     "search": """
 l1_ratio : float or list of float, default=1.0
@@ -62,8 +62,8 @@ positive : bool, default=False
     Whether to keep every coefficient from being negative, as ``lower_bounds=0`` does.
 lower_bounds, upper_bounds : float, array-like of shape (p,), dict or Series, optional
     Limits on the coefficients, in the units of X. Equal ends fix one.
-penalty : SCAD, MCP or Adaptive, optional
-    A concave penalty in place of the L1 part. The fit is then a stationary point.
+penalty : GroupLasso, SCAD, MCP or Adaptive, optional
+    It takes the place of the L1 part. With the last three, the fit is a stationary point.
 """,
     "fitted": """
 coef_ : ndarray of shape (p,)

@@ -12,7 +12,7 @@ from sncd._input.checks import check_choice, check_count, check_flag, check_numb
 from sncd._input.data import LARGEST, check_not_negative, check_vector
 from sncd._input.frames import Names, by_column, check_same_columns
 from sncd._input.solvers import SOLVERS
-from sncd._kernels.arrays import Floats
+from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.screening import RULES
 from sncd._output.messages import column_label, counted
 from sncd.path import Path
@@ -101,12 +101,28 @@ def _check_intervals(options: "Options", names: Names | None, p: int) -> None:
             )
 
 
-def _check_penalty(name: str, penalty: Any) -> Penalty:
+def _check_groups(options: "Options", groups: Ints, names: Names | None) -> None:
+    if options.has_bounds:
+        raise ValueError("GroupLasso takes no lower_bounds, upper_bounds or positive=True")
+    if (factors := options.penalty_factor) is not None:
+        leaders = np.unique(groups, return_index=True)[1][groups]
+        if (is_odd := factors != factors[leaders]).any():
+            j = int(np.argmax(is_odd))
+            first, second = (
+                f"{factors[k]:g} for column {column_label(names, k)}" for k in (leaders[j], j)
+            )
+            raise ValueError(
+                f"a group must have one penalty_factor, but it is {first} and {second}"
+            )
+
+
+def _check_penalty(name: str, penalty: Any, names: Names | None, p: int) -> Penalty:
     if not isinstance(penalty, Penalty):
         raise ValueError(
-            f"{name} must be None, sncd.SCAD(), sncd.MCP() or sncd.Adaptive(), not {penalty!r}"
+            f"{name} must be None, sncd.SCAD(), sncd.MCP(), sncd.Adaptive() or "
+            f"sncd.GroupLasso(labels), not {penalty!r}"
         )
-    return penalty
+    return penalty._for_columns(names, p)
 
 
 def _check_start(name: str, start: Any, names: Names | None, p: int) -> Path:
@@ -148,7 +164,11 @@ class Options:
     progress: bool = _option(False, check_flag)
     lower_bounds: Floats | None = _option(None, _check_bounds, per_column=True, side=-1.0)
     upper_bounds: Floats | None = _option(None, _check_bounds, per_column=True, side=1.0)
-    penalty: Penalty | None = _option(None, _check_penalty)
+    penalty: Penalty | None = _option(None, _check_penalty, per_column=True)
+
+    @property
+    def is_convex(self) -> bool:
+        return self.penalty is None or self.penalty._is_convex or self.l1_ratio == 0
 
     @cached_property
     def has_bounds(self) -> bool:
@@ -182,6 +202,8 @@ def check_options(p: int, names: Names | None = None, /, **given: Any) -> Option
         checked["n_lambdas"] = len(checked["lambdas"])
     checked.setdefault("tol", SOLVERS[checked.get("solver", Options.solver)].tol)
     options = Options(**checked)
+    if options.penalty is not None and (groups := options.penalty._groups()) is not None:
+        _check_groups(options, groups, names)
     if options.has_bounds:
         _check_intervals(options, names, p)
     return options

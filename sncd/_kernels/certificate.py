@@ -1,6 +1,7 @@
 """The duality gap: a bound on how far a point is above the optimum, whoever found it."""
 
 import math
+from typing import NamedTuple
 
 from sncd._kernels import penalty
 from sncd._kernels.arrays import EPSILON, Floats, Ints
@@ -105,6 +106,18 @@ def _gap_of_moved_rows(problem: Problem, r: Floats, u: Floats, shrink: float) ->
     return worst
 
 
+class Terms(NamedTuple):
+    """The penalty's part of a certificate.
+
+    A ridge term makes any u feasible, but a rough one still does better shrunk as for the lasso.
+    So there are two factors for u, each with the penalty's Fenchel gap to Xᵀu times that factor.
+    """
+
+    total: float
+    shrinks: tuple[float, float]
+    excesses: tuple[float, float]
+
+
 @kernel
 def relative_gap(
     problem: Problem,
@@ -115,14 +128,33 @@ def relative_gap(
     support: Ints,
     values: Floats,
 ) -> tuple[float, float]:
-    """Return (objective − dual bound) / objective, and the capped loss.
-
-    β must be within its bounds, and `columns` hold every j with βⱼ ≠ 0 or a violation. The gap is
-    summed as Fenchel gaps of single rows and columns, each non-negative, so nothing large cancels.
-    Overwrites r (n,), `support` and `values` (p,).
-    """
+    """Do as `gap_with` for the elastic net. `columns` must hold every j with a violation too."""
     allowance = FEASIBILITY * largest_correlation(problem.total_weight, point.u)
     needed, strict = shrink_factors(problem, point, columns, level, allowance)
+    total, first = column_terms(problem, point, columns, level, needed, allowance)
+    second = first
+    if strict != needed:
+        second = column_terms(problem, point, columns, level, strict, allowance)[1]
+    terms = Terms(total, (needed, strict), (first, second))
+    return gap_with(problem, point, columns, terms, r, support, values)
+
+
+@kernel
+def gap_with(
+    problem: Problem,
+    point: Point,
+    columns: Ints,
+    terms: Terms,
+    r: Floats,
+    support: Ints,
+    values: Floats,
+) -> tuple[float, float]:
+    """Return (objective − dual bound) / objective, and the capped loss.
+
+    β must be within its bounds, and `columns` hold every j with βⱼ ≠ 0. The gap is summed as Fenchel
+    gaps of single rows and columns, each non-negative, so nothing large cancels. Leaves the
+    residuals in r (n,), and overwrites `support` and `values` (p,).
+    """
     size, coef_sum = 0, 0.0
     for j in columns:
         if point.beta[j] != 0.0:
@@ -131,18 +163,17 @@ def relative_gap(
     copy_scaled(r, 1.0, problem.y)
     add_columns(r, problem.X, support[:size], values)
 
-    # A ridge term makes any u feasible, but a rough one still does better shrunk as for the lasso.
     excess, moved, capped = math.inf, 0.0, 0.0
-    for shrink in (needed, strict):
+    for attempt in range(2):
+        shrink, column_excess = terms.shrinks[attempt], terms.excesses[attempt]
         loss, row_excess, slopes, capped = _row_terms(problem, r, point.u, shrink)
-        penalties, column_excess = column_terms(problem, point, columns, level, shrink, allowance)
-        objective = loss + penalties
+        objective = loss + terms.total
         if not math.isfinite(objective + row_excess) or math.isnan(column_excess):
             return math.inf, capped
         if row_excess + column_excess < excess:
             moved = _gap_of_moved_rows(problem, r, point.u, shrink)
         excess = min(excess, row_excess + column_excess, objective)  # u = 0 bounds it by 0
-        if excess <= FLOOR_GAP * objective or strict == needed:
+        if excess <= FLOOR_GAP * objective or shrink == terms.shrinks[1]:
             break
     if excess <= 0.0:
         return moved, capped

@@ -60,11 +60,27 @@ def record(out: Solutions, slot: int, beta: Floats, columns: Ints) -> int:
 
 
 @spliced
-def _paying_slot(plan: Plan, step: int) -> int:
+def paying_slot(plan: Plan, step: int) -> int:
     """Return the slot of the λ that this step is, or leads to."""
     while plan.slots[step] == HIDDEN:
         step += 1
     return plan.slots[step]
+
+
+@spliced
+def conclude(
+    plan: Plan, out: Solutions, slot: int, status: Status, n_features: int, tol: float
+) -> Status:
+    """Say how a λ ended, given how its solver did and the gap that is recorded."""
+    out.converged[slot] = out.gaps[slot] <= tol if plan.must_certify else status == Status.SOLVED
+    if out.converged[slot]:
+        status = Status.SOLVED
+    elif status == Status.SOLVED:
+        status = Status.UNCERTIFIED
+    is_answer = status == Status.OUT_OF_STEPS or status == Status.UNSETTLED
+    if n_features > plan.max_features and (status == Status.SOLVED or is_answer):
+        status = Status.TOO_MANY_FEATURES
+    return status
 
 
 @spliced
@@ -136,21 +152,12 @@ def follow_path(
             attempt += 1
         screening.update_trend(problem, point, screen, level)
 
-        out.n_iter[_paying_slot(plan, step)] += n_iter
+        out.n_iter[paying_slot(plan, step)] += n_iter
         if slot != HIDDEN:
             out.gaps[slot], out.n_violations[slot] = gap, n_violations
-            out.converged[slot] = (
-                gap <= control.tol if plan.must_certify else status == Status.SOLVED
-            )
             out.n_scanned[slot], screen.n_read[0] = screen.n_read[0], 0
             n_features = record(out, slot, point.beta, screening.members(eligible))
-            if out.converged[slot]:
-                status = Status.SOLVED
-            elif status == Status.SOLVED:
-                status = Status.UNCERTIFIED
-            is_answer = status == Status.OUT_OF_STEPS or status == Status.UNSETTLED
-            if n_features > plan.max_features and (status == Status.SOLVED or is_answer):
-                return step, Status.TOO_MANY_FEATURES
+            status = conclude(plan, out, slot, status, n_features, control.tol)
         if status != Status.SOLVED:
             return step, status
         if slot != HIDDEN:

@@ -8,6 +8,9 @@ with ℓᵢ(r) = max of (u·r − γu²/2) over lower · √wᵢ ≤ u ≤ upper
 Rows of X and y are already multiplied by √wᵢ. The intercept is an unpenalized column, and
 every column has ‖xⱼ‖² = Σw.
 
+With `groups`, the L1 term is the sum over the groups of ‖l1 ∘ β‖. Only the kernels in the folder of
+that name know this; to the others a problem with groups must come with no penalized column in use.
+
 In the shapes that kernels state, n counts rows, p columns and k active columns.
 """
 
@@ -26,7 +29,7 @@ from sncd._kernels.work import Meter, spent
 UNLIMITED = 2**62
 # The kinds of loss: γ = 0; γ > 0 and a finite box, which need not be symmetric; and no box at all.
 KINKED, CLIPPED, QUADRATIC = range(3)
-NO_BOUNDS = np.empty((0, 2))
+NO_BOUNDS, NO_GROUPS = np.empty((0, 2)), np.empty(0, np.int64)
 
 
 class Status(Enum):
@@ -58,6 +61,7 @@ class Problem(NamedTuple):
     reach: float  # responses beyond ± this were moved to it; infinity if none was
     cap: float = math.inf  # the largest |residual| that counts toward an information criterion
     bounds: Floats = NO_BOUNDS  # (p, 2) each βⱼ's floor and ceiling, around 0; or (0, 2)
+    groups: Ints = NO_GROUPS  # (p,) each column's; an unpenalized one is alone in its own
 
 
 class Point(NamedTuple):
@@ -79,6 +83,14 @@ class Control(NamedTuple):
 @formula
 def with_steps(control: Control, max_iter: int) -> Control:
     return Control(max_iter, control.tol, control.stop, control.meter, control.limit)
+
+
+@formula
+def with_gamma(problem: Problem, gamma: float) -> Problem:
+    X, y, root_weight, l1, l2, kind, lower, upper, _, total, reach, cap, bounds, groups = problem
+    return Problem(
+        X, y, root_weight, l1, l2, kind, lower, upper, gamma, total, reach, cap, bounds, groups
+    )
 
 
 @formula

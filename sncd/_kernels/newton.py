@@ -8,7 +8,7 @@ import numpy as np
 from sncd._kernels import penalty, work
 from sncd._kernels.arrays import EPSILON, Flags, Floats, Ints, square_workspace
 from sncd._kernels.dispatch import solves
-from sncd._kernels.jit import inlined, kernel, spliced
+from sncd._kernels.jit import inlined, kernel, spliced, variable
 from sncd._kernels.linalg import cholesky
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, read_row
 from sncd._kernels.linalg.vectors import add_scaled, clip, dot, fill
@@ -81,20 +81,27 @@ def _end_ahead(problem: Problem, state: Newton, t: int) -> float:
     return high if state.direction[t] > 0.0 else low
 
 
-@spliced
-def _activate(problem: Problem, state: Newton, level: float, j: int, sign: float) -> None:
-    """Border `gram`, and `factor` if it is current, with column j. Overwrites `z`."""
+@kernel
+def border_gram(problem: Problem, state: Newton, j: int) -> None:
+    """Make column j the last active one. Leaves its entries of `gram` in `scratch`; overwrites `z`."""
     size, masked = state.size[0], state.z
-    state.active[size], state.sign[size] = j, sign if level * problem.l1[j] > 0.0 else 0.0
+    state.active[size] = j
     state.size[0] += 1
     fill(masked, 0.0)
     add_column(masked, 1.0, problem.X, j)
     for i in range(len(masked)):
         masked[i] *= state.inside[i]
-    column = state.scratch
-    correlate(problem.X, state.active[: size + 1], masked, column)
+    correlate(problem.X, state.active[: size + 1], masked, state.scratch)
     for t in range(size + 1):
-        state.gram[t, size] = column[t]
+        state.gram[t, size] = state.scratch[t]
+
+
+@spliced
+def _activate(problem: Problem, state: Newton, level: float, j: int, sign: float) -> None:
+    """Border `gram`, and `factor` if it is current, with column j."""
+    size, column = state.size[0], state.scratch
+    state.sign[size] = sign if level * problem.l1[j] > 0.0 else 0.0
+    border_gram(problem, state, j)
     if state.factored_level[0] == level:
         corner = column[size] + _diagonal(problem, level, j)
         cholesky.append(state.factor, column[:size], corner, RIDGE * problem.total_weight)
@@ -203,10 +210,10 @@ def _search(
 
 
 @kernel
-def _move_rows(problem: Problem, u: Floats, state: Newton, step: float) -> int:
+def move_rows(problem: Problem, u: Floats, state: Newton, step: float, least_pivot: float) -> int:
     """Update r and u, and the Hessian for the rows that changed zone. Return their number.
 
-    Reads `z`, then overwrites it.
+    Reads `z`, then overwrites it. `least_pivot` is as in `cholesky.update`.
     """
     r, z, root_weight, inverse = state.r, state.z, problem.root_weight, 1.0 / problem.gamma
     n_crossed = 0
@@ -231,8 +238,11 @@ def _move_rows(problem: Problem, u: Floats, state: Newton, step: float) -> int:
         sign = 1.0 if state.inside[i] else -1.0
         read_row(problem.X, i, state.active[:size], row)
         for t in range(size):
-            add_scaled(state.gram[t, t:size], sign * row[t], row[t:])
-        if not (math.isnan(state.factored_level[0]) or cholesky.update(state.factor, row, sign, 0)):
+            if row[t] != 0.0:
+                add_scaled(state.gram[t, t:size], sign * row[t], row[t:])
+        if math.isnan(state.factored_level[0]):
+            continue
+        if not cholesky.update(state.factor, row, sign, variable(0), least_pivot):
             state.factored_level[0] = math.nan
     return n_crossed
 
@@ -273,7 +283,7 @@ def _take_step(
         if beta[active[t]] <= low or beta[active[t]] >= high:
             beta[active[t]] = clip(beta[active[t]], low, high)
             _deactivate(state, eligible, t)
-    return blocked, _move_rows(problem, point.u, state, step)
+    return blocked, move_rows(problem, point.u, state, step, cholesky.SAFE_DOWNDATE)
 
 
 @solves(Newton)

@@ -1,7 +1,7 @@
 """The penalty on one coefficient, l1·|β| + l2·β²/2 between its bounds, with the level multiplied in.
 
-Screening, the solvers, λmax and the certificate share these formulas, but each assumes this form
-and reads l1 and l2 itself. The formulas serve NumPy arrays as well as kernels. `bounds` is `Problem.bounds`.
+The methods that know only this penalty share these formulas, which serve NumPy arrays as well as
+kernels. Code that serves any penalty asks `_problem.penalty` instead. `bounds` is `Problem.bounds`.
 """
 
 import math
@@ -75,12 +75,6 @@ def rate_of_release(bounds: Floats, j: int, beta: float, c: float, l1: float, l2
     if len(bounds) and beta != 0.0:
         return l1 + l2 * abs(beta) - (c if beta > 0.0 else -c)
     return violation(bounds, j, c, l1)
-
-
-def entry_level(bounds: Floats, c: Floats, l1: Floats) -> float:
-    """Return the least level at which no column with l1 > 0 has a violation."""
-    levels = np.divide(pressures(bounds, c), l1, out=np.zeros_like(c), where=l1 > 0)
-    return float(levels.max(initial=0.0))
 
 
 @formula

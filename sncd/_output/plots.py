@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
-from sncd._kernels.arrays import Floats
+from sncd._kernels.arrays import Floats, Ints
 from sncd._output.messages import counted
 
 SCORE_LABELS = {"loss": "held-out loss", "mae": "mean absolute error", "mse": "mean squared error"}
@@ -18,18 +18,28 @@ COLOURS = [colormaps["tab10"](index) for index in range(10) if index != 7]  # gr
 
 
 def plot_coefficients(
-    ax: Axes | None, lambdas: Floats, coefs: Floats, names: Sequence[Any], n_labels: int
+    ax: Axes | None,
+    lambdas: Floats,
+    coefs: Floats,
+    groups: Ints,
+    names: Sequence[Any],
+    n_labels: int,
 ) -> Axes:
-    ax = _lambda_axes(ax, lambdas)
-    used = np.flatnonzero(coefs.any(axis=0))
-    ranked = used[np.argsort(-np.abs(coefs[:, used]).max(axis=0, initial=0.0), kind="stable")]
+    """`names` are those of the groups."""
+    ax, sizes = _lambda_axes(ax, lambdas), np.zeros(len(names))
+    np.maximum.at(sizes, groups, np.abs(coefs).max(axis=0, initial=0.0))
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     marker = "o" if len(lambdas) == 1 else ""
     ax.axhline(0.0, color="0.3", linewidth=0.6)
     if len(ranked) > n_labels:
-        ax.plot(lambdas, coefs[:, ranked[n_labels:]], color="0.75", linewidth=0.7, marker=marker)
-    lines = []
-    for rank, j in enumerate(ranked[:n_labels]):
-        lines += ax.plot(lambdas, coefs[:, j], color=COLOURS[rank % len(COLOURS)], marker=marker)
+        rest = coefs[:, np.isin(groups, ranked[n_labels:])]
+        ax.plot(lambdas, rest, color="0.75", linewidth=0.7, marker=marker)
+    lines = [
+        ax.plot(lambdas, coefs[:, groups == g], color=COLOURS[rank % len(COLOURS)], marker=marker)[
+            0
+        ]
+        for rank, g in enumerate(ranked[:n_labels])
+    ]
     if lines:
         # Names are set afterwards, or "_x" would vanish and "$x$" be read as mathematics.
         legend = _legend_above(ax, lines, ["name"] * len(lines), 4)

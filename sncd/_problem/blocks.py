@@ -6,10 +6,11 @@ import numpy as np
 
 from sncd._kernels import penalty
 from sncd._kernels.arrays import EPSILON, Flags, Floats, Ints
-from sncd._kernels.calls import combine, correlate, relative_gap
+from sncd._kernels.calls import combine, correlate
 from sncd._kernels.linalg.columns import Columns, is_dense
 from sncd._kernels.linalg.gram import add_row_squares
 from sncd._kernels.model import Point, Problem, is_quantile
+from sncd._problem.penalties import penalty_of
 
 NO_ROWS = np.empty(0, np.int32)
 MAX_DENSE_ENTRIES = 10**7
@@ -67,21 +68,18 @@ def keep_columns(problem: Problem, columns: Ints, step: int) -> Problem:
         )
     else:
         kept = sparse_columns(take_columns(problem, columns).copy())
-    return problem._replace(
-        X=kept,
-        y=scale * problem.y[::step],
-        root_weight=scale * problem.root_weight[::step],
-        l1=problem.l1[columns],
-        l2=problem.l2[columns],
-        bounds=problem.bounds[columns] if len(problem.bounds) else problem.bounds,
-    )
+    y, root_weight = scale * problem.y[::step], scale * problem.root_weight[::step]
+    return view_columns(problem, columns)._replace(X=kept, y=y, root_weight=root_weight)
 
 
 def view_columns(problem: Problem, columns: Ints) -> Problem:
     """Return the problem on some columns, in their order, sharing their values."""
     X = problem.X._replace(start=problem.X.start[columns], stop=problem.X.stop[columns])
     bounds = problem.bounds[columns] if len(problem.bounds) else problem.bounds
-    return problem._replace(X=X, l1=problem.l1[columns], l2=problem.l2[columns], bounds=bounds)
+    groups = problem.groups[columns] if len(problem.groups) else problem.groups
+    return problem._replace(
+        X=X, l1=problem.l1[columns], l2=problem.l2[columns], bounds=bounds, groups=groups
+    )
 
 
 def take_rows(
@@ -126,7 +124,7 @@ def certify_with_loss(
     point = Point(beta, u, np.empty(len(beta)))
     correlate(problem.X, np.arange(len(beta)), u, point.c)
     scratch = np.empty(len(u)), np.empty(len(beta), np.int64), np.empty(len(beta))
-    return point, *relative_gap(problem, point, columns, level, scratch)
+    return point, *penalty_of(problem).gap(point, columns, level, scratch)
 
 
 def certify_point(
@@ -165,9 +163,7 @@ def precise_objective(problem: Problem, beta: Floats, level: float) -> float:
     r = (problem.y - beta[used].astype(np.longdouble) @ take_dense(problem, used)).astype(
         np.float64
     )
-    return float(
-        row_losses(problem, r).sum() + level * penalty.value(beta, problem.l1, problem.l2).sum()
-    )
+    return float(row_losses(problem, r).sum() + level * penalty_of(problem).value(beta))
 
 
 def free_columns(problem: Problem) -> Ints:

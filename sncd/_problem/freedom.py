@@ -2,7 +2,8 @@
 
 The lasso spends one for each coefficient that is neither 0 nor at a bound. A ridge part shrinks
 them, so they count as the trace of the hat matrix, hG(hG + ridge)⁻¹. G is their Gram matrix, and h
-the loss's mean curvature at the fit. That costs as much as a fit, so it waits until it is asked for.
+the loss's mean curvature at the fit. A group's norm bends as a ridge does, across its own direction
+(Vaiter and others, 2012). The trace costs as much as a fit, so it waits until it is asked for.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from sncd._kernels.arrays import Flags, Floats
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_squared
 from sncd._problem.blocks import keep_columns, take_columns
+from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import typical_size
 from sncd._problem.scaling import INTERCEPT, Scaled
 
@@ -46,7 +48,8 @@ class Freedom:
 def freedom_of(data: Data, options: Options, scaled: Scaled, is_used: Flags) -> Freedom:
     n = len(data.y) if data.weights is None else int(np.count_nonzero(data.weights))
     bounds = options.given_bounds(data.X.shape[1]) if options.has_bounds else None
-    return Freedom(n, bounds, _sample(scaled, is_used) if options.l1_ratio < 1 else None)
+    is_lasso = options.l1_ratio == 1 and len(scaled.problem.groups) == 0
+    return Freedom(n, bounds, None if is_lasso else _sample(scaled, is_used))
 
 
 def _sample(scaled: Scaled, is_used: Flags) -> Scaled:
@@ -63,8 +66,7 @@ def _sample(scaled: Scaled, is_used: Flags) -> Scaled:
 
 class _HatMatrix:
     def __init__(self, scaled: Scaled) -> None:
-        self._scaled, l2 = scaled, scaled.problem.l2
-        self._l2 = np.where(l2 > 0, l2, NO_RIDGE * l2[l2 > 0].min(initial=1.0))
+        self._scaled, self._penalty = scaled, penalty_of(scaled.problem)
         self._columns = np.full(1, -1)
         self._gram = np.empty((0, 0))  # of those columns, or of the rows if they are fewer
 
@@ -75,22 +77,21 @@ class _HatMatrix:
         columns = np.flatnonzero(is_intercept | is_free[scaled.target])
         if len(columns) == is_intercept.sum():
             return 0.0
-        ridge = (
-            lam
-            * problem.total_weight
-            / _curvature(problem, scaled.to_kernel_units(intercept, coef))
-        )
-        return max(0.0, self._trace(columns, ridge) - is_intercept.sum())
+        beta = scaled.to_kernel_units(intercept, coef)
+        ridge = lam * problem.total_weight / _curvature(problem, beta)
+        return max(0.0, self._trace(columns, beta[columns], ridge) - is_intercept.sum())
 
-    def _trace(self, columns: Any, ridge: float) -> float:
+    def _trace(self, columns: Any, beta: Floats, ridge: float) -> float:
         from scipy.linalg import lapack
 
-        problem, l2 = self._scaled.problem, self._l2[columns]
-        size, is_wide = min(len(columns), len(problem.y)), len(columns) > len(problem.y)
-        if size > MAX_FACTORED or not np.array_equal(columns, self._columns):
-            block = take_columns(problem, columns)
-            if size > MAX_FACTORED:
-                return _probe_trace(block, np.maximum(ridge * l2, NO_RIDGE * problem.total_weight))
+        problem = self._scaled.problem
+        own = take_columns(problem, columns)
+        block, l2 = self._penalty.as_ridge(columns, beta, own)
+        l2 = np.where(l2 > 0, l2, NO_RIDGE * l2[l2 > 0].min(initial=1.0))
+        size, is_wide = min(block.shape), len(l2) > len(problem.y)
+        if size > MAX_FACTORED:
+            return _probe_trace(block, np.maximum(ridge * l2, NO_RIDGE * problem.total_weight))
+        if block is not own or not np.array_equal(columns, self._columns):
             gram = block.T @ (block / l2[:, None]) if is_wide else block @ block.T
             self._columns, self._gram = (
                 columns,

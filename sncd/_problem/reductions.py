@@ -7,37 +7,59 @@ import numpy as np
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_bounded, is_quantile
-from sncd._problem.blocks import dense_columns, take_columns, take_dense
+from sncd._problem.blocks import dense_columns, take_columns, take_dense, view_columns
 
 MAX_EXTENDED_WORK = 3e8
 COLLINEAR = 1e-13  # share of the largest singular value below which one is rounding
 
 
-def is_wide_ridge(problem: Problem) -> bool:
-    is_dense_ridge = is_dense(problem.X) and not (problem.l1.any() or is_bounded(problem))
-    return is_dense_ridge and int(np.count_nonzero(problem.l2)) > len(problem.y)
+def wide_blocks(problem: Problem) -> list[Ints]:
+    """List the sets of more columns than rows whose penalty no rotation changes: a ridge's, or a group's."""
+    n = len(problem.y)
+    if len(problem.l1) <= n or not is_dense(problem.X) or is_bounded(problem):
+        return []
+    if len(problem.groups):
+        return [
+            np.flatnonzero(problem.groups == g)
+            for g in np.flatnonzero(np.bincount(problem.groups) > n)
+        ]
+    is_wide_ridge = not problem.l1.any() and np.count_nonzero(problem.l2) > n
+    return [np.flatnonzero(problem.l2)] if is_wide_ridge else []
 
 
-def rotate_ridge(problem: Problem) -> tuple[Problem, Callable[[Floats], Floats]]:
-    """Replace the penalized columns by their principal components. Also return the way back."""
-    penalized, free = np.flatnonzero(problem.l2), np.flatnonzero(problem.l2 == 0)
-    root_l2 = np.sqrt(problem.l2[penalized])
-    loadings, sizes, components = np.linalg.svd(
-        take_columns(problem, penalized) / root_l2[:, None], full_matrices=False
+def rotate(problem: Problem, blocks: list[Ints]) -> tuple[Problem, Callable[[Floats], Floats]]:
+    """Replace each of the `wide_blocks` by its principal components. Also return the way back."""
+    others = np.setdiff1d(np.arange(len(problem.l1)), np.concatenate(blocks))
+    root_n, units = (
+        np.sqrt(problem.total_weight),
+        np.where(problem.l1 > 0, problem.l1, np.sqrt(problem.l2)),
     )
-    root_n = np.sqrt(problem.total_weight)
-    rank = int(np.count_nonzero(sizes > 1e-15 * sizes[0]))
-    stretch = root_n / sizes[:rank]
-    X = dense_columns(np.vstack([take_columns(problem, free), root_n * components[:rank]]))
-    l2 = np.concatenate([np.zeros(len(free)), stretch**2])
+    parts, sources, stretches, ways_back = (
+        [take_columns(problem, others)],
+        [others],
+        [np.ones(len(others))],
+        [],
+    )
+    for block in blocks:
+        loadings, sizes, components = np.linalg.svd(
+            take_columns(problem, block) / units[block, None], full_matrices=False
+        )
+        rank = int(np.count_nonzero(sizes > 1e-15 * sizes[0]))
+        parts.append(root_n * components[:rank])
+        sources.append(np.full(rank, block[0]))
+        stretches.append(root_n / sizes[:rank] / units[block[0]])
+        ways_back.append(loadings[:, :rank] * (root_n / sizes[:rank]) / units[block, None])
 
     def restore(rotated: Floats) -> Floats:
-        beta = np.empty(len(problem.l2))
-        beta[free] = rotated[: len(free)]
-        beta[penalized] = loadings[:, :rank] @ (stretch * rotated[len(free) :]) / root_l2
+        beta = np.empty(len(problem.l1))
+        beta[others], *pieces = np.split(rotated, np.cumsum([len(part) for part in parts])[:-1])
+        for block, way_back, piece in zip(blocks, ways_back, pieces, strict=True):
+            beta[block] = way_back @ piece
         return beta
 
-    return problem._replace(X=X, l1=np.zeros_like(l2), l2=l2), restore
+    kept, stretch = view_columns(problem, np.concatenate(sources)), np.concatenate(stretches)
+    X, l1, l2 = dense_columns(np.vstack(parts)), stretch * kept.l1, stretch**2 * kept.l2
+    return kept._replace(X=X, l1=l1, l2=l2), restore
 
 
 def has_exact_basis(problem: Problem, free: Ints) -> bool:
@@ -70,4 +92,7 @@ def orthogonalize(problem: Problem, free: Ints) -> tuple[Problem, Callable[[Floa
         beta[others] = rotated[rank:]
         return beta
 
+    if len(problem.groups):
+        alone = problem.groups.max() + 1 + np.arange(rank)
+        problem = problem._replace(groups=np.append(alone, problem.groups[others]))
     return problem._replace(X=X, l1=l1, l2=l2), restore

@@ -11,7 +11,7 @@ from sncd._input.solvers import SOLVERS
 from sncd._input.storage import as_columns
 from sncd._kernels.arrays import EPSILON, Floats, Ints, aligned
 from sncd._kernels.linalg.columns import Columns
-from sncd._kernels.model import Problem
+from sncd._kernels.model import NO_BOUNDS, NO_GROUPS, Problem
 from sncd._kernels.scaling import SMALLEST, normalize, normalize_sparse, sparse_moments
 from sncd._problem.anchors import Anchored
 from sncd._problem.blocks import dense_columns, within_bounds
@@ -111,20 +111,33 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
     stretch = select(1.0, moments.spread) * unit
     l1_shape = select(0.0, factor) * stretch
     l1, l2 = options.l1_ratio * l1_shape, (1.0 - options.l1_ratio) * l1_shape * stretch
+    groups = NO_GROUPS
     if options.penalty is not None and options.l1_ratio:
-        l1, l1_shape = (options.penalty._first_weight() * part for part in (l1, l1_shape))
+        weights = select(1.0, options.penalty._l1_weights(len(usable)))
+        l1, l1_shape = weights * l1, weights * l1_shape
+        groups = _groups(options.penalty._groups(), kept, l1)
     anchor_slope = 0.0 if anchors is None else l2 * np.abs(select(0.0, anchors)) / unit
     if anchors is not None:
         l1 = l1 + anchor_slope
         l1_shape = np.where(l1 > 0, l1 / (options.l1_ratio or RIDGE_L1_RATIO), l1_shape)
     X = X._replace(start=X.start[kept], stop=X.stop[kept])
-    problem = Problem(X, y, root_weight, l1, l2, loss._kind, *loss._box(), float(n), reach, cap)
+    problem = Problem(
+        X, y, root_weight, l1, l2, loss._kind, *loss._box(), float(n), reach, cap, NO_BOUNDS, groups
+    )
     if options.has_bounds:
         bounds = np.column_stack([select(-np.inf, floor), select(np.inf, ceiling)]) / unit[:, None]
         problem = problem._replace(bounds=bounds) if np.isfinite(bounds).any() else problem
     offset = -select(-1.0, moments.origin) * unit
     back = kept + INTERCEPT, unit, offset, y_origin
     return Scaled(problem, l1_shape, stretch, *back, moments, anchors, anchor_slope)
+
+
+def _groups(given: Ints | None, kept: Ints, l1: Floats) -> Ints:
+    """Put each unpenalized column in a group of its own. If all are alone, the lasso's solvers serve."""
+    if given is None:
+        return NO_GROUPS
+    groups = np.where(l1 > 0, given[kept + INTERCEPT], len(given) + kept)
+    return groups if np.bincount(groups, minlength=1).max() > 1 else NO_GROUPS
 
 
 def _scale_dense(

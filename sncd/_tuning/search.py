@@ -38,11 +38,19 @@ class Scheme(NamedTuple):
 class Search(NamedTuple):
     path: Path
     fold_paths: list[Path]  # without their coefficients
-    curve: Curve
+    scores: list[FoldScores]
+
+    @property
+    def curve(self) -> Curve:
+        return summarize(self.scores)
 
 
-def search(data: Data, loss: Loss, options: Options, scheme: Scheme) -> Search:
-    """Validate one grid. An automatic grid is stretched while the error falls at its end."""
+def search(data: Data, tasks: list[tuple[Loss, Options]], scheme: Scheme) -> list[Search]:
+    """Validate some losses on one grid. An automatic grid is stretched while their mean error falls at its end.
+
+    The options may differ in `start` alone.
+    """
+    options = tasks[0][1]
     if is_sparse(data.X):
         data = replace(data, X=data.X.tocsr())
     n_workers = min(len(scheme.folds), effective_n_jobs(scheme.n_jobs))
@@ -50,18 +58,45 @@ def search(data: Data, loss: Loss, options: Options, scheme: Scheme) -> Search:
     done = [0]  # how many fits are finished, on each grid so far
 
     def describe() -> str:
-        return f"{done[-1]} of {len(scheme.folds) + 1} paths are fitted{' on a deeper grid' * (len(done) > 1)}"
+        total = len(tasks) * (len(scheme.folds) + 1)
+        return f"{done[-1]} of {total} paths are fitted{' on a deeper grid' * (len(done) > 1)}"
+
+    def validate(lambdas: Floats | None) -> list[Search]:
+        return [
+            _validate(data, loss, replace(own, lambdas=lambdas), scheme, done)
+            for loss, own in tasks
+        ]
 
     with notice_if_slow(None if scheme.progress else describe):
-        found = _validate(data, loss, options, scheme, done)
+        found = validate(_shared_grid(data, tasks) if len(tasks) > 1 else options.lambdas)
         if options.lambdas is None and options.lambda_min_ratio == AUTO:
             for _ in range(MAX_DEEPENINGS):
-                deeper = _deeper_grid(data, found, options.n_lambdas)
+                deeper = _deeper_grid(data, pooled(found), options.n_lambdas)
                 if deeper is None:
                     break
                 done.append(0)
-                found = _validate(data, loss, replace(options, lambdas=deeper), scheme, done)
+                found = validate(deeper)
     return found
+
+
+def pooled(searches: list[Search]) -> Search:
+    """Give the middle one of searches on one grid the mean of all their scores."""
+    by_fold = zip(*(found.scores for found in searches), strict=True)
+    means = [
+        FoldScores._make(np.mean(part, axis=0) for part in zip(*fold, strict=True))
+        for fold in by_fold
+    ]
+    return searches[len(searches) // 2]._replace(scores=means)
+
+
+def _shared_grid(data: Data, tasks: list[tuple[Loss, Options]]) -> Floats:
+    """Span every loss's own grid."""
+    if (given := tasks[0][1].lambdas) is not None:
+        return given
+    grids = [_grid(data, *task) for task in tasks]
+    return np.geomspace(
+        max(grid[0] for grid in grids), min(grid[-1] for grid in grids), tasks[0][1].n_lambdas
+    )
 
 
 def fold_tolerance(data: Data, options: Options) -> float:
@@ -69,7 +104,7 @@ def fold_tolerance(data: Data, options: Options) -> float:
 
     They differ by less the more rows there are for each column. A `tol` that was chosen is kept.
     """
-    if options.tol != EXACT.tol or not SOLVERS[options.solver].is_exact or options.penalty:
+    if options.tol != EXACT.tol or not SOLVERS[options.solver].is_exact or not options.is_convex:
         return options.tol
     n, p = data.X.shape
     return max(options.tol, WIDE_FOLD_TOL * min(1.0, p / n) ** 2)
@@ -80,7 +115,7 @@ def _deeper_grid(data: Data, found: Search, k: int) -> Floats | None:
     if len(lambdas) < k or not falls_at_small_end(lambdas, found.curve.choice_mean):
         return None
     n = count_distinct_rows(data, p + 1)
-    if p >= n and found.path.l1_ratio == 1 and found.path.n_nonzero[-1] >= 0.7 * n:
+    if p >= n and found.path.l1_ratio == 1 and found.path._degrees_of_freedom()[-1] >= 0.7 * n:
         return None  # the folds all but interpolate
     return np.geomspace(lambdas[0], lambdas[-1] * (WIDE_DEEPENING if p >= n else DEPTH), k)
 
@@ -116,7 +151,7 @@ def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: li
     finally:
         stop[0] = 1
     path, *folds = results
-    return Search(path, [fit for fit, _ in folds], summarize([scores for _, scores in folds]))
+    return Search(path, [fit for fit, _ in folds], [scores for _, scores in folds])
 
 
 def _fit(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:

@@ -6,7 +6,11 @@ from baselines import Fit, Model, SolverError, UnavailableError, objective, stan
 from baselines.convex import solve_convex
 from baselines.least_squares import solve_least_squares
 from baselines.lp import solve_lp
-from baselines.python_rivals import solve_with_scikit_learn, solve_with_skglm
+from baselines.python_rivals import (
+    solve_groups_with_skglm,
+    solve_with_scikit_learn,
+    solve_with_skglm,
+)
 from baselines.r_rivals import solve_in_r
 from baselines.single_fit import solve_with_quantreg, solve_with_statsmodels, without_penalty
 from tests.problems import labelled_table, regression
@@ -103,6 +107,29 @@ def test_each_adapter_states_the_same_problem(rival, model, tolerance):
     best = objective(X, y, model, LAMBDAS, solve_convex(X, y, model, LAMBDAS))
     np.testing.assert_allclose(objective(X, y, model, LAMBDAS, fit), best, rtol=tolerance)
     assert fit.seconds.sum() > 0
+
+
+@pytest.mark.parametrize(
+    ("rival", "loss", "tolerance"),
+    [
+        ("rqPen", "quantile", 5e-3),
+        ("hrqglas", "quantile", 5e-3),
+        ("hrqglas", "huber", 1e-3),
+        ("skglm", "squared", 1e-8),
+    ],
+)
+def test_each_group_adapter_does_too(rival, loss, tolerance):
+    """y keeps its large unit, beside which their smoothing is slight, and the grid begins above λmax."""
+    model, lambdas = Model(loss, 0.3, groups=np.arange(8) // 3), np.geomspace(0.6, 0.02, 25)
+    try:
+        if rival == "skglm":
+            fit = solve_groups_with_skglm(X, y, model, lambdas, 1e-8)
+        else:
+            fit = solve_in_r(rival, X, y, model, lambdas)
+    except UnavailableError as error:
+        pytest.skip(str(error))
+    best = objective(X, y, model, lambdas, solve_convex(X, y, model, lambdas))
+    assert np.median(objective(X, y, model, lambdas, fit) / best - 1) < tolerance
 
 
 def test_a_missing_rival_says_why(monkeypatch, tmp_path):

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import sncd
 from reproduce.sources.designs import timing_design
-from reproduce.sources.families import FAMILIES
+from reproduce.sources.families import FAMILIES, many_labels
 from tests.problems import labelled_table
 
 SHAPES = {"tall": (3000, 80), "wide": (100, 4000)}
@@ -45,7 +45,7 @@ FAMILY_FITS = {  # the family, n, p, the loss, and the options
     "crowded-quantile-dense": ("embeddings", 1000, 768, sncd.Quantile(), {}),
     "one-quantile-small": ("independent", 200, 5, sncd.Quantile(), {"lambdas": [0.0]}),
 }
-CASES += [*TABLES, *FAMILY_FITS]
+CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels"]
 ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3, "one-quantile-small": 100}
 
 
@@ -62,6 +62,9 @@ def calibration(table, vector):
 
 
 def problem_of(case):
+    if case == "groups-quantile-labels":
+        X, y, groups = many_labels(np.random.default_rng(0), 300, 60)
+        return X, y, sncd.Quantile(), {"solver": "auto", "penalty": sncd.GroupLasso(groups)}
     if case in FAMILY_FITS:
         family, n, p, loss, options = FAMILY_FITS[case]
         return (

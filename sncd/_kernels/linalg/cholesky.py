@@ -3,7 +3,8 @@
 import math
 
 from sncd._kernels.arrays import Floats
-from sncd._kernels.jit import kernel
+from sncd._kernels.jit import kernel, variable
+from sncd._kernels.linalg.intrinsics import TILE_COLUMNS, TILE_ROWS, subtract_tile
 from sncd._kernels.linalg.vectors import add_rows, add_scaled, copy_scaled, dot
 
 # A downdate that leaves less than this share of a pivot has cancelled too many digits.
@@ -16,18 +17,34 @@ def factorize(R: Floats, H: Floats, diagonal: Floats, floor: float, scratch: Flo
 
     Reads the upper triangle of H, which may be R itself. Overwrites R (k, k) and `scratch` (k,).
     """
-    size, definite = len(diagonal), True
-    for i in range(size):
-        row = R[i, i:size]
-        copy_scaled(row, 1.0, H[i, i:size])
-        for above in range(i):
-            scratch[above] = -R[above, i]
-        add_rows(row, R, scratch[:i], i)
-        pivot = row[0] + diagonal[i]
-        if not pivot > floor:
-            pivot, definite = floor, False
-        row[0] = pivot
-        copy_scaled(row, 1.0 / math.sqrt(pivot), row)
+    return factorize_from(variable(0), R, H, diagonal, floor, scratch)
+
+
+@kernel
+def factorize_from(
+    first: int, R: Floats, H: Floats, diagonal: Floats, floor: float, scratch: Floats
+) -> bool:
+    """Do as `factorize`, given the rows of R before `first`. Only later rows of H can have changed."""
+    size, definite, top = len(diagonal), True, first
+    while top < size:
+        is_tiled = size >= TILE_COLUMNS and top + TILE_ROWS <= size
+        end, done = (top + TILE_ROWS, top) if is_tiled else (top + 1, 0)
+        for i in range(top, end):
+            copy_scaled(R[i, i:size], 1.0, H[i, i:size])
+        for left in range(top, size if is_tiled else top, TILE_COLUMNS):
+            inside = min(left, size - TILE_COLUMNS)
+            subtract_tile(R, top, inside, left - inside)
+        for i in range(top, end):
+            row = R[i, i:size]
+            for above in range(done, i):
+                scratch[above - done] = -R[above, i]
+            add_rows(row, R[done:], scratch[: i - done], i)
+            pivot = row[0] + diagonal[i]
+            if not pivot > floor:
+                pivot, definite = floor, False
+            row[0] = pivot
+            copy_scaled(row, 1.0 / math.sqrt(pivot), row)
+        top = end
     return definite
 
 
@@ -58,12 +75,15 @@ def append(R: Floats, column: Floats, corner: float, floor: float) -> None:
 
 
 @kernel
-def update(R: Floats, x: Floats, sign: float, first: int) -> bool:
-    """Add sign · xxᵀ to H, overwriting x (k,), which is zero before `first`. On False, refactor."""
+def update(R: Floats, x: Floats, sign: float, first: int, least: float) -> bool:
+    """Add sign · xxᵀ to H, overwriting x (k,), which is zero before `first`.
+
+    Return False, and spoil R, if that would leave less than the share `least` of a pivot.
+    """
     for i in range(first, len(x)):
         old, lead = R[i, i], x[i]
         pivot = old * old + sign * lead * lead
-        if pivot <= SAFE_DOWNDATE * old * old:
+        if pivot <= least * old * old:
             return False
         new = R[i, i] = math.sqrt(pivot)
         cosine, sine = old / new, lead / new
@@ -90,4 +110,4 @@ def delete(R: Floats, size: int, index: int, scratch: Floats) -> None:
     """Remove row and column `index` from H. Overwrites `scratch` (k,)."""
     copy_scaled(scratch[index : size - 1], 1.0, R[index, index + 1 :])
     remove_index(R, size, index)
-    update(R, scratch[: size - 1], 1.0, index)
+    update(R, scratch[: size - 1], 1.0, index, SAFE_DOWNDATE)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sncd._kernels import penalty, work
+from sncd._kernels import work
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.dispatch import State
 from sncd._kernels.driver import HIDDEN, Plan, Solutions
@@ -124,7 +124,7 @@ class ActiveSet(Method):
         n_done += status == Status.OUT_OF_STEPS and control.max_iter != UNLIMITED
         level, point = levels[n_done - 1] if n_done else self.position.level, self.workspace.point
         if is_null and n_done:
-            level = penalty.entry_level(self.problem.bounds, point.c, self.problem.l1)
+            level = self.facts.penalty.entry_level(point.c)
             self.top = self.workspace.screen.level[0] = level
         self.position, self.recorded = (
             Position(point, level, 0.0 if n_done else self.position.doubt),
@@ -177,15 +177,8 @@ class ActiveSet(Method):
             control.meter.counts[work.CALL] += CALLS
             if not is_limited:
                 control = control._replace(max_iter=BASE_STEPS + STEPS_PER_COLUMN * self._capacity)
-            assert self.state is not None
-            state: State = self.state
-            scratch = None
-            if isinstance(state, Vertex):  # its room is freed between calls, for others to use
-                state, scratch = with_room(state)
-            if self.concave is not None:
-                state = new_reweighted(state, self.concave)
             before = step
-            step, status = self.workspace.follow(state, plan, control, out, step, scratch)
+            step, status = self._call(plan, control, out, step)
             is_cut_short = status == Status.UNSETTLED or (
                 is_limited and status == Status.OUT_OF_STEPS
             )
@@ -196,20 +189,33 @@ class ActiveSet(Method):
             elif not (status == Status.TOO_LARGE and self._grow()):
                 return step, status
 
+    def _call(self, plan: Plan, control: Control, out: Solutions, first: int) -> tuple[int, Status]:
+        assert self.state is not None
+        state: State = self.state
+        scratch = None
+        if isinstance(state, Vertex):  # its room is freed between calls, for others to use
+            state, scratch = with_room(state)
+        if self.concave is not None:
+            state = new_reweighted(state, self.concave)
+        return self.workspace.follow(state, plan, control, out, first, scratch)
+
     def _grow(self) -> bool:
-        capacity, state = min(self.facts.p, 2 * self._capacity), self.state
+        capacity = min(self.facts.p, 2 * self._capacity)
         if not fits_in_memory(2 * capacity**2):
             return False
-        if isinstance(state, Vertex):
-            self.state = state._replace(basis=_copied(state.basis, new_basis(capacity)))
-        else:
-            scratch = self.workspace.point._replace(u=np.empty(self.facts.n))
-            self.state = _copied(state, new_newton(self.problem, scratch, capacity))
         self._capacity = capacity
+        self._enlarge()
         return True
 
+    def _enlarge(self) -> None:
+        if isinstance(state := self.state, Vertex):
+            self.state = state._replace(basis=copied(state.basis, new_basis(self._capacity)))
+        else:
+            scratch = self.workspace.point._replace(u=np.empty(self.facts.n))
+            self.state = copied(state, new_newton(self.problem, scratch, self._capacity))
 
-def _copied(arrays: Any, larger: Any) -> Any:
+
+def copied(arrays: Any, larger: Any) -> Any:
     """Copy each array of one named tuple into the corner of its namesake in another."""
     for source, target in zip(arrays, larger, strict=True):
         corner = tuple(map(slice, np.minimum(source.shape, target.shape)))

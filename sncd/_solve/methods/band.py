@@ -66,11 +66,12 @@ class Band(LevelByLevel):
         return min(int(BAND * (self.facts.n**2 * self.facts.p) ** (1 / 3)), self.facts.n // 3)
 
     def _is_near(self, outlook: Outlook) -> bool:
-        """Say whether the start beats a sample."""
-        crossing = 0.5 * math.sqrt(self.facts.n * outlook.size) * outlook.distance
-        return crossing < NEAR * self._size() and not is_bounded(
-            self.problem
-        )  # smoothing knows no bounds
+        """Say whether the start beats a sample. Another fit does, for it too has the signal."""
+        start = outlook.start
+        distance = outlook.distance - start.doubt / outlook.n_lambdas * bool(start.point.beta.any())
+        crossing = 0.5 * math.sqrt(self.facts.n * outlook.size) * distance
+        # Smoothing knows no bounds.
+        return crossing < NEAR * self._size() and not is_bounded(self.problem)
 
     def predict(self, outlook: Outlook) -> Floats | None:
         n, p, whole = self.facts.n, self.facts.p, self.facts.structure

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sncd._input.memory import memory_limit
-from sncd._kernels import penalty, work
+from sncd._kernels import work
 from sncd._kernels.arrays import Floats
 from sncd._kernels.concave import MAX_ROUNDS, SETTLED, Concave, set_weights
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import Control, Point, Status, is_over_limit
 from sncd._problem.blocks import certify_point, total_loss
+from sncd._problem.penalties import ConvexPenalty, ElasticNet
 from sncd._solve.methods.outlook import Facts, Outlook, Position
 from sncd._solve.runtime.workspace import overwrite
 
@@ -39,12 +40,17 @@ def no_counts() -> Floats:
 
 class Method(ABC):
     name: str
+    penalty: type[ConvexPenalty] = ElasticNet  # the kind that it knows
     least_calls = 0  # for one λ; a rival that needs less than these spares this one its prediction
 
     def __init__(self, facts: Facts, concave: Concave | None) -> None:
         self.facts, self.problem, self.concave = facts, facts.problem, concave
         self.position: Position | None = None  # where it last stopped, if it can go on from there
         self.recorded: Point | None = None  # what it last wrote to the output
+
+    def knows_penalty(self, level: float) -> bool:
+        """There is none to know at level 0, or in the null fit."""
+        return isinstance(self.facts.penalty, self.penalty) or not 0 < level < math.inf
 
     def applies(self, level: float) -> bool:
         """Level ∞ is the null fit."""
@@ -130,7 +136,7 @@ class LevelByLevel(Method):
         problem, everything, n_iter = self.problem, np.arange(self.facts.p), 0
 
         def objective(loss: float, beta: Floats) -> float:
-            return loss + level * penalty.value(beta, problem.l1, problem.l2).sum()
+            return loss + level * self.facts.penalty.value(beta)
 
         set_weights(problem, concave, everything, start.point.beta, level)
         loss = total_loss(problem, start.point.beta)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import penalty
 from sncd._kernels.arrays import Flags, Floats
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Point, Problem, is_quantile
 from sncd._kernels.work import Amount, Block
 from sncd._problem.blocks import free_columns
+from sncd._problem.penalties import penalty_of
 from sncd._problem.structure import Structure, split_columns, structure_of
 
 HIDDEN_RATIO = 0.75  # an active set solves no λ from a start further away than this
@@ -61,6 +61,7 @@ class Facts:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.n, self.p = problem, len(problem.y), len(problem.l1)
+        self.penalty = penalty_of(problem)
 
     @cached_property
     def n_free(self) -> int:
@@ -69,7 +70,7 @@ class Facts:
     @cached_property
     def l1(self) -> float:
         """The mean L1 weight of a penalized column."""
-        return float(self.problem.l1.sum()) / max(1, self.p - self.n_free)
+        return float(self.penalty.noise_thresholds().sum()) / max(1, self.p - self.n_free)
 
     @cached_property
     def has_ridge(self) -> bool:
@@ -137,8 +138,7 @@ class Outlook(NamedTuple):
 
 def likely_columns(problem: Problem, start: Point, level: float) -> Flags:
     """Flag the columns that are in use at `start`, near their threshold there, or unknown."""
-    is_near = penalty.violations(problem.bounds, start.c, NEAR * level * problem.l1) >= 0
-    return is_near | (start.beta != 0) | np.isinf(start.c)
+    return penalty_of(problem).likely(start.beta, start.c, NEAR * level) | np.isinf(start.c)
 
 
 def look_ahead(facts: Facts, start: Position, level: float, top: float, tol: float) -> Outlook:

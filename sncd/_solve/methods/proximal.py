@@ -26,6 +26,7 @@ from sncd._problem.blocks import (
     take_columns,
     within_bounds,
 )
+from sncd._problem.penalties import ConvexPenalty, penalty_of
 from sncd._solve.methods.base import LevelByLevel, Solution, no_counts
 from sncd._solve.methods.outlook import Outlook, Position
 
@@ -43,6 +44,7 @@ STEPS_PER_DIGIT, GRADIENT_STEPS = 10, 300  # what is usual, for predictions
 
 class Proximal(LevelByLevel):
     name = "proximal"
+    penalty = ConvexPenalty
     least_calls = 20 * CALLS_PER_STEP
 
     def predict(self, outlook: Outlook) -> Floats | None:
@@ -119,9 +121,7 @@ def solve_proximal(problem: Problem, start: Point, level: float, control: Contro
     unit = max(problem.gamma, typical / (problem.upper - problem.lower))
     stiffness, n_steps, stalled = FIRST_STIFFNESS, 0, 0
     while best_gap > control.tol and n_steps < control.max_iter and stalled < MAX_STALLED_ROUNDS:
-        violations = penalty.violations(problem.bounds, latest.c, NEAR * level * problem.l1)
-        is_near = (beta != 0) | (violations >= 0)
-        columns = allowed[is_near[allowed]]
+        columns = allowed[penalty_of(problem).likely(beta, latest.c, NEAR * level)[allowed]]
         dual = _Dual(problem, columns, level, beta[columns], r, u, stiffness, unit)
         taken = dual.solve(min(MAX_NEWTON_STEPS, control.max_iter - n_steps), control)
         n_steps += max(1, taken)
@@ -152,16 +152,13 @@ class _Dual:
         stiffness: float,
         unit: float,
     ) -> None:
-        self.problem, self.beta, self.r, self.u = problem, beta, r, u
+        self.problem, self.r, self.u = problem, r, u
         self.by_column = take_columns(problem, columns)
         values, is_full = self.by_column.size, isinstance(self.by_column, np.ndarray)
         self.block = work.Block(len(columns), values * is_full, values * (not is_full))
-        self.rho, self.sigma = stiffness * unit, stiffness * unit / problem.total_weight
+        self.rho, sigma = stiffness * unit, stiffness * unit / problem.total_weight
         self.damping = unit / stiffness  # a proximal term on u as well
-        c, l1 = self.by_column @ u, level * problem.l1[columns]
-        self.beta_high, self.beta_low = beta + self.sigma * (c - l1), beta + self.sigma * (c + l1)
-        self.l2 = self.sigma * level * problem.l2[columns]
-        self.floor, self.ceiling = penalty.intervals(problem.bounds, columns)
+        self.map = penalty_of(problem).proximal_map(columns, beta, self.by_column @ u, sigma, level)
         self.lower, self.upper = (
             problem.lower * problem.root_weight,
             problem.upper * problem.root_weight,
@@ -173,15 +170,12 @@ class _Dual:
     def primal(self, change: Floats, correlation: Floats) -> tuple[Floats, Floats, Floats]:
         """Return β, r and ℓ′(r) by the proximal maps, given a change in u and Xᵀ times it."""
         gamma = self.problem.gamma
-        shift = self.sigma * correlation
-        beta = penalty.proximal_map(self.beta_high + shift, self.beta_low + shift, self.l2)
-        beta = np.clip(beta, self.floor, self.ceiling)
         boxed = np.clip(
             (self.r + self.rho * (self.u + change)) / (self.rho + gamma), self.lower, self.upper
         )
         shift = self.rho * change  # outside its quadratic zone the loss acts as an L1 penalty
         beyond = penalty.proximal_map(self.r_high + shift, self.r_low + shift, 0.0)
-        return beta, gamma * boxed + beyond, boxed
+        return self.map.at(correlation), gamma * boxed + beyond, boxed
 
     def solve(self, max_steps: int, control: Control) -> int:
         y, gamma = self.problem.y, self.problem.gamma
@@ -191,7 +185,7 @@ class _Dual:
             beta, r, boxed = self.primal(self.change, self.correlation)
             gradient = beta @ self.by_column + r - y + self.damping * self.change
             progress = (
-                np.sum((beta - self.beta) ** 2) / self.sigma
+                self.map.distance(beta)
                 + np.sum((r - self.r) ** 2) / self.rho
                 + self.damping * self.change @ self.change
             )
@@ -201,14 +195,10 @@ class _Dual:
             )
             if linalg.norm(gradient) <= enough:
                 return steps
-            is_smooth = (beta != 0) | (self.beta_low == self.beta_high)
-            active = np.flatnonzero(is_smooth & (self.floor < beta) & (beta < self.ceiling))
             is_inside = (self.lower < boxed) & (boxed < self.upper)
             diagonal = np.where(is_inside, inside_slope, self.rho) + self.damping
-            weights = self.sigma / (1.0 + self.l2[active])
-            direction = -_solve_newton_system(
-                self.by_column[active], weights, diagonal, gradient, control
-            )
+            block, weights = self.map.derivative(self.correlation, self.by_column)
+            direction = -_solve_newton_system(block, weights, diagonal, gradient, control)
             along = self.by_column @ direction
             step = self._search(direction, along, beta, r, -float(gradient @ direction))
             self.change += step * direction

@@ -16,6 +16,7 @@ from sncd._output.messages import column_label
 from sncd._problem.anchors import anchor
 from sncd._problem.blocks import certify_point
 from sncd._problem.far_rows import largest_approached
+from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import typical_size
 from sncd._problem.scaling import INTERCEPT, scale_problem, user_bounds
 from sncd._solve.path.pipeline import nearest_start
@@ -79,8 +80,9 @@ class Bounds:
         """Shrink u until it is feasible, or until it is so without the ridge term, or to zero."""
         problem, level = self._scaled.problem, self._scaled.problem.total_weight * lam
         c = certify_point(problem, point.beta, point.u, np.arange(len(point.beta)), level)[0].c
-        l1, l2 = level * problem.l1, level * problem.l2
-        allowance = FEASIBILITY * np.sqrt(problem.total_weight * (point.u @ point.u))
+        allowance = FEASIBILITY * float(np.sqrt(problem.total_weight * (point.u @ point.u)))
+        c, l1, l2 = penalty_of(problem).as_elastic_net(c, allowance)
+        l1, l2 = level * l1, level * l2
         floor, ceiling = penalty.intervals(problem.bounds)
         room, is_over = (
             np.where(c > 0, ceiling, -floor),
@@ -122,7 +124,7 @@ class Bounds:
         scaled, data, values, fixed = self._scaled, self._data, [], self._penalty_at_anchors()
         for lam, intercept, move in zip(lambdas, intercepts, moves, strict=True):
             beta = np.where(scaled.target != INTERCEPT, move[scaled.target] / scaled.unit, 0.0)
-            penalties = fixed + penalty.value(beta, scaled.problem.l1, scaled.problem.l2).sum()
+            penalties = fixed + penalty_of(scaled.problem).value(beta)
             losses = self._loss((data.y - intercept - data.X @ move)[self._rows])
             values.append(self._shares[self._rows] @ losses + lam * penalties)
         return np.array(values)

@@ -11,6 +11,7 @@ import numpy as np
 from sncd._input.data import Data, is_sparse
 from sncd._input.options import Options
 from sncd._kernels.arrays import Floats
+from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import typical_deviation
 from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled
 from sncd._solve.methods.base import Solution
@@ -39,7 +40,7 @@ def lambda_grid(
     ratio, u = options.lambda_min_ratio, null.point.u
     if isinstance(ratio, str):
         slope = math.sqrt(u @ u / problem.total_weight) if lambda_max.level else 0.0
-        l1 = problem.l1 - scaled.anchor_slope
+        l1 = penalty_of(problem).noise_thresholds() - scaled.anchor_slope
         largest, smallest = _automatic_range(data, loss, l1, problem.l2, slope, largest)
         ratio = smallest / largest
     return largest * ratio ** (np.arange(options.n_lambdas) / max(1, options.n_lambdas - 1))

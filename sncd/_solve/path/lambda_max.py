@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats
 from sncd._kernels.certificate import FEASIBILITY
 from sncd._kernels.model import Control, Point, Problem, is_quantile
 from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._kernels.simplex.solver import JITTER
 from sncd._problem.blocks import residuals, row_losses
+from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import typical_size
 from sncd._solve.methods.base import Solution
 from sncd._solve.route.route import Route
@@ -34,15 +34,15 @@ def find_lambda_max(
     problem: Problem, l1_shape: Floats, null: Solution, control: Control, wanted: Floats | None
 ) -> LambdaMax:
     """If the `wanted` levels are given, be only as exact as they need."""
-    beta, u, c = null.point
+    (beta, u, c), penalty = null.point, penalty_of(problem)
     typical = typical_size(problem.y / problem.root_weight) if is_quantile(problem) else 0.0
     r, column_norm = residuals(problem, beta), np.sqrt(problem.total_weight)
     terms = np.linalg.norm(problem.y) + column_norm * np.abs(beta).sum()
-    strongest = penalty.pressures(problem.bounds, c)[l1_shape > 0].max(initial=0.0)
+    strongest = penalty.pressures(c)[l1_shape > 0].max(initial=0.0)
     is_perfect = np.linalg.norm(r) <= PERFECT_FIT * terms
     if is_perfect or strongest <= FEASIBILITY * column_norm * np.linalg.norm(u):
         return LambdaMax(0.0, 0.0, null.gap)
-    level = penalty.entry_level(problem.bounds, c, l1_shape)
+    level = penalty.entry_level(c, l1_shape)
     bound = LambdaMax(level, level, null.gap)
     if not is_quantile(problem):
         return bound
@@ -57,9 +57,7 @@ def find_lambda_max(
             * column_norm
             * np.linalg.norm(problem.root_weight[is_tied])
         )
-        least = penalty.entry_level(
-            problem.bounds, np.sign(c) * np.maximum(np.abs(c) - play, 0), l1_shape
-        )
+        least = penalty.entry_level(np.sign(c) * np.maximum(np.abs(c) - play, 0), l1_shape)
         doubtful = wanted[(wanted > 0) & (least <= wanted) & (wanted < level)]
         if len(doubtful) == 0:
             return bound
@@ -83,7 +81,7 @@ def _with_ties(
         out = raw_solutions(1, lasso)
         route.follow(np.array([level]), 0, control, out)
         saved = float(np.sum(null_losses - row_losses(lasso, residuals(lasso, out.coefs[0]))))
-        spent = float(penalty.value(out.coefs[0], lasso.l1, 0.0).sum())
+        spent = penalty_of(lasso).value(out.coefs[0])
         gap = out.gaps[0] + max(0.0, saved - level * spent) / null_losses.sum()
         return (saved / spent if spent > 0 else 0.0), float(gap)
 

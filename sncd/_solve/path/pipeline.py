@@ -69,15 +69,13 @@ class Pipeline:
         self._anchored, self._asked, self._stop = anchor(data, options), options, stop
         self._data, self.options, self._anchors = self._anchored
         self._variant = variant or Variant()
+        self.choose = self._variant.choose
         self._solver = self._variant.solver or SOLVERS[options.solver]
         self._max_features = UNLIMITED if options.max_features is None else options.max_features
-        self.is_convex = options.penalty is None or options.l1_ratio == 0
         self.scaled: Scaled | None = None
         self._out: Solutions | None = None
         self.route: Route | None = None  # of the last fit
-        self._last: Route | None = (
-            None  # that route, while the next fit may take its basis and records
-        )
+        self._last: Route | None = None  # that route, while the next fit may take its basis
 
     def n_solved(self) -> int:
         """Count the λ done so far. Another thread may ask."""
@@ -117,7 +115,7 @@ class Pipeline:
         problem, (lower, upper, _) = self.scaled.problem, loss._box()
         if problem.upper != upper:
             problem = problem._replace(lower=lower, upper=upper)
-        if not self.is_convex:  # reweighting overwrites it
+        if not self.options.is_convex:  # reweighting overwrites it
             problem = problem._replace(l1=problem.l1.copy())
         return (
             self.scaled if problem is self.scaled.problem else replace(self.scaled, problem=problem)
@@ -125,7 +123,7 @@ class Pipeline:
 
     def _concave(self, scaled: Scaled) -> Concave | None:
         penalty = self.options.penalty
-        if penalty is None or self.is_convex:
+        if penalty is None or self.options.is_convex:
             return None
         return Concave(*penalty._shape(), scaled.problem.l1.copy(), scaled.stretch)
 
@@ -144,9 +142,10 @@ class Pipeline:
             options.max_iter or self._solver.max_iter, options.tol, self._stop, new_meter()
         )
         last, self._last = self._last, None
-        self.route = route = Route(workspace, control.meter, self._variant.choose)
-        if last is not None:
-            route.learn_from(last)
+        route = Route(workspace, control.meter, self.choose)
+        if self.route is not None:
+            route.learn_from(self.route)
+        self.route = route
         rest = self._max_features, control, out, scaled.y_origin
         if given is not None and self._solver.is_exact:
             levels, start = problem.total_weight * given, nearest_start(scaled, earlier, given[0])

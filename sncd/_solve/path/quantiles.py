@@ -22,7 +22,9 @@ def fit_in_turn(
     middle, last = int(np.argmin(np.abs(taus[order] - 0.5))), None
     for index in order[middle:] + order[:middle][::-1]:
         start, is_neighbour = starts[index], False
-        if start is None and paths and pipeline.is_convex:  # or the start would change the answer
+        if (
+            start is None and paths and pipeline.options.is_convex
+        ):  # or the start would change the answer
             nearest = sorted(paths, key=lambda other: abs(taus[other] - taus[index]))[:2]
             start = _extrapolate([paths[other] for other in nearest], taus[nearest], taus[index])
             is_neighbour = last in nearest and isinstance(losses[index], Quantile)

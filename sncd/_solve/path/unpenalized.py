@@ -29,40 +29,34 @@ ACTIVE_SETS = ("simplex", "newton")
 REACH = 2.3  # standard errors of its fitted value; the solver's caution widens it
 
 
-class Finishing:
-    """A choice of method that can be told to take the active set."""
-
-    is_forced = False
-
-    def __call__(self, bids: dict[str, float], level: float) -> tuple[str, float]:
-        name = next((name for name in ACTIVE_SETS if name in bids), None)
-        return (name, np.inf) if self.is_forced and name else cheapest(bids, level)
+def _by_active_set(bids: dict[str, float], level: float) -> tuple[str, float]:
+    name = next((name for name in ACTIVE_SETS if name in bids), None)
+    return (name, np.inf) if name else cheapest(bids, level)
 
 
 def fit_each(
     data: Data, options: Options, losses: list[Loss], keeps_vertices: bool = False
 ) -> tuple[list[Path], list["Refits | None"]]:
     """Fit losses that differ in τ alone, each from the one before. Sparse X is left to the route."""
-    choose = Finishing()
 
     def fit_all(pipeline: Pipeline) -> tuple[list[Path], list[Refits | None]]:
         paths: list[Path] = []
         refits = []
         for loss in losses:
-            choose.is_forced = False
+            pipeline.choose = cheapest
             path = pipeline.path(
                 loss, paths[-1] if paths else options.start, bool(paths) and not keeps_vertices
             )
             assert path.methods is not None
             if path.methods[0] not in ACTIVE_SETS and not is_sparse(data.X):
-                choose.is_forced = True
+                pipeline.choose = _by_active_set
                 finished = pipeline.path(loss, path)
                 path = finished if finished.converged[0] else path
             paths.append(path)
             refits.append(Refits.after(pipeline, path) if keeps_vertices else None)
         return paths, refits
 
-    return run(data, options, fit_all, Variant(choose=choose, reduces=not keeps_vertices))
+    return run(data, options, fit_all, Variant(reduces=not keeps_vertices))
 
 
 class Refits:

@@ -36,7 +36,7 @@ class Bidder:
     """A method, with what it has spent beside what it predicted."""
 
     def __init__(self, method: Method, meter: work.Meter) -> None:
-        self.method, self._meter = method, meter
+        self.method, self._meter, self._bias = method, meter, BIASES.get(method.name, 1.0)
         self.least = method.least_calls * meter.prices[work.CALL]
         self.on_this_lambda = 0.0  # its work there so far, or infinity if it has failed
         self.was_stopped = False  # there, at its limit
@@ -51,7 +51,7 @@ class Bidder:
 
     def bid(self, outlook: Outlook, n_left: int) -> float:
         """Bid for the next of `n_left` λ, which share the setup."""
-        expected = BIASES[self.method.name] * self.expected(outlook)
+        expected = self._bias * self.expected(outlook)
         if self._spent > 0 and self._predicted > 0 and expected < math.inf:
             doubt = FADING * (work.spent(self._meter) - self._last_seen) + SCOPE * expected
             expected *= (self._spent / self._predicted) ** (self._spent / (self._spent + doubt))
@@ -64,7 +64,7 @@ class Bidder:
         self._last_seen = earlier._last_seen - work.spent(earlier._meter)
 
     def learn(self, spent: float, predicted: float, is_finished: bool) -> None:
-        predicted *= BIASES[self.method.name]
+        predicted *= self._bias
         if not is_finished:  # so it shows only that the work is no less
             spent = max(
                 spent, predicted * (self._spent / self._predicted if self._predicted else 1.0)

@@ -21,11 +21,11 @@ PRICES = {
     "barrier row": 7,
     "sweep value": 9.3,
     "square entry": 0.08,
-    "factor product": 0.23,
+    "factor product": 0.07,
     "blas product": 0.05,
     "scattered product": 0.45,
 }
-BIASES = {  # each method's counted work over its prediction
+BIASES = {  # each method's counted work over its prediction, for those that the study measures
     "simplex": 1.1,
     "newton": 1.2,
     "interior": 1.0,

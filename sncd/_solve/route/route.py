@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import penalty, work
+from sncd._kernels import work
 from sncd._kernels.arrays import Floats
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import UNLIMITED, Control, Point, Problem, Status, with_steps
 from sncd._kernels.screening import ADAPTIVE_RULE
 from sncd._problem.blocks import is_large
+from sncd._problem.penalties import GroupNorms
 from sncd._solve.methods.active_set import ActiveSet
 from sncd._solve.methods.band import Band
 from sncd._solve.methods.base import ASTRAY, Method, Solution
+from sncd._solve.methods.groups import GroupNewton
 from sncd._solve.methods.interior import Interior
 from sncd._solve.methods.orthogonal import Orthogonal
 from sncd._solve.methods.outlook import (
@@ -81,11 +83,20 @@ class Route:
         self.methods: dict[int, str] = {}  # by slot, the one that finished it
         self.stints: list[Stint] = []
         self._asks = choose is not cheapest  # whether it takes bids
+        self._active_sets = [self.active_set]  # the first that knows the penalty leads without bids
+        if isinstance(self._facts.penalty, GroupNorms):
+            self._active_sets.append(GroupNewton(self._facts, workspace))
+            self._asks |= self._is_dear_to_set_out()
+
+    def _is_dear_to_set_out(self) -> bool:
+        return bool(
+            self._active_sets[-1].predict_setup(self.position) @ self.meter.prices > UNASKED
+        )
 
     @cached_property
     def _bidders(self) -> dict[str, Bidder]:
         facts, concave = self._facts, self.active_set.concave
-        methods: list[Method] = [self.active_set, *(kind(facts, concave) for kind in RIVALS)]
+        methods: list[Method] = [*self._active_sets, *(kind(facts, concave) for kind in RIVALS)]
         if self._rotates:
             methods.append(Orthogonal(facts, concave, _solve_unrotated))
         return {method.name: Bidder(method, self.meter) for method in methods}
@@ -95,7 +106,12 @@ class Route:
         outlook = look_ahead(self._facts, self.position, level, self.active_set.top, tol)
         bids: dict[str, float] = {}
         for name, bidder in self._bidders.items():
-            if bidder.on_this_lambda < math.inf and bidder.method.applies(level):
+            method = bidder.method
+            if (
+                bidder.on_this_lambda < math.inf
+                and method.knows_penalty(level)
+                and method.applies(level)
+            ):
                 is_beaten = OUTBID * min(bids.values(), default=math.inf) < bidder.least
                 bids[name] = bidder.least if is_beaten else bidder.bid(outlook, n_left)
         return {name: bid for name, bid in bids.items() if bid < math.inf}
@@ -104,9 +120,7 @@ class Route:
         self.position = position_at(self.problem, beta, level)
         self._asks |= is_large(self.problem) and not beta.any()
         if beta.any() and not self._asks:
-            self._asks = (
-                float(self.active_set.predict_setup(self.position) @ self.meter.prices) > UNASKED
-            )
+            self._asks = self._is_dear_to_set_out()
 
     def learn_from(self, earlier: "Route") -> None:
         """Correct the bids as they were corrected for another quantile of the same data."""
@@ -128,7 +142,7 @@ class Route:
         if not (self._asks or (is_large(self.problem) and len(levels) < LONG_PATH)):
             return True
         bids = self._bids(levels[0], len(levels), tol)
-        is_needed = self.choose(bids, levels[0])[0] == self.active_set.name
+        is_needed = isinstance(self._bidders[self.choose(bids, levels[0])[0]].method, ActiveSet)
         self._asks |= not is_needed
         return is_needed
 
@@ -141,7 +155,7 @@ class Route:
         self.follow(np.array([math.inf]), 0, with_steps(control, UNLIMITED), out)
         point = self.position.point
         if self.position.level == math.inf:
-            top = penalty.entry_level(self.problem.bounds, point.c, self.problem.l1)
+            top = self._facts.penalty.entry_level(point.c)
             self.position = Position(point, top)
         point = point._replace(beta=point.beta.copy())
         return Solution(point, float(out.gaps[0]), int(out.n_iter[0]), float(out.losses[0]))
@@ -180,7 +194,9 @@ class Route:
     ) -> tuple[Method, int, Status]:
         """Return who led, the step that it stopped at, and why. With no bids the active set leads."""
         start, before = self.position, work.spent(self.meter)
-        leader: Method = self.active_set
+        leader: Method = next(
+            one for one in self._active_sets if one.knows_penalty(plan.levels[first])
+        )
         allowance, setup, earlier = UNASKED, 0.0, 0.0
         stint = max(LEAST_STINT, STINT_SHARE * before, UNBEATEN * len(plan.levels) * (not bids))
         if bids:
@@ -191,15 +207,18 @@ class Route:
         kept = start._replace(point=start.point._replace(beta=start.point.beta.copy()))
         pause = before + setup + stint
         budget = control._replace(limit=before + setup + allowance - earlier)
-        step, status = leader.follow(
-            plan._replace(allowance=allowance, pause=pause), first, start, budget, out
-        )
+        own = plan._replace(allowance=allowance, pause=pause)
+        if plan.levels[-1] == 0 and not leader.applies(0.0):
+            own = own._replace(
+                levels=plan.levels[plan.levels > 0], slots=plan.slots[plan.levels > 0]
+            )
+        step, status = leader.follow(own, first, start, budget, out)
         if leader.position is None:
-            if leader is self.active_set:  # it has spoiled the point, which was its own
+            if isinstance(leader, ActiveSet):  # it has spoiled the point, which was its own
                 self.position = position_at(self.problem, kept.point.beta, start.level)
         elif step > first or self._is_worth_taking(leader, start, status):
             self.position = leader.position
-        is_last = status in (Status.SOLVED, Status.TOO_MANY_FEATURES)
+        is_last = step == len(plan.levels) or status == Status.TOO_MANY_FEATURES
         if (
             not is_last or self.choose is not cheapest
         ):  # only a study of the route needs the last turn's record
@@ -228,13 +247,13 @@ class Route:
         assert leader.position is not None
         if status != Status.OVER_LIMIT or leader.position.point is start.point:
             return leader.position.level <= start.level
-        if leader is self.active_set:  # amid its repairs it may be further off than its start was
+        if isinstance(
+            leader, ActiveSet
+        ):  # amid its repairs it may be further off than its start was
             return leader.position.level < start.level
         # An active set that is part of the way would lose its basis for an unfinished point.
-        return (
-            leader.position.level <= start.level
-            and not self._bidders[self.active_set.name].on_this_lambda
-        )
+        is_begun = any(self._bidders[one.name].on_this_lambda for one in self._active_sets)
+        return leader.position.level <= start.level and not is_begun
 
     def _account(
         self,

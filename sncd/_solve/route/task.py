@@ -1,5 +1,6 @@
 """What the pipeline hands to a solver, and how the exact one sets out on it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats
 from sncd._kernels.driver import Solutions
 from sncd._kernels.model import Control, Problem, is_bounded, is_quantile
-from sncd._problem.reductions import is_wide_ridge, rotate_ridge
+from sncd._problem.reductions import rotate, wide_blocks
 from sncd._solve.route.route import Route
 from sncd._solve.runtime.workspace import overwrite, raw_solutions
 
@@ -42,7 +43,7 @@ def _takes_a_start(problem: Problem) -> bool:
 def skip_null_fit(route: Route, levels: Floats, start: Start | None, tol: float) -> bool:
     """Say whether the route can do without the null fit. If so, put it at the start."""
     problem = route.problem
-    if is_wide_ridge(problem) or len(problem.l1) == 0:
+    if wide_blocks(problem) or len(problem.l1) == 0:
         return False
     start = start if _takes_a_start(problem) else None
     is_on_the_way = (
@@ -70,13 +71,12 @@ def use_start(route: Route, start: Start | None, level: float, null_level: float
 def follow_exactly(task: Task) -> int:
     """Return how many levels were within `max_features`."""
     route, levels, first_slot, max_features, control, out, _ = task
-    if is_wide_ridge(route.problem) and levels[-1] > 0:
-        return _follow_rotated(task)
+    if levels[-1] > 0 and (blocks := wide_blocks(route.problem)):
+        return _follow_rotated(task, *rotate(route.problem, blocks))
     return route.follow(levels, first_slot, control, out, max_features)
 
 
-def _follow_rotated(task: Task) -> int:
-    problem, restore = rotate_ridge(task.route.problem)
+def _follow_rotated(task: Task, problem: Problem, restore: Callable[[Floats], Floats]) -> int:
     route = Route(
         task.route.active_set.workspace.for_problem(problem), task.route.meter, task.route.choose
     )

@@ -95,3 +95,32 @@ def test_errors_use_the_estimators_own_names():
         sncd.HuberNet().fit([[1], ["b"]], [1, 2])
     with pytest.raises(ValueError, match="NaN at row 1, column 0"):
         sncd.HuberNet().fit([[1], [np.nan]], [1, 2])
+
+
+@pytest.mark.parametrize("rule", ["min", "1se"])
+def test_a_shared_alpha_has_the_least_mean_error_over_the_quantiles(rule):
+    (design, response), taus = regression(120, 20), [0.1, 0.5, 0.8]
+    model = sncd.QuantileNetCV(taus, shared_alpha=True, n_alphas=15, rule=rule).fit(
+        design, response
+    )
+    apart = [
+        sncd.cross_validate(
+            design, response, sncd.Quantile(tau), lambdas=model.alphas_[0], preprocess="none"
+        )
+        for tau in taus
+    ]
+    folds = np.mean([cv.fold_scores for cv in apart], axis=0)
+    best = model.alphas_[0][folds.mean(axis=0).argmin()]
+    assert len(set(model.alpha_)) == 1
+    assert model.alpha_[0] == best if rule == "min" else model.alpha_[0] > best
+    np.testing.assert_allclose(model.cv_mean_, [cv.mean for cv in apart])
+    assert not any(cv.path.coefs[0].any() for cv in apart)
+    refit = sncd.QuantileNet(taus, alpha=model.alpha_).fit(design, response)
+    np.testing.assert_allclose(refit.coef_, model.coef_, atol=1e-8)
+
+
+def test_a_shared_alpha_shares_its_l1_ratio_and_is_a_flag():
+    model = sncd.QuantileNetCV([0.2, 0.9], shared_alpha=True, l1_ratio=[0.1, 1], n_alphas=5)
+    assert len(set(model.fit(*regression()).l1_ratio_)) == 1
+    with pytest.raises(ValueError, match="shared_alpha"):
+        model.set_params(shared_alpha="yes").fit(*regression())

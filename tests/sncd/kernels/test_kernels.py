@@ -58,6 +58,15 @@ class TestCholesky:
         run(cholesky.solve, factor_of(H), x)
         np.testing.assert_allclose(x, np.linalg.solve(H, A[0]))
 
+    @pytest.mark.parametrize("size", [8, 9, 12, 15, 37])
+    def test_tiles_cover_any_size_and_any_first_row(self, size):
+        root = np.random.default_rng(size).standard_normal((60, size))
+        matrix, R, scratch = root.T @ root, np.full((size, size), np.nan), np.empty(size)
+        for first in (0, 3, size - 1):
+            matrix[first:, first:] += np.eye(size - first) + 1
+            assert run(cholesky.factorize_from, first, R, matrix, np.zeros(size), 0.0, scratch)
+            assert_factors(R, matrix)
+
     def test_a_singular_matrix_is_reported(self):
         assert not run(
             cholesky.factorize, np.zeros((2, 2)), np.ones((2, 2)), np.zeros(2), 1e-9, A[0] + 0
@@ -71,11 +80,18 @@ class TestCholesky:
     @pytest.mark.parametrize("sign", [1.0, -1.0])
     def test_update(self, sign):
         R = factor_of(H)
-        assert run(cholesky.update, R, A[3].copy(), sign, 0)
+        assert run(cholesky.update, R, A[3].copy(), sign, 0, cholesky.SAFE_DOWNDATE)
         assert_factors(R, H + sign * np.outer(A[3], A[3]))
 
     def test_a_downdate_that_cancels_is_refused(self):
-        assert not run(cholesky.update, factor_of(A[:7].T @ A[:7]), A[3].copy(), -1.0, 0)
+        assert not run(
+            cholesky.update,
+            factor_of(A[:7].T @ A[:7]),
+            A[3].copy(),
+            -1.0,
+            0,
+            cholesky.SAFE_DOWNDATE,
+        )
 
     @pytest.mark.parametrize("index", [0, 3, 6])
     def test_delete(self, index):

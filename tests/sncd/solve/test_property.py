@@ -12,7 +12,7 @@ import pytest
 import sncd
 from baselines import SolverError
 from tests.forcing import FORCED
-from tests.problems import Case, awkward_case, bounded_case, excess, excesses
+from tests.problems import Case, awkward_case, bounded_case, excess, excesses, grouped_case
 
 BATCH = 100
 # Collinear columns that let β run away, a perfect null fit, and too few rows in view.
@@ -50,6 +50,17 @@ def test_degenerate_problems_are_solved_and_certified(first_seed):
 def test_bounded_problems_are_too(first_seed):
     seeds = range(first_seed, first_seed + BATCH, 2)
     assert sum(check(seed, bounded_case) for seed in seeds) >= 0.9 * len(seeds)
+
+
+def test_grouped_problems_are_too(first_seed, request):
+    step = 1 if request.config.getoption("problems") > 1000 else 3
+    seeds = range(first_seed, first_seed + BATCH, step)
+    assert sum(check(seed, grouped_case) for seed in seeds) >= 0.8 * len(seeds)
+
+
+@pytest.mark.parametrize("seed", [187, 198])
+def test_seeds_on_which_a_group_step_passed_the_last_row(seed):
+    check(seed, grouped_case)
 
 
 @pytest.mark.parametrize("seed", [2443, 5481, 8452])

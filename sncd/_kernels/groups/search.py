@@ -1,0 +1,112 @@
+"""The exact line search. Where γ is tiny the slope all but jumps, so it first sorts out the rows' zones."""
+
+import math
+from typing import NamedTuple
+
+from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.jit import kernel
+from sncd._kernels.linalg.vectors import clip
+from sncd._kernels.model import Problem
+from sncd._kernels.newton import Newton
+
+FIRST_REACH, GROWTH, LONGEST = 2.0, 30.0, 1e12
+TOLERANCE = 1e-2  # of the slope, as a share of the first
+MAX_SECANTS = 40
+
+
+class Line(NamedTuple):
+    """The objective along a direction. The arrays have one entry for each group that is curved there."""
+
+    rate: float  # minus the first slope
+    ridge: float  # that term's curvature
+    level: float
+    length: Floats  # ‖z‖
+    along: Floats  # the direction's part along z,
+    across: Floats  # and the squared norm of the rest
+
+
+@kernel
+def _list_crossing(problem: Problem, u: Floats, state: Newton, reach: float) -> tuple[int, float]:
+    """Count the rows that change zone within `reach`, listed in `crossed`. Also return the others' curvature."""
+    r, z, root_weight, inverse = state.r, state.z, problem.root_weight, 1.0 / problem.gamma
+    count, squares = 0, 0.0
+    for i in range(len(r)):
+        free = (r[i] - reach * z[i]) * inverse
+        moved = clip(free, problem.lower * root_weight[i], problem.upper * root_weight[i])
+        stays_inside = state.inside[i] & (moved == free)
+        squares += z[i] * z[i] * stays_inside
+        state.crossed[count] = i
+        count += (moved != u[i]) & (not stays_inside)
+    return count, squares * inverse
+
+
+@kernel
+def _slope(
+    problem: Problem, u: Floats, state: Newton, line: Line, rows: Ints, bend: float, step: float
+) -> float:
+    turning = 0.0
+    for g in range(len(line.length)):
+        ahead, aside = line.length[g] + step * line.along[g], step * line.across[g]
+        if (
+            aside > 0.0
+        ):  # the slope of the length, less its first value, written so that nothing cancels
+            length = math.sqrt(ahead * ahead + step * aside)
+            turning += aside / length * (1.0 - step * line.along[g] / (abs(ahead) + length))
+    slope, inverse = (
+        line.level * turning + (bend + line.ridge) * step - line.rate,
+        1 / problem.gamma,
+    )
+    for i in rows:
+        free, weight = (state.r[i] - step * state.z[i]) * inverse, problem.root_weight[i]
+        slope += state.z[i] * (u[i] - clip(free, problem.lower * weight, problem.upper * weight))
+    return slope
+
+
+@kernel
+def search(
+    problem: Problem, u: Floats, state: Newton, line: Line, limit: float, slack: float, ends: Floats
+) -> float:
+    """Return the step in [0, limit] where the slope has all but vanished.
+
+    A whole step is taken if its slope is within `slack`, and no row changes zone on the way.
+    Overwrites `crossed` and `ends` (2n + 1,).
+    """
+    reach, whole = min(limit, FIRST_REACH), min(limit, 1.0)
+    count, bend = _list_crossing(problem, u, state, reach)
+    rows, low, high, falling = state.crossed[:count], 0.0, whole, -line.rate
+    rising = _slope(problem, u, state, line, rows, bend, whole)
+    if abs(rising) <= slack and count == 0:
+        return whole
+    while not rising > 0.0:
+        if high >= min(limit, LONGEST):
+            return high
+        if high == reach:
+            reach = min(limit, GROWTH * reach)
+            count, bend = _list_crossing(problem, u, state, reach)
+            rows = state.crossed[:count]
+        low, high, falling = high, reach, rising
+        rising = _slope(problem, u, state, line, rows, bend, reach)
+    count = 0
+    for i in rows:
+        for bound in (problem.lower, problem.upper):
+            ends[count] = (state.r[i] - problem.gamma * bound * problem.root_weight[i]) / state.z[i]
+            count += low < ends[count] < high
+    step, n_secants = low, 0
+    while n_secants < MAX_SECANTS:
+        if count:
+            step = ends[count // 2]
+        else:
+            share, n_secants = falling / (falling - rising), n_secants + 1
+            step = low + (high - low) * (share if n_secants % 3 else 0.5)
+        slope = _slope(problem, u, state, line, rows, bend, step)
+        if count == 0 and abs(slope) <= TOLERANCE * min(line.rate, rising - falling):
+            break
+        if slope < 0.0:
+            low, falling = step, slope
+        else:
+            high, rising = step, slope
+        listed, count = count, 0
+        for t in range(listed):
+            ends[count] = ends[t]
+            count += low < ends[t] < high
+    return step
