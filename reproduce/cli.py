@@ -53,7 +53,7 @@ BENCHMARKS = tuple(name for name, module in _MODULES.items() if module.startswit
 OTHER_COMMANDS = {
     "all": "every table and figure of the paper, then the report",
     "verify": "compare our path, or any tool's, with the optimum, on the GDP data or your own",
-    "report": "judge each claim of the paper from the stored rows",
+    "report": "judge each claim of the paper from the stored rows, in Markdown and as one HTML file",
 }
 MISSED_TARGET, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -163,10 +163,17 @@ def _settings(experiment: Experiment, arguments: Namespace) -> Settings:
     return Settings(arguments.quick, arguments.seed, given, data and data.resolve())
 
 
+def _verdicts(experiment: Experiment, name: str, out: Path) -> list[str]:
+    if experiment.name in BENCHMARKS:
+        return []
+    return import_module("reproduce.replication.report").verdict_lines(name, out)
+
+
 def _run(experiment: Experiment, arguments: Namespace) -> int:
     """Measure, store and render. Return the exit status."""
     import pandas as pd
 
+    from reproduce.harness._blocks import BlockPrinter
     from reproduce.harness.checkpoints import Checkpoints
     from reproduce.harness.continuing import continue_run
     from reproduce.harness.provenance import describe_run
@@ -185,7 +192,13 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
             stored = out / "results" / f"{names[0]}.csv"
             rows = continue_run(experiment, settings, checkpoints, stored, *workers)
         else:
-            rows = run_units(experiment, settings, checkpoints, *workers)
+            rows = run_units(
+                experiment,
+                settings,
+                checkpoints,
+                *workers,
+                on_rows=BlockPrinter(experiment, settings),
+            )
         whole = Result(pd.DataFrame(rows), settings.recorded(), describe_run())
         if whole.measured.empty:  # earlier results stay as they are
             print(f"{names[0]} was not run: {'; '.join(whole.reasons_skipped)}", file=sys.stderr)
@@ -199,7 +212,7 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
     for output, name in zip(outputs, names, strict=True):
         # The rows of an earlier release may lack an output that was added since.
         if name == names[0] or (out / "results" / f"{name}.csv").exists():
-            publish(output, name, out)
+            publish(output, name, out, closing=_verdicts(experiment, name, out))
     missed = experiment.missed_targets(read_result(out / "results" / f"{names[0]}.csv"))
     for target in missed:
         print(f"missed: {target}", file=sys.stderr)

@@ -2,9 +2,13 @@ import re
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import sncd
+from reproduce.benchmarks.peers import _headline
+from reproduce.harness.render import markdown_table
+from reproduce.harness.results import Result, read_result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,9 +35,22 @@ def test_links_lead_to_files():
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(
-        r"\.\. auto\w+:: sncd\.(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")
+        r"\.\. auto\w+:: sncd\.(\w+)", (ROOT / "docs" / "reference.md").read_text("utf-8")
     )
     assert sorted(listed) == sorted(sncd.__all__)
+    overview = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert set(re.findall(r"`sncd\.(\w+)", overview)) == set(sncd.__all__)
+
+
+def test_the_readmes_figures_are_those_of_the_stored_runs():
+    names = "peers", "shapes", "groups"
+    rows = pd.concat([read_result(ROOT / "results" / f"{name}.csv").rows for name in names])
+    (table,) = _headline.tables(Result(_headline.winners(rows), {}, {}))
+    before, found, after = (ROOT / "README.md").read_text("utf-8").partition(markdown_table(table))
+    assert found
+    assert not re.search(r"\d×", before + after), (
+        "a speed-up outside the table is checked by nothing"
+    )
 
 
 def test_the_lowest_versions_are_the_declared_minimums():

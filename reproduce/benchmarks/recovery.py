@@ -1,6 +1,10 @@
 """How often each penalty, with λ chosen by the high-dimensional BIC, finds exactly the true features."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 import sncd
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
@@ -12,6 +16,8 @@ from sncd.penalties import Penalty
 SHAPE, QUICK_SHAPE = (200, 1000), (60, 40)
 N_DATASETS, QUICK_DATASETS = 200, 2
 SIGNALS = (2.0, -1.5, 1.5, -1.0, 1.0)
+LABELS, QUICK_LABELS = (300, 100), (60, 8)  # rows, and labels
+EFFECTS = (-1.0, -0.5, 0.5, 1.0)  # of a label's levels, times its signal
 NOISES = {"normal": 1e6, "t with 2 degrees of freedom": 2, "Cauchy": 1}
 LOSSES: dict[str, Loss] = {
     "median": sncd.Quantile(),
@@ -28,10 +34,39 @@ PENALTIES: dict[str, Penalty | None] = {
 
 def units(settings: Settings) -> list[Unit]:
     count = QUICK_DATASETS if settings.quick else N_DATASETS
-    return [{"noise": noise, "dataset": index} for noise in NOISES for index in range(count)]
+    plain = [{"noise": noise, "dataset": index} for noise in NOISES for index in range(count)]
+    return plain + [unit | {"design": "labels"} for unit in plain[::2]]
+
+
+def _counts(is_selected: Any, is_true: Any, error: Any) -> Row:
+    missed, false = np.sum(~is_selected & is_true), np.sum(is_selected & ~is_true)
+    return {"missed": missed, "false": false, "error": round(float(np.linalg.norm(error)), 3)}
+
+
+def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
+    (n, n_labels), rng = (
+        QUICK_LABELS if settings.quick else LABELS,
+        settings.generator("recovery", unit),
+    )
+    X = np.eye(len(EFFECTS))[rng.integers(len(EFFECTS), size=(n, n_labels))].reshape(n, -1)
+    effects, groups = np.zeros((n_labels, len(EFFECTS))), np.arange(X.shape[1]) // len(EFFECTS)
+    effects[: len(SIGNALS)] = np.outer(SIGNALS, EFFECTS)
+    y, rows = X @ effects.ravel() + rng.standard_t(NOISES[unit["noise"]], n), []
+    for loss, (name, penalty) in product(
+        LOSSES, {"lasso": None, "group lasso": sncd.GroupLasso(groups)}.items()
+    ):
+        path = sncd.fit_path(X, y, LOSSES[loss], penalty=penalty, max_features=n // 3)
+        found = path.coefs[path.index(path.select("bic"))].reshape(effects.shape)
+        error = found - found.mean(axis=1, keepdims=True) - effects
+        rows.append(
+            {"loss": loss, "penalty": name} | _counts(found.any(axis=1), effects.any(axis=1), error)
+        )
+    return rows
 
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
+    if "design" in unit:
+        return _measure_labels(settings, unit)
     (n, p), rng = QUICK_SHAPE if settings.quick else SHAPE, settings.generator("recovery", unit)
     X = rng.standard_normal((n, p)) + 0.5 * rng.standard_normal((n, 1))
     beta = np.concatenate([SIGNALS, np.zeros(p - len(SIGNALS))])
@@ -39,29 +74,42 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     for loss, penalty in ((loss, penalty) for loss in LOSSES for penalty in PENALTIES):
         path = sncd.fit_path(X, y, LOSSES[loss], penalty=PENALTIES[penalty], max_features=n // 4)
         coef = path.coefs[path.index(path.select("hbic"))]
-        counts = {
-            "missed": np.sum((coef == 0) & (beta != 0)),
-            "false": np.sum((coef != 0) & (beta == 0)),
-        }
-        error = round(float(np.linalg.norm(coef - beta)), 3)
-        rows.append({"loss": loss, "penalty": penalty, **counts, "error": error})
+        rows.append({"loss": loss, "penalty": penalty} | _counts(coef != 0, beta != 0, coef - beta))
     return rows
 
 
-def tables(result: Result) -> list[Table]:
+def _table(rows: pd.DataFrame, caption: str, title: str) -> Table:
     lines = []
-    for names, part in result.rows.groupby(["noise", "loss", "penalty"], sort=False):
+    for names, part in rows.groupby(["noise", "loss", "penalty"], sort=False):
         is_exact = part["missed"] + part["false"] == 0
         means = [f"{part[name].mean():.2f}" for name in ("missed", "false")]
         lines.append([*names, f"{is_exact.mean():.0%}", *means, digits(part["error"].median())])
-    n, p = QUICK_SHAPE if result.settings["quick"] else SHAPE
-    caption = (
-        f"Recovery of {len(SIGNALS)} true features of {p:,}, from {n} rows, in {result.rows['dataset'].nunique()} data sets for each "
-        f"noise. The columns have correlation 0.2, and the true coefficients are {', '.join(f'{b:g}' for b in SIGNALS)}. Each path has the "
+    header = ["Noise", "Loss", "Penalty", "Exact support", "Missed", "False", "Median error of β"]
+    return Table(
+        f"{caption} Each noise has {rows['dataset'].nunique()} data sets.", header, lines, 3, title
+    )
+
+
+def tables(result: Result) -> list[Table]:
+    has_labels = result.rows.reindex(columns=["design"])["design"].notna()
+    (n, p), (n_rows, n_labels) = (
+        (QUICK_SHAPE, QUICK_LABELS) if result.settings["quick"] else (SHAPE, LABELS)
+    )
+    features = (
+        f"Recovery of {len(SIGNALS)} true features of {p:,}, from {n} rows. The columns have correlation 0.2, and the true "
+        f"coefficients are {', '.join(f'{b:g}' for b in SIGNALS)}. Each path has the "
         f'default grid, ends at {n // 4} features, and is chosen from by select("hbic").'
     )
-    header = ["Noise", "Loss", "Penalty", "Exact support", "Missed", "False", "Median error of β"]
-    return [Table(caption, header, lines, 3)]
+    labels = (
+        f"Recovery of {len(SIGNALS)} true labels of {n_labels}, from {n_rows} rows. A label has a dummy for each level, and counts as "
+        f"selected if any is. The levels' effects are {', '.join(f'{b:g}' for b in EFFECTS)} times the coefficients above. Each path "
+        f'ends at {n_rows // 3} dummies, and is chosen from by select("bic").'
+    )
+    parts = (
+        (result.rows[~has_labels], features, "Single features"),
+        (result.rows[has_labels], labels, "Whole labels"),
+    )
+    return [_table(*part) for part in parts if len(part[0])]
 
 
 EXPERIMENT = Experiment("recovery", units, measure, (Output("recovery", tables),), is_parallel=True)

@@ -72,3 +72,4 @@ class Experiment:
     cost: Callable[[Unit], float] = lambda unit: 1.0  # relative, for the time left
     missed_targets: Callable[["Result"], list[str]] = lambda result: []  # any fails the command
     refinement: Refinement | None = None
+    block: tuple[str, ...] = ()  # units alike in these keys are shown as soon as all are done

@@ -48,6 +48,12 @@ LABELS |= {"printed ASR, y centred": "SNCD-ASR as printed, on centred y"}
 LABELS |= {"hqreg SR": "hqreg-SR", "hqreg NVS": "hqreg-NVS"}
 
 
+def label(method: str) -> str:
+    """Name a method as every table does. A variant follows a comma."""
+    name, comma, variant = method.partition(",")
+    return LABELS.get(method) or LABELS.get(name, name) + comma + variant
+
+
 class Case(NamedTuple):
     X: Floats  # standardized, so that every tool states the same problem
     y: Floats

@@ -91,5 +91,8 @@ def time_solver(
     return fits[0], [float(fit.seconds[0]) for fit in fits]
 
 
-def worst_excess(case: Case, fit: Fit) -> float:
-    return float(np.max(objective(*case, fit) / checked_bounds(*case, "none") - 1))
+def worst_excess(case: Case, fit: Any, *, bounds: Floats | None = None) -> float:
+    """A fit that ended early is judged on the λ that it solved."""
+    k, bounds = len(fit.intercepts), checked_bounds(*case, "none") if bounds is None else bounds
+    values = objective(*case._replace(lambdas=case.lambdas[:k]), fit)
+    return float(np.max(values / bounds[:k] - 1)) if k else math.nan

@@ -13,7 +13,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_info
 
 import sncd
-from baselines.r_rivals import installed_r_packages
+from baselines.r_rivals import installed_r_packages, r_blas
 
 PACKAGES = (
     "numpy",
@@ -56,6 +56,8 @@ def describe_run() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     versions |= installed_r_packages()
+    if blas := r_blas():
+        versions["R with"] = blas
     return {
         "date": datetime.now(UTC).strftime("%Y-%m-%d"),
         "versions": ", ".join(f"{name} {version}" for name, version in versions.items()),

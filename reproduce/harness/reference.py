@@ -7,7 +7,7 @@ import numpy as np
 
 import sncd
 from baselines import Model, SolverError, column_scales, objective
-from baselines.duals import InvalidDualError, lower_bound
+from baselines.duals import InvalidDualError, column_sizes, lower_bound
 from baselines.model import Floats
 from baselines.reference import reference_name, solve_reference
 from reproduce.errors import InputError
@@ -23,6 +23,7 @@ def checked_bounds(X: Floats, y: Floats, model: Model, lambdas: Floats, preproce
     zeros = np.zeros(len(lambdas)), np.zeros((len(lambdas), X.shape[1]))
     names = "l1_ratio", "penalty_factor", "fit_intercept", "lower_bounds", "upper_bounds"
     options = {name: getattr(model, name) for name in names}
+    options["penalty"] = None if model.groups is None else sncd.GroupLasso(model.groups)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The excess at")  # of the zeros, which may break a bound
         found = sncd.certify(
@@ -35,24 +36,24 @@ def checked_bounds(X: Floats, y: Floats, model: Model, lambdas: Floats, preproce
             preprocess=preprocess,
             **options,
         )
-    return np.array(
-        [lower_bound(X, y, model, lam, u) for lam, u in zip(lambdas, found.duals, strict=True)]
-    )
+    sizes, pairs = column_sizes(X, model), zip(lambdas, found.duals, strict=True)
+    return np.array([lower_bound(X, y, model, lam, u, sizes=sizes) for lam, u in pairs])
 
 
 def optimal_values(
     X: Floats, y: Floats, model: Model, lambdas: Floats, preprocess: str
 ) -> tuple[Floats, str]:
     """Return the reference's objective at each λ, and its name."""
-    is_large = len(y) > MAX_ROWS or X.size > MAX_ENTRIES
-    name = "a checked dual bound" if is_large else reference_name(model)
+    # On a cone Clarabel often stops short of the accuracy that is to be verified.
+    takes_bound = len(y) > MAX_ROWS or X.size > MAX_ENTRIES or model.groups is not None
+    name = "a checked dual bound" if takes_bound else reference_name(model)
     batches, values = np.array_split(lambdas, range(BATCH, len(lambdas), BATCH)), []
     with progress_meter(name, 0, [1.0] * len(batches)) as advance:
         for batch in batches:
             try:
                 values.append(
                     checked_bounds(X, y, model, batch, preprocess)
-                    if is_large
+                    if takes_bound
                     else _solve(X, y, model, batch)
                 )
             except (SolverError, InvalidDualError) as error:

@@ -21,6 +21,7 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     n_labels: int = 1  # leading columns that are aligned left
+    title: str = ""  # a heading, where one file holds several tables
 
 
 def digits(value: float) -> str:
@@ -52,7 +53,12 @@ def to_markdown(tables: Sequence[Table], notes: Sequence[str]) -> str:
     blocks = [
         block
         for table in tables
-        for block in (escape_markdown(table.caption), markdown_table(table))
+        for block in (
+            table.title and f"## {escape_markdown(table.title)}",
+            escape_markdown(table.caption),
+            markdown_table(table),
+        )
+        if block
     ]
     return "\n\n".join([*blocks, *map(escape_markdown, notes)]) + "\n"
 
@@ -104,6 +110,8 @@ def show(tables: Sequence[Table], notes: Sequence[str]) -> None:
             )
         for row in table.rows:
             grid.add_row(*map(Text, row))
+        if table.title:
+            console.print(Text(table.title, "bold"))
         console.print(table.caption, grid)
     for note in notes:
         console.print(note)

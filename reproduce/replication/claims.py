@@ -205,7 +205,8 @@ CLAIMS = (
     )._replace(
         why_not={
             OURS: Contrast(
-                "Ours forms the active block of XᵀΨX, and the paper all of it.", AS_PRINTED
+                "The safeguarded solver forms the active block of XᵀΨX, and the paper all of it.",
+                AS_PRINTED,
             )
         }
     ),
@@ -219,7 +220,10 @@ CLAIMS = (
         lambda rows: True,
     )._replace(
         why_not={
-            OURS: Contrast("Ours starts at the exact null fit, and the paper at zero.", AS_PRINTED)
+            OURS: Contrast(
+                "The safeguarded solver starts at the exact null fit, and the paper at zero.",
+                AS_PRINTED,
+            )
         }
     ),
     _timed(

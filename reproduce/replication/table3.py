@@ -21,11 +21,9 @@ def units(settings: Settings) -> list[Unit]:
 def tables(result: Result) -> list[Table]:
     caption = (
         f"Table 3. Seconds for a Huber or least-squares path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. "
-        "In brackets: the paper's seconds, for hqreg and glmnet on its own machine. NVS is no screening, SR the "
-        "strong rule and ASR the adaptive one. The gap is the certified bound on the relative excess. "
-        f"{timing.CONTROLS_TEXT}"
+        "NVS is SNCD with no screening, and ASR with the adaptive strong rule."
     )
-    return [timing.grid(result.rows, "table3", COLUMNS, caption)]
+    return timing.two_grids(result.rows, "table3", COLUMNS, caption)
 
 
 EXPERIMENT = Experiment(
@@ -35,4 +33,5 @@ EXPERIMENT = Experiment(
     (Output("table3", tables),),
     add_options=timing.add_options,
     cost=timing.cost,
+    block=("n", "p"),
 )

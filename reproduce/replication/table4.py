@@ -40,7 +40,7 @@ def units(settings: Settings) -> list[Unit]:
         is_claimed = is_crossed(cell["n"], cell["p"], cell["parameter"])
         n_seeds = max(seeds.values()) if is_claimed else seeds[count]
         rates.append(cell | {"method": method, "n_lambdas": count, "n_seeds": n_seeds})
-    return timed + rates
+    return sorted(timed + rates, key=lambda unit: (unit["n"] * unit["p"], -unit["n"]))
 
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
@@ -77,13 +77,9 @@ def split(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def tables(result: Result) -> list[Table]:
     timed, rates = split(result.rows)
-    caption = (
-        f"Table 4. Seconds for one Huber path of {timed['n_lambdas'].max():,} λ at l1_ratio 0.9, on one thread. × marks "
-        "where a solver diverged, and * a path on which some λ did not converge. ≈ marks the time of the first steps, scaled "
-        "to the counted steps of the whole path. In brackets: the paper's figure, from its own machine."
-    )
+    caption = f"Table 4. Seconds for one Huber path of {timed['n_lambdas'].max():,} λ at l1_ratio 0.9, on one thread."
     return [
-        timing.grid(timed, "table4", COLUMNS, caption),
+        *timing.two_grids(timed, "table4", COLUMNS, caption),
         *([_rates(rates)] if len(rates) else []),
     ]
 
@@ -100,11 +96,19 @@ def _rates(rows: pd.DataFrame) -> Table:
         "Data sets on which SNA diverges somewhere on the path, by the density of the grid. "
         "The first seed gives the data of the table above."
     )
-    return Table(caption, ["n × p", "Method", "λ", *map(timing.column_title, COLUMNS)], lines, 2)
+    return Table(
+        caption,
+        ["n × p", "Method", "λ", *map(timing.column_title, COLUMNS)],
+        lines,
+        2,
+        "How often SNA diverges",
+    )
 
 
 def _cost(unit: Unit) -> float:
     return unit["n"] * unit["p"] * unit["n_lambdas"] * unit.get("n_seeds", 1)
 
 
-EXPERIMENT = Experiment("table4", units, measure, (Output("table4", tables),), cost=_cost)
+EXPERIMENT = Experiment(
+    "table4", units, measure, (Output("table4", tables),), cost=_cost, block=("n", "p")
+)

@@ -22,11 +22,10 @@ def units(settings: Settings) -> list[Unit]:
 
 def tables(result: Result) -> list[Table]:
     caption = (
-        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. In "
-        "brackets: the paper's seconds, for hqreg on its own machine. As there, the largest shape has no NVS row. The gap "
-        f"bounds the relative excess of the true quantile objective; for SNCD it is loose. {timing.CONTROLS_TEXT}"
+        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. "
+        "NVS is SNCD with no screening, and ASR with the adaptive strong rule."
     )
-    return [timing.grid(result.rows, "table5", COLUMNS, caption)]
+    return timing.two_grids(result.rows, "table5", COLUMNS, caption)
 
 
 EXPERIMENT = Experiment(
@@ -36,4 +35,5 @@ EXPERIMENT = Experiment(
     (Output("table5", tables),),
     add_options=timing.add_options,
     cost=timing.cost,
+    block=("n", "p"),
 )

@@ -24,8 +24,8 @@ QUICK_N_LAMBDAS = 5
 RUNS, PATIENCE = 3, 1.0
 STYLES = {  # label, colour, line and width
     LP: ("LP optimum", "0.78", "-", 4.5),
-    "ASR": ("SNCD", "#E69F00", "--", 1.4),
-    "printed ASR": ("SNCD as printed", "#009E73", "-.", 1.2),
+    "ASR": ("SNCD-ASR", "#E69F00", "--", 1.4),
+    "printed ASR": ("SNCD-ASR as printed", "#009E73", "-.", 1.2),
     CENTRED: ("As printed, on centred y", "#000000", ":", 0.9),
     "hqreg": ("hqreg", "#CC79A7", "-", 0.9),
     "exact": ("Exact solver", "#0072B2", ":", 1.6),
@@ -116,7 +116,7 @@ def table1(result: Result) -> list[Table]:
             for end in ("min", "max")
         ]
         lines.append([dataset, f"{tau:g}", _label(method, part), *map(scientific, ranges + paper)])
-    caption = "Table 1. The range of D(λ), the relative excess of the lasso quantile objective, along the path. The paper's columns are hqreg against quantreg. × marks where a solver diverged; its range is that of the λ before."
+    caption = "The range of D against both LP solvers. The paper's columns are hqreg against quantreg. × marks where a solver diverged; its range is that of the λ before."
     header = [
         "Data",
         "τ",
@@ -128,7 +128,46 @@ def table1(result: Result) -> list[Table]:
         "Paper's min",
         "Paper's max",
     ]
-    return [Table(caption, header, lines, 3)]
+    return [_table1_as_printed(ours), Table(caption, header, lines, 3, "Every implementation")]
+
+
+def _table1_as_printed(rows: pd.DataFrame) -> Table:
+    lines = []
+    for (dataset, method), part in rows[rows["method"].isin(["ASR", "exact"])].groupby(
+        ["dataset", "method"], sort=False
+    ):
+        for end in ("min", "max") if method == "ASR" else ("max",):
+            cells = [
+                scientific(float(D.agg(end)))
+                + f" ({scientific(_printed('table1', dataset, end, tau))})" * (method == "ASR")
+                for tau, D in part.groupby("tau")["D"]
+            ]
+            lines.append([dataset, _label(method, part), f"{end} D", *cells])
+    caption = (
+        "Table 1. D(λ), the relative excess of the lasso quantile objective over the LP's, along the path. "
+        "In brackets are the paper's figures."
+    )
+    return Table(caption, ["Data", "Method", "", *_tau_titles(rows)], lines, 3, "As in the paper")
+
+
+def _table2_as_printed(rows: pd.DataFrame) -> Table:
+    lp = "quantreg" if "quantreg" in set(rows["method"]) else LP
+    lines, names = [], {"ASR": "hqreg", lp: "quantreg"}
+    for (dataset, method), part in rows[rows["method"].isin([*names, "exact"])].groupby(
+        ["dataset", "method"], sort=False
+    ):
+        cells = [
+            digits(seconds)
+            + (f" ({_printed('table2', dataset, names[method], tau):g})" if method in names else "")
+            for tau, seconds in part.groupby("tau")["path_seconds"].max().items()
+        ]
+        lines.append([dataset, _label(method, part), *cells])
+    caption = "Table 2. Seconds for a lasso quantile path on one thread. In brackets are the paper's seconds, on its own machine."
+    return Table(caption, ["Data", "Method", *_tau_titles(rows)], lines, 2, "As in the paper")
+
+
+def _tau_titles(rows: pd.DataFrame) -> list[str]:
+    return [f"τ = {tau:g}" for tau in sorted(rows["tau"].unique())]
 
 
 def table2(result: Result) -> list[Table]:
@@ -149,7 +188,7 @@ def table2(result: Result) -> list[Table]:
         )
         lines.append([dataset, f"{tau:g}", _label(method, part), *map(digits, times), *paper])
     caption = (
-        f"Table 2. Seconds for a lasso quantile path on one thread, best of up to {RUNS} runs. HiGHS cold solves each λ from "
+        f"Seconds, best of up to {RUNS} runs. HiGHS cold solves each λ from "
         "scratch, as quantreg does. The paper's columns are hqreg beside SNCD, and quantreg beside the two LP solvers."
     )
     header = [
@@ -163,7 +202,10 @@ def table2(result: Result) -> list[Table]:
         "Paper's first",
         "Paper's last",
     ]
-    return [Table(caption, header, lines, 3)]
+    return [
+        _table2_as_printed(result.measured),
+        Table(caption, header, lines, 3, "Every implementation"),
+    ]
 
 
 def figure1_values(result: Result) -> list[Table]:
@@ -226,4 +268,5 @@ EXPERIMENT = Experiment(
     OUTPUTS,
     add_options=outside.add_option,
     cost=lambda unit: 1 if unit["dataset"] == "GDP" else 30,
+    block=("dataset",),
 )

@@ -1,6 +1,6 @@
 """What Tables 3, 4 and 5 share: one timed cell of section 5.2, and a grid of such cells."""
 
-import re
+import math
 from argparse import ArgumentError, ArgumentParser
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,20 +16,21 @@ from baselines.model import Floats
 from reproduce.harness import outside
 from reproduce.harness.experiment import Row, Settings, Unit
 from reproduce.harness.methods import (
-    LABELS,
     OURS,
     Case,
+    label,
     make_case,
     time_ours,
     time_rival,
     where_installed,
 )
+from reproduce.harness.reference import checked_bounds
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.sources.designs import timing_design
 from reproduce.sources.paper import L1_RATIO, N_LAMBDAS, PRINTED, shapes
 
-RUNS, PATIENCE = 3, 20.0  # seconds, after which a cell is not run again
-RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {PATIENCE:g} s are spent"
+RUNS, PATIENCE = 3, 1.0  # seconds, after which a cell is not run again
+RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {PATIENCE:g} s is spent"
 QUICK_SHAPES = [(400, 40), (50, 400)]
 Column = tuple[str, float]  # a loss and its τ or γ
 SQUARED: Column = ("squared", 1.0)
@@ -38,9 +39,15 @@ SQUARED: Column = ("squared", 1.0)
 CONTROLS = ("printed SR", "printed ASR", "hqreg SR", "hqreg")
 SLOW_CONTROLS = ("printed NVS", "hqreg NVS")
 CONTROLS_TEXT = (
-    "The printed solver and, where installed, the authors' hqreg separate the paper from our implementation. R times its own "
-    "best run. × marks where a solver diverged, and * a path on which some λ did not converge."
+    "The printed solver and, where installed, the authors' hqreg separate the paper from our implementation. "
+    "SR is the strong rule. R times its own best run."
 )
+MARKS = {
+    "×": "× marks divergence.",
+    "*": "* marks a path on which some λ did not converge.",
+    "≈": "≈ is the time of the first steps, scaled up.",
+}
+PAPERS_ROWS = ("SNA", "NVS", "ASR", "glmnet", "exact")
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -68,7 +75,8 @@ def methods(settings: Settings) -> list[str]:
 
 
 def cells(settings: Settings, table: str, columns: Sequence[Column]) -> list[Unit]:
-    sizes = QUICK_SHAPES if settings.quick else shapes(table)
+    """List the small shapes first, so that the first blocks of a table come soon."""
+    sizes = QUICK_SHAPES if settings.quick else sorted(shapes(table), key=math.prod)
     return [
         {"n": n, "p": p, "loss": loss, "parameter": parameter}
         for n, p in sizes
@@ -87,19 +95,34 @@ def timing_case(settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS) -> C
     return make_case(*timing_data(settings.seed, unit["n"], unit["p"]), model, n_lambdas)
 
 
+@lru_cache(maxsize=1)
+def _judged_case(
+    seed: int, n: int, p: int, loss: str, parameter: float, n_lambdas: int
+) -> tuple[Case, Floats | None]:
+    """One cell's methods come in a row. Checking a bound at thousands of λ would take longer than they do."""
+    case = timing_case(
+        Settings(seed=seed), {"n": n, "p": p, "loss": loss, "parameter": parameter}, n_lambdas
+    )
+    return case, checked_bounds(*case, "none") if n_lambdas <= N_LAMBDAS else None
+
+
 def time_cell(
     settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS, runs: int = RUNS
 ) -> list[Row]:
-    case = timing_case(settings, unit, n_lambdas)
-    if unit["method"] not in OURS:
-        timer = outside.time_solver if outside.is_outside(unit["method"]) else time_rival
-        try:
-            fit, seconds = timer(unit["method"], case, runs, PATIENCE)
-        except SolverError as error:
-            return [{"skipped": str(error)}]
-        return [{"seconds": np.mean(seconds), "worst_gap": outside.worst_excess(case, fit)}]
-    path, seconds = time_ours(unit["method"], case, runs, PATIENCE)
-    return [{"seconds": np.mean(seconds)} | describe_path(path)]
+    case, bounds = _judged_case(
+        settings.seed, unit["n"], unit["p"], unit["loss"], unit["parameter"], n_lambdas
+    )
+    if unit["method"] in OURS:
+        path, seconds = time_ours(unit["method"], case, runs, PATIENCE)
+        excess = np.nan if bounds is None else outside.worst_excess(case, path, bounds=bounds)
+        return [{"seconds": np.mean(seconds), "worst_D": excess} | describe_path(path)]
+    timer = outside.time_solver if outside.is_outside(unit["method"]) else time_rival
+    try:
+        fit, seconds = timer(unit["method"], case, runs, PATIENCE)
+    except SolverError as error:
+        return [{"skipped": str(error)}]
+    excess = outside.worst_excess(case, fit, bounds=bounds)
+    return [{"seconds": np.mean(seconds), "worst_D": excess, "worst_gap": excess}]
 
 
 def describe_path(path: sncd.Path) -> Row:
@@ -127,21 +150,62 @@ def column_title(column: Column) -> str:
     )
 
 
+def two_grids(
+    rows: pd.DataFrame, table: str, columns: Sequence[Column], caption: str
+) -> list[Table]:
+    """Return the paper's own rows with the exact solver and a user's, and then all others."""
+    is_first = rows["method"].isin(PAPERS_ROWS) | rows["method"].map(outside.is_outside)
+    if table == "table3" and "glmnet" not in set(rows["method"]):
+        is_first |= rows["method"] == "glmnet stand-in"
+    first = grid(rows[is_first], table, columns, caption)._replace(title="As in the paper")
+    if is_first.all():
+        return [first]
+    others = grid(
+        rows[~is_first],
+        table,
+        columns,
+        f"The same cells, in seconds. {CONTROLS_TEXT * (table != 'table4')}".strip(),
+    )
+    return [first, others._replace(title="Other implementations")]
+
+
 def grid(rows: pd.DataFrame, table: str, columns: Sequence[Column], caption: str) -> Table:
     """Lay the times out as the paper does, each followed by the paper's own in brackets."""
-    lines = []
+    lines, order = [], {shape: place for place, shape in enumerate(PRINTED[table])}
     for (n, p, method), part in rows.groupby(["n", "p", "method"], sort=False):
         printed = _printed_times(table, f"{n}x{p}", method, len(columns))
-        line = [f"{n} × {p}", LABELS.get(method, method)]
+        line = [f"{n} × {p}", label(method)]
         for column, paper in zip(columns, printed, strict=True):
             cell = part[(part["loss"] == column[0]) & (part["parameter"] == column[1])]
             line.append(_cell(cell.iloc[0], paper) if len(cell) else MISSING)
-        lines.append([*line, scientific(part["worst_gap"].astype(float).max())])
-    if not any(f"{n}x{p}" in PRINTED[table] for n, p in zip(rows["n"], rows["p"], strict=True)):
-        caption = re.sub(r" In brackets: .*?machine\.", "", caption)
-    if not rows["method"].isin(OURS).all():
-        caption += " For a solver that is not ours, the gap is its true excess."
-    return Table(caption, ["n × p", "Method", *map(column_title, columns), "Worst gap"], lines, 2)
+        place = (
+            order.get(f"{n}x{p}", len(order)),
+            n,
+            (method == "exact") + 2 * outside.is_outside(method),
+        )
+        lines.append((place, [*line, _excess(part)]))
+    ordered = [line for _, line in sorted(lines, key=lambda pair: pair[0])]
+    text = " ".join(cell for line in ordered for cell in line[2:])
+    notes = ["In brackets are the paper's seconds, on its own machine."] * ("(" in text)
+    notes += [meaning for mark, meaning in MARKS.items() if mark in text]
+    notes.append(
+        "D is the relative excess over the optimum"
+        + (", and ≤ marks a proved bound on it." if "≤" in text else ".")
+    )
+    return Table(
+        " ".join([caption, *notes]),
+        ["n × p", "Method", *map(column_title, columns), "Worst D"],
+        ordered,
+        2,
+    )
+
+
+def _excess(part: pd.DataFrame) -> str:
+    worst = part.reindex(columns=["worst_D", "worst_gap"]).astype(float).max()
+    if pd.notna(worst["worst_D"]):
+        return scientific(max(0.0, worst["worst_D"]))
+    is_bound = part["method"].iloc[0] in OURS and pd.notna(worst["worst_gap"])
+    return "≤ " * is_bound + scientific(worst["worst_gap"])
 
 
 def _printed_times(table: str, shape: str, method: str, count: int) -> list[Any]:
@@ -156,8 +220,8 @@ def _cell(row: pd.Series, paper: float | None) -> str:
     if pd.notna(row.get("skipped")):
         return "failed"
     ours = f"{'≈ ' * pd.notna(row.get('timed'))}{digits(row['seconds'])}"
-    ours += "*" * bool(row["unconverged"] > 0)
-    if pd.notna(row["diverged_at"]):
+    ours += "*" * bool(row.get("unconverged", 0) > 0)
+    if pd.notna(row.get("diverged_at")):
         ours = f"× at λ no. {int(row['solved']) + 1}"
     if paper is None:
         return ours

@@ -10,6 +10,8 @@ from baselines.model import Floats
 from reproduce.sources.designs import timing_design
 
 Design = tuple[Any, Floats]
+Grouped = tuple[Any, Floats, Any]  # and each column's group
+TRUE_GROUPS = 5
 SIGNAL, NOISE_DEGREES = 2.0, 3  # the signal's standard deviation, beside t noise
 ZIPF_EXPONENT, MEAN_WORDS, LEAST_WORDS = 1.05, 80, 5
 LINKAGE = 0.9  # the correlation of neighbouring markers
@@ -86,6 +88,18 @@ def scattered(rng: np.random.Generator, n: int, p: int) -> Design:
 def independent(rng: np.random.Generator, n: int, p: int) -> Design:
     """Independent normal columns, up to 50 of which matter."""
     return _with_response(rng, rng.standard_normal((n, p)), 50)
+
+
+def many_labels(rng: np.random.Generator, n: int, n_labels: int, n_levels: int = 4) -> Grouped:
+    """A dummy for every level of each label. The first few labels matter."""
+    X = np.eye(n_levels)[rng.integers(n_levels, size=(n, n_labels))].reshape(n, -1)
+    return *_with_response(rng, X, *[TRUE_GROUPS * n_levels] * 2), np.arange(X.shape[1]) // n_levels
+
+
+def grouped_numbers(rng: np.random.Generator, n: int, p: int, width: int = 5) -> Grouped:
+    """Independent normal columns in runs of `width`. The first few runs matter."""
+    X = rng.standard_normal((n, p))
+    return *_with_response(rng, X, *[TRUE_GROUPS * width] * 2), np.arange(p) // width
 
 
 FAMILIES: dict[str, Callable[[np.random.Generator, int, int], Design]] = {

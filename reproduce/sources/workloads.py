@@ -38,9 +38,8 @@ WORKLOADS = {
 }
 
 
-@lru_cache(maxsize=1)
-def load_workload(name: str) -> tuple[Any, Floats]:
-    """Return X, as a sparse matrix in its own units, and y."""
+def _table(name: str) -> tuple[pd.DataFrame, tuple[str, ...], tuple[str, ...]]:
+    """Return the rows, and the names of the numbers and of the labels."""
     table_name, response, numbers, labels = WORKLOADS[name]
     table = load(table_name)
     if numbers is None:
@@ -48,8 +47,23 @@ def load_workload(name: str) -> tuple[Any, Floats]:
         numbers = tuple(column for column in others if is_number(table[column]))
         labels = tuple(column for column in others if column not in numbers)
         table = table.fillna(dict.fromkeys(labels, "None"))  # a level that was read as missing
-    table = table[[response, *numbers, *labels]].dropna()
-    return sparse_design(table, numbers, labels), table[response].to_numpy(np.float64)
+    return table[[response, *numbers, *labels]].dropna(), numbers, labels
+
+
+@lru_cache(maxsize=1)
+def load_workload(name: str) -> tuple[Any, Floats]:
+    """Return X, as a sparse matrix in its own units, and y."""
+    table, numbers, labels = _table(name)
+    return sparse_design(table, numbers, labels), table[WORKLOADS[name].response].to_numpy(
+        np.float64
+    )
+
+
+def workload_groups(name: str) -> Any:
+    """Return the number of the variable that each column of X comes from."""
+    table, numbers, labels = _table(name)
+    widths = [1] * len(numbers) + [table[label].nunique() for label in labels]
+    return np.repeat(np.arange(len(widths)), widths)
 
 
 def load_cps() -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The problem that `verify` judges, as the command line states it and as other tools mean it."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -56,6 +57,13 @@ def add_options(parser: ArgumentParser) -> None:
     )
     model.add_argument("--offset", metavar="NAME", help="a column that is added to each prediction")
     model.add_argument("--no-intercept", action="store_true", help="fit no intercept")
+    model.add_argument(
+        "--groups",
+        nargs="?",
+        const="",
+        metavar="LABELS",
+        help="use the group lasso: each label's dummies are a group, or give one name for each feature with commas between",
+    )
     for name in BY_FEATURE:
         model.add_argument(
             flag(name),
@@ -83,11 +91,13 @@ class Statement:
     lower_bounds: Floats | None = None
     upper_bounds: Floats | None = None
     n_unused: int = 0  # constant columns that the tool was given too
+    groups: tuple[int, ...] | None = None  # by feature, from 0
 
     def options(self) -> dict[str, Any]:
         """For `sncd.fit_path` and `sncd.certify`."""
         names = "l1_ratio", "preprocess", "sample_weight", "fit_intercept", *BY_FEATURE
-        return {name: getattr(self, name) for name in names}
+        penalty = None if self.groups is None else sncd.GroupLasso(self.groups)
+        return {name: getattr(self, name) for name in names} | {"penalty": penalty}
 
     def model(self) -> Model:
         kind: Any = type(self.loss).__name__.lower()
@@ -101,6 +111,7 @@ class Statement:
             self.fit_intercept,
             lower_bounds=self.lower_bounds,
             upper_bounds=self.upper_bounds,
+            groups=None if self.groups is None else np.array(self.groups),
         )
 
     def settled(self, lambdas: Floats | None = None) -> "Statement":
@@ -171,9 +182,13 @@ def split_off(data: Dataset, name: str | None, option: str) -> tuple[Dataset, Fl
 
 
 def state(
-    data: Dataset, weights: Floats | None, arguments: Namespace, aliases: list[str]
+    data: Dataset,
+    weights: Floats | None,
+    arguments: Namespace,
+    aliases: list[str],
+    variables: Sequence[Hashable] = (),
 ) -> Statement:
-    """`aliases` are the solution's own names for the features."""
+    """`aliases` are the solution's own names for the features, and `variables` what each was built from."""
     tool = TOOLS.get(arguments.tool, Tool(LOSSES, PREPROCESSING[0]))
     loss = arguments.loss or tool.losses[0]
     if loss not in tool.losses:
@@ -197,8 +212,24 @@ def state(
         arguments.preprocess or tool.preprocess,
         weights,
         not arguments.no_intercept,
+        groups=_groups(getattr(arguments, "groups", None), data.names, variables),
         **by_feature,
     )
+
+
+def _groups(
+    given: str | None, names: list[str], variables: Sequence[Hashable]
+) -> tuple[int, ...] | None:
+    if given is None:
+        return None
+    own = [name.column if isinstance(name, _Dummy) else j for j, name in enumerate(names)]
+    labels: Sequence[Hashable] = (
+        [word.strip() for word in given.split(",")] if given else variables or own
+    )
+    if len(labels) != len(names):
+        raise InputError(f"--groups has {len(labels)} names for {len(names)} features")
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return tuple(numbers[label] for label in labels)
 
 
 def loss_named(name: str, tau: float | None = None, gamma: float | None = None) -> Loss:

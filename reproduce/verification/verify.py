@@ -217,7 +217,8 @@ def _given(
             f"{file}: no row or column is named 'intercept'; if the fit has none, give --no-intercept"
         )
     _introduce(name, data)
-    stated = _statement.state(data, weights, arguments, found.names)
+    variables = [tuple(term.variable for term in terms) for terms in found.terms]
+    stated = _statement.state(data, weights, arguments, found.names, variables)
     stated = replace(stated, n_unused=found.n_unused).settled(lambdas)
     fit = Fit(
         np.zeros(k) if found.intercepts is None else found.intercepts, found.coefs, np.zeros(1)
@@ -279,6 +280,7 @@ def _describe(name: str, problem: Statement, scale: float, subject: Subject, jud
         "weights": problem.sample_weight is not None,
         "penalty factors": problem.penalty_factor is not None,
         "bounds": problem.model().is_bounded(),
+        f"{len(set(problem.groups or ()))} groups": problem.groups is not None,
         "no intercept": not problem.fit_intercept,
     }
     parts = [

@@ -1,4 +1,6 @@
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +59,49 @@ def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
             path.unlink()
     assert run(tmp_path, "all", "--redraw") == 0
     assert {path: path.read_text("utf-8") for path in texts} == texts
+
+
+def test_table3_shows_each_block_when_it_is_done_and_ends_with_its_verdicts(
+    tmp_path, monkeypatch, capsys
+):
+    def measure(settings, unit):
+        seen.setdefault((unit["n"], unit["p"]), capsys.readouterr().out)
+        return [{"seconds": 1.0, "worst_D": 0.0, "violations": 0, "unconverged": 0}]
+
+    seen = {}
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(table3, "EXPERIMENT", replace(table3.EXPERIMENT, measure=measure))
+    assert run(tmp_path, "table3") == 0
+    assert "1000 × 100 " in seen[100, 1000]
+    assert "100 × 1000 " in seen[5000, 100]
+    assert "1000 × 100 " not in seen[5000, 100]
+    *_, verdict, files = capsys.readouterr().out.splitlines()
+    assert verdict.strip() == "Not tested: ASR is similar to glmnet except at n = 5000."
+    assert "table3.csv" in files
+    first, others = table3.tables(read_result(tmp_path / "results" / "table3.csv"))
+    assert [row[1] for row in first.rows] == [
+        "SNCD-NVS",
+        "SNCD-ASR",
+        "glmnet stand-in",
+        "Exact solver",
+    ] * 6
+    assert [row[0] for row in first.rows[::4]][:2] == ["1000 × 100", "5000 × 100"]
+    assert first.rows[0][2] == "1.00 (0.61)"
+    assert len(others.rows) == 3 * 6
+
+
+def test_the_html_report_is_whole_and_loads_nothing(tmp_path):
+    shutil.copytree(COMMITTED, tmp_path / "results")
+    shutil.copytree(COMMITTED.parent / "figures", tmp_path / "figures")
+    with (tmp_path / "results" / "table7.md").open("a", encoding="utf-8") as file:
+        file.write("\n<script>alert(1)</script>\n")
+    assert run(tmp_path, "report") == 0
+    page = (tmp_path / "results" / "report.html").read_text("utf-8")
+    places, links = re.findall(r' id="([^"]+)"', page), re.findall(r' href="([^"]*)"', page)
+    assert len(places) == len(set(places))
+    assert {f"#claim-{len(CLAIMS)}", "#table3"} <= set(links) <= {f"#{place}" for place in places}
+    assert set(re.findall(r' src="(.{14})', page)) == {"data:image/png"}
+    assert "<script" not in page
 
 
 def test_committed_results_open_and_match_their_tables(tmp_path):

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import gmean
 
-from reproduce.benchmarks.peers.real import RIVAL_LIMIT
+from reproduce.benchmarks.peers._contest import RIVAL_LIMIT
+from reproduce.benchmarks.peers._lines import remarks
 from reproduce.benchmarks.peers.real_outputs import real_tables
 from reproduce.harness.methods import LABELS
 from reproduce.harness.render import Table, digits, scientific
@@ -68,7 +69,11 @@ def _relative_to(rows: pd.DataFrame, method: str) -> pd.DataFrame:
 def tables(result: Result) -> list[Table]:
     rows = result.measured
     is_real = rows.reindex(columns=["task"])["task"].notna()
-    found = [*real_tables(rows[is_real]), *_paper_tables(rows[~is_real])]
+    found = [
+        *real_tables(rows[is_real]),
+        *_paper_tables(rows[~is_real & rows["seconds"].notna()]),
+        *remarks(rows),
+    ]
     if "only" not in result.settings:
         return found
     scope = f"Partial: only the groups matching {result.settings['only']!r}."
@@ -96,7 +101,7 @@ def _paper_tables(rows: pd.DataFrame) -> list[Table]:
     lines.sort(key=lambda line: list(rows["group"]).index(line[0]))
     caption = (
         f"A path of 100 λ on one thread, each tool at its default tolerance (skglm at 1e-6), best of up to {RUNS} warm "
-        "runs; geometric means over the cells. D is the worst relative excess over a dual bound that plain NumPy has checked, and the "
+        "runs; geometric means over the cells. Above a speed-up of 1, the exact solver is faster. D is the worst relative excess over a dual bound that plain NumPy has checked, and the "
         f"nonzeros are the mean at the last λ. quantreg and scikit-learn's LP are timed on every {SAMPLED}th λ and scaled up. "
         f"They, HiGHS and skglm run only where n × p ≤ {SLOW_RIVAL_LIMIT:,}."
     )
@@ -105,12 +110,15 @@ def _paper_tables(rows: pd.DataFrame) -> list[Table]:
         "Method",
         "Cells",
         "Seconds",
-        "Time ÷ exact",
+        "Speed-up",
         "Least in a cell",
         "Worst D",
         "Nonzeros",
     ]
-    return [Table(caption, header, lines, 2), *_sncd_against_hqreg(rows)]
+    return [
+        Table(caption, header, lines, 2, "The paper's data and designs"),
+        *_sncd_against_hqreg(rows),
+    ]
 
 
 def _sncd_against_hqreg(rows: pd.DataFrame) -> list[Table]:
@@ -127,9 +135,17 @@ def _sncd_against_hqreg(rows: pd.DataFrame) -> list[Table]:
         for name, part in parts.items()
         if len(part)
     ]
-    caption = "SNCD-ASR against hqreg, in the geometric mean over cells and λ. A negative difference favours ours."
+    caption = "SNCD-ASR against hqreg, in the geometric mean over cells and λ. A negative difference favours SNCD-ASR."
     return (
-        [Table(caption, ["Work", "Cells", "Speed-up", "Relative difference in objective"], lines)]
+        [
+            Table(
+                caption,
+                ["Work", "Cells", "Speed-up", "Relative difference in objective"],
+                lines,
+                1,
+                "The paper's method, here and in hqreg",
+            )
+        ]
         if lines
         else []
     )
@@ -182,9 +198,12 @@ def draw(result: Result) -> Figure:
     shown = [method for method in STYLES if method in handles]
     figure.legend(
         [handles[method] for method in shown],
-        [LABELS.get(method, method) for method in shown],
+        [
+            {"exact": "sncd: the exact solver", "ASR": "sncd: SNCD-ASR"}.get(method, method)
+            for method in shown
+        ],
         loc="outside lower center",
-        ncols=min(len(shown), 4 if n_columns < 3 else 6),
+        ncols=min(len(shown), 3 if n_columns < 3 else 5),
         title=f"Lower and further left is better. D below {LEAST_PLOTTED_D:g} is drawn there.",
         columnspacing=1.0,
         handletextpad=0.1,

@@ -8,10 +8,18 @@ import numpy as np
 from scipy import sparse
 
 import sncd
-from baselines import Fit, Model, SolverError, UnavailableError, objective, standardize
+from baselines import Fit, Model, objective, standardize
 from baselines.model import Floats
-from baselines.r_rivals import TooSlowError, solve_in_r
+from baselines.r_rivals import solve_in_r
 from baselines.single_fit import QUANTREG_METHODS, solve_with_quantreg, solve_with_statsmodels
+from reproduce.benchmarks.peers._contest import (
+    PATIENCE,
+    RIVAL_LIMIT,
+    RUNS,
+    best_of_runs,
+    in_unit_spread,
+    rival_row,
+)
 from reproduce.harness import outside
 from reproduce.harness.experiment import Row, Settings, Unit
 from reproduce.harness.methods import loss_of, repeat
@@ -21,7 +29,6 @@ from reproduce.sources.designs import accuracy_design
 from reproduce.sources.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
 from reproduce.sources.workloads import WORKLOADS, load_workload
 
-RUNS, PATIENCE, RIVAL_LIMIT = 5, 2.0, 30.0  # and seconds
 PATH_RATIO, LOOSE_TOL = 0.01, 1e-3
 PENALTY = {"ratings": 1e-3}  # of the one fit, where it is not 0
 NORMAL_SHAPES = ((100_000, 20), (1_000_000, 10), (100_000, 100))
@@ -75,6 +82,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     except DataUnavailableError as error:
         return [{"skipped": str(error)}]
     sncd.precompile()
+    y = in_unit_spread(y)
     shape = {"n": X.shape[0], "p": X.shape[1]}
     rows = (
         _many_quantiles(X, y)
@@ -106,15 +114,16 @@ def _compare(X: Any, y: Floats, unit: Unit, added: list[str]) -> Iterator[Row]:
     exact, seconds = repeat(partial(ours, X), RUNS, PATIENCE)
     bound = checked_bounds(X, y, model, lambdas, "none")
 
-    def row(method: str, fit: Any, seconds: Any) -> Row:
+    def score(fit: Any) -> Row:
         ratios = objective(X, y, model, lambdas, fit) / bound
         return {
-            "method": method,
-            "seconds": min(seconds),
             "worst_D": ratios.max() - 1,
             "mean_log_ratio": np.log(ratios).mean(),
             "nonzeros": np.count_nonzero(fit.coefs[-1]),
         }
+
+    def row(method: str, fit: Any, seconds: Any) -> Row:
+        return {"method": method, "seconds": min(seconds)} | score(fit)
 
     yield row("exact", exact, seconds)
     if unit["task"] == "Last λ" or model.loss == "squared" or len(lambdas) == 1:
@@ -126,14 +135,7 @@ def _compare(X: Any, y: Floats, unit: Unit, added: list[str]) -> Iterator[Row]:
     rivals = _rivals(X, dense, y, model, lambdas, unit["task"])
     if not sparse.issparse(dense):
         rivals |= {name: partial(outside.solve, name, dense, y, model, lambdas) for name in added}
-    for name, rival in rivals.items():
-        try:
-            fit = rival()
-            yield row(name, fit, [fit.seconds.sum()])
-        except TooSlowError:
-            yield {"method": name, "seconds": RIVAL_LIMIT, "stopped": 1}
-        except (UnavailableError, SolverError) as error:
-            yield {"method": name, "skipped": f"{error} ({name} on {unit['data']})"}
+    yield from (rival_row(name, rival, score) for name, rival in rivals.items())
 
 
 def _rivals(
@@ -165,7 +167,9 @@ def _rivals(
         if (sparse.issparse(X) if method == "sfn" else has_dense)
     }
     if has_dense and n * p * p <= MAX_STATSMODELS_WORK:
-        rivals["statsmodels"] = partial(solve_with_statsmodels, X, y, model, lambdas[0])
+        rivals["statsmodels"] = partial(
+            best_of_runs, partial(solve_with_statsmodels, X, y, model, lambdas[0])
+        )
     return rivals
 
 

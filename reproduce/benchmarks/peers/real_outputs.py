@@ -3,15 +3,25 @@
 import pandas as pd
 from scipy.stats import gmean
 
-from reproduce.benchmarks.peers.real import PATH_RATIO, RIVAL_LIMIT, RUNS
-from reproduce.harness.render import MISSING, Table, digits, scientific
+from reproduce.benchmarks.peers._contest import RUNS
+from reproduce.benchmarks.peers._lines import SPEED_UP, by_cell, completed
+from reproduce.benchmarks.peers.real import PATH_RATIO
+from reproduce.harness.render import MISSING, Table, digits
 
 
 def real_tables(rows: pd.DataFrame) -> list[Table]:
     if rows.empty:
         return []
-    rows = rows.reindex(columns=[*rows.columns.union(["stopped", "nonzeros"], sort=False)])
-    return [table for table in (_against_the_best(rows), _every_row(rows)) if table.rows]
+    caption = (
+        f"One thread, best of up to {RUNS} warm runs, with y and the columns of unit deviation. Quantile fits are medians, and one fit "
+        f"has λ = 0, or 0.001 on ratings. A path is a lasso with 100 λ down to {PATH_RATIO} λmax. X is sparse for our solver, "
+        f"glmnet and sfn unless stated. {SPEED_UP}"
+    )
+    found = (
+        _against_the_best(completed(rows)),
+        by_cell(rows, caption, "Real and tall tables: every run"),
+    )
+    return [table for table in found if table.rows]
 
 
 def _seconds(rows: pd.DataFrame, task: str, method: str) -> pd.Series:
@@ -26,15 +36,15 @@ def _against_the_best(rows: pd.DataFrame) -> Table:
         _seconds(rows, "Squared path", "glmnet"),
     )
     comparisons = {
-        "One fit ÷ quantreg's best": ("One fit", "exact", quantreg),
-        "Quantile path ÷ one quantreg fit": ("Quantile path", "exact", quantreg),
-        "Huber path ÷ glmnet's squared path": ("Huber path", "exact", glmnet),
-        "Squared path ÷ glmnet's": ("Squared path", "exact", glmnet),
+        "One fit, over quantreg's best": ("One fit", "exact", quantreg),
+        "A median path, over one quantreg fit": ("Quantile path", "exact", quantreg),
+        "A Huber path, over glmnet's squared path": ("Huber path", "exact", glmnet),
+        "A squared path, over glmnet's": ("Squared path", "exact", glmnet),
         "The same at tol 1e-3": ("Squared path", "exact, tol 1e-3", glmnet),
     }
     ratios = pd.DataFrame(
         {
-            name: _seconds(rows, task, method) / unit
+            name: unit / _seconds(rows, task, method)
             for name, (task, method, unit) in comparisons.items()
         }
     )
@@ -46,23 +56,5 @@ def _against_the_best(rows: pd.DataFrame) -> Table:
             for _, column in ratios.items()
         ]
         lines.append(["Geometric mean", *means])
-    caption = "Real and tall tables: the exact solver's time as a multiple of the rival's. Below 1, ours is faster."
-    return Table(caption, ["Data", *comparisons], lines)
-
-
-def _every_row(rows: pd.DataFrame) -> Table:
-    exact = rows[rows["method"] == "exact"].set_index("group")["seconds"]
-    lines = []
-    for row in rows.itertuples():
-        over = "" if pd.isna(row.stopped) else "over "
-        times = [over + digits(row.seconds), over + digits(row.seconds / exact[row.group])]
-        nonzeros = MISSING if pd.isna(row.nonzeros) else f"{row.nonzeros:.0f}"
-        shape = f"{row.n:,.0f} × {row.p:,.0f}"
-        lines.append([row.group, shape, row.method, *times, scientific(row.worst_D), nonzeros])
-    caption = (
-        f"Their times, on one thread, best of up to {RUNS} warm runs. Quantile fits are medians, and one fit has λ = 0, or 0.001 on "
-        f"ratings. A path is a lasso with 100 λ down to {PATH_RATIO} λmax. X is sparse for our solver, glmnet and sfn unless "
-        f"stated, and a rival is stopped after {RIVAL_LIMIT:g} s. D is the worst relative excess over a dual bound that plain NumPy has checked."
-    )
-    header = ["Work", "n × p", "Method", "Seconds", "Time ÷ exact", "Worst D", "Nonzeros"]
-    return Table(caption, header, lines, 3)
+    caption = "The exact solver's speed-up. Above 1, it is faster."
+    return Table(caption, ["Data", *comparisons], lines, 1, "Real and tall tables: in brief")

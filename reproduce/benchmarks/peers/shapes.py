@@ -10,14 +10,22 @@ import pandas as pd
 from scipy import sparse
 
 import sncd
-from baselines import Fit, Model, SolverError, UnavailableError, objective
+from baselines import Fit, Model, objective
 from baselines.model import Floats
-from baselines.r_rivals import TooSlowError, call_r, solve_in_r
-from reproduce.benchmarks.peers.real import LOOSE_TOL, PATIENCE, RIVAL_LIMIT, RUNS, usual_model
+from baselines.r_rivals import call_r, solve_in_r
+from reproduce.benchmarks.peers._contest import (
+    PATIENCE,
+    RIVAL_LIMIT,
+    RUNS,
+    in_unit_spread,
+    rival_row,
+)
+from reproduce.benchmarks.peers._lines import SPEED_UP, by_cell, remarks
+from reproduce.benchmarks.peers.real import LOOSE_TOL, usual_model
 from reproduce.harness.experiment import Row, Settings, Unit
 from reproduce.harness.methods import loss_of, repeat
 from reproduce.harness.reference import checked_bounds
-from reproduce.harness.render import MISSING, Table, digits, scientific
+from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.sources.datasets import DataUnavailableError
 from reproduce.sources.families import FAMILIES
@@ -53,6 +61,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     X = X / np.sqrt((X * X).mean(axis=0) - X.mean(axis=0) ** 2)
     X = sparse.csc_array(X) if sparse.issparse(X) else X
     sncd.precompile()
+    y = in_unit_spread(y)
     timer = {PATH: _path, SEARCH: _search, SMALL: _small, MANY: _many}[unit["work"]]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the rows hold each fit's true excess
@@ -70,13 +79,7 @@ def _scored(
         fit, seconds = repeat(call, runs, PATIENCE)
         yield {"method": name, "seconds": min(seconds), "worst_D": excess(fit)}
     for name, rival in rivals.items():
-        try:
-            fit = rival()
-            yield {"method": name, "seconds": fit.seconds.sum(), "worst_D": excess(fit)}
-        except TooSlowError:
-            yield {"method": name, "seconds": RIVAL_LIMIT, "stopped": 1}
-        except (UnavailableError, SolverError) as error:
-            yield {"method": name, "skipped": str(error)}
+        yield rival_row(name, rival, lambda fit: {"worst_D": excess(fit)})
 
 
 def _path(X: Any, y: Floats, model: Model) -> Iterator[Row]:
@@ -86,7 +89,7 @@ def _path(X: Any, y: Floats, model: Model) -> Iterator[Row]:
     ours = {
         "exact": fit,
         "exact, tol 1e-3": partial(fit, tol=LOOSE_TOL),
-        "SNCD-ASR": partial(fit, solver="sncd"),
+        "ASR": partial(fit, solver="sncd"),
     }
     dense = X.toarray() if sparse.issparse(X) else X
     hqreg = partial(
@@ -153,22 +156,14 @@ def is_shape(rows: pd.DataFrame) -> pd.Series:
 
 
 def tables(result: Result) -> list[Table]:
-    lines = []
-    rows = result.measured.reindex(columns=result.measured.columns.union(["stopped"], sort=False))
-    for (work, data, n, p, loss), cell in rows.groupby(
-        ["work", "data", "n", "p", "loss"], sort=False
-    ):
-        name = work if work == MANY else f"{work}, {LOSS_NAMES[str(loss)]}"
-        for row in cell.to_dict("records"):
-            over = "" if pd.isna(row["stopped"]) else "over "
-            times = (over + digits(row["seconds"] / unit) for unit in (1, cell["seconds"].iloc[0]))
-            excess = MISSING if over else scientific(row["worst_D"])
-            lines.append([str(name), f"{data}, {n:,.0f} × {p:,.0f}", row["method"], *times, excess])
+    rows = result.measured
+    names = [
+        work if work == MANY else f"{work}, {LOSS_NAMES[loss]}"
+        for work, loss in zip(rows["work"], rows["loss"], strict=True)
+    ]
+    rows = rows.assign(group=names + (": " + rows["data"]))
     caption = (
         "Each tool at its defaults, on one thread, best of several warm runs. A path has 100 λ on our default grid, and single "
-        f"fits have λ = 0. A rival is stopped after {RIVAL_LIMIT:g} s. D is the worst relative excess over a dual bound that plain "
-        "NumPy has checked. For cross-validation, with its default folds, it is the gap of the path returned."
+        f"fits have λ = 0. For cross-validation, with its default folds, D is the gap of the path returned. {SPEED_UP}"
     )
-    return [
-        Table(caption, ["Work", "Data", "Method", "Seconds", "Time ÷ exact", "Worst D"], lines, 3)
-    ]
+    return [by_cell(rows, caption, "Crowded and small fits"), *remarks(rows)]

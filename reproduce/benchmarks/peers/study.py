@@ -1,15 +1,19 @@
 """Time and accuracy of both our solvers beside each installed rival, on the same λ grid."""
 
 from argparse import ArgumentParser
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import sncd
-from baselines import Model, SolverError, UnavailableError, objective, standardize
+from baselines import Fit, Model, objective, standardize
+from reproduce.benchmarks.peers import _groups, _headline, shapes
 from reproduce.benchmarks.peers import real as real_peers
-from reproduce.benchmarks.peers import shapes
+from reproduce.benchmarks.peers._contest import in_unit_spread, rival_row
 from reproduce.benchmarks.peers.outputs import (
     PATIENCE,
     RUNS,
@@ -24,6 +28,8 @@ from reproduce.harness.arguments import add_file_options, file_options
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.harness.methods import Case, make_case, time_ours, time_rival
 from reproduce.harness.reference import checked_bounds
+from reproduce.harness.render import Table
+from reproduce.harness.results import Result
 from reproduce.replication import table3, table5, timing
 from reproduce.sources.datasets import REAL_DATA, DataUnavailableError
 from reproduce.sources.designs import accuracy_design
@@ -50,7 +56,7 @@ def _own_cases(settings: Settings, path: Path) -> list[Unit]:
     data = read_dataset(path, file_options(settings.options))
     for note in data.notes:
         print(f"note: {note}")
-    gamma = settle_loss(sncd.Huber(), data.y, None)._box()[2]
+    gamma = settle_loss(sncd.Huber(), in_unit_spread(data.y), None)._box()[2]
     return [
         {"group": f"{path.name}, {loss}", "loss": loss, "parameter": parameter, "l1_ratio": 1.0}
         for loss, parameter in (("quantile", 0.5), ("huber", gamma), ("squared", 1.0))
@@ -88,7 +94,7 @@ def _usual_cases(settings: Settings) -> list[Unit]:
         cases += [
             {"group": f"Figure 2, {n} × {p}", "n": n, "p": p, **lasso} for n, p in LARGE_SHAPES
         ]
-        cases += real_peers.units() + shapes.units()
+        cases += real_peers.units() + shapes.units() + _groups.units()
     return cases
 
 
@@ -106,10 +112,12 @@ def units(settings: Settings) -> list[Unit]:
 def _case(settings: Settings, unit: Unit) -> Case:
     if settings.data:
         X, y, _, _ = read_dataset(settings.data, file_options(settings.options))
+        y = in_unit_spread(y)
     elif unit["group"].startswith("Table"):
         return timing.timing_case(settings, unit)
     elif unit["group"] in REAL_DATA:
         X, y, _, _ = REAL_DATA[unit["group"]]()
+        y = in_unit_spread(y)
     else:
         X, y = accuracy_design(
             settings.generator("peers", unit["n"], unit["p"]), unit["n"], unit["p"], LARGE_THETA
@@ -134,6 +142,8 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         return real_peers.measure(settings, unit)
     if "work" in unit:
         return shapes.measure(settings, unit)
+    if "design" in unit:
+        return _groups.measure(settings, unit)
     try:
         case = _case(settings, unit)
     except DataUnavailableError as error:
@@ -141,42 +151,60 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     exact, seconds = time_ours("exact", case, RUNS, PATIENCE)
     bound = checked_bounds(*case, "none")
 
-    def row(method: str, fit: object, seconds: list[float], every: slice = slice(None)) -> Row:
+    def score(fit: Any, every: slice = slice(None)) -> Row:
         ratios = objective(case.X, case.y, case.model, case.lambdas[every], fit) / bound[every]
-        last = np.abs(fit.coefs[-1])  # type: ignore[attr-defined]
         return {
-            "n": case.X.shape[0],
-            "p": case.X.shape[1],
-            "method": method,
-            "seconds": min(seconds) * len(bound) / len(ratios),
             "lambdas_timed": len(ratios),
             "worst_D": ratios.max() - 1,
             "mean_log_ratio": np.log(ratios).mean(),
-            "nonzeros": np.count_nonzero(last),
+            "nonzeros": np.count_nonzero(fit.coefs[-1]),
         }
 
-    rows = [row("exact", exact, seconds), row("ASR", *time_ours("ASR", case, RUNS, PATIENCE))]
+    def solve(rival: str, every: slice) -> Fit:
+        timer, part = (
+            outside.time_solver if outside.is_outside(rival) else time_rival,
+            case.lambdas[every],
+        )
+        fit, seconds = timer(rival, case._replace(lambdas=part), RUNS, PATIENCE)
+        return fit._replace(seconds=np.array([min(seconds) * len(bound) / len(part)]))
+
+    ours = {"exact": (exact, seconds), "ASR": time_ours("ASR", case, RUNS, PATIENCE)}
+    rows = [
+        {"method": name, "seconds": min(times)} | score(fit) for name, (fit, times) in ours.items()
+    ]
     for rival in (*_rivals(case), *outside.given(settings.options)):
-        timer = outside.time_solver if outside.is_outside(rival) else time_rival
         is_one_at_a_time = rival in ("quantreg", "scikit-learn") and case.model.loss == "quantile"
         every = slice(SAMPLED - 1, None, SAMPLED) if is_one_at_a_time else slice(None)
-        try:
-            rows.append(
-                row(
-                    rival,
-                    *timer(rival, case._replace(lambdas=case.lambdas[every]), RUNS, PATIENCE),
-                    every,
-                )
-            )
-        except (UnavailableError, SolverError) as error:
-            rows.append({"method": rival, "skipped": str(error)})
-    return rows
+        rows.append(rival_row(rival, partial(solve, rival, every), partial(score, every=every)))
+    return [{"n": case.X.shape[0], "p": case.X.shape[1], **row} for row in rows]
 
 
-def _has_cells(of_shapes: bool, settings: Settings) -> bool:
+def _output_of(group: str) -> str:
+    return {shapes.GROUP: "shapes", _groups.GROUP: "groups"}.get(group.partition(":")[0], "peers")
+
+
+def _has_cells(name: str, settings: Settings) -> bool:
     if settings.data or "data" in settings.options:
-        return not of_shapes
-    return any(("work" in unit) == of_shapes for unit in units(settings))
+        return name == "peers"
+    return any(_output_of(unit["group"]) == name for unit in units(settings))
+
+
+def _part(
+    name: str,
+    tables: Callable[[Result], list[Table]],
+    draw: Callable[[Result], Figure] | None = None,
+) -> Output:
+    return Output(
+        name,
+        tables,
+        draw,
+        lambda rows: rows[rows["group"].map(_output_of) == name],
+        partial(_has_cells, name),
+    )
+
+
+def _is_whole(settings: Settings) -> bool:
+    return not (settings.quick or settings.data or {"data", "only"} & settings.options.keys())
 
 
 EXPERIMENT = Experiment(
@@ -184,20 +212,10 @@ EXPERIMENT = Experiment(
     units,
     measure,
     (
-        Output(
-            "peers",
-            tables,
-            draw,
-            lambda rows: rows[~shapes.is_shape(rows)],
-            partial(_has_cells, False),
-        ),
-        Output(
-            "shapes",
-            shapes.tables,
-            None,
-            lambda rows: rows[shapes.is_shape(rows)],
-            partial(_has_cells, True),
-        ),
+        _part("peers", tables, draw),
+        _part("shapes", shapes.tables),
+        _part("groups", _groups.tables),
+        Output("headline", _headline.tables, _headline.draw, _headline.winners, _is_whole),
     ),
     add_options=add_options,
     suffix=lambda settings: "_data" if "data" in settings.options or settings.data else "",

@@ -42,6 +42,12 @@ class Sample:
         if self.n_over > MOST_LEFT_OUT * len(rows) and not self.n_finished_over:
             self._weights = self._weights * math.nan
 
+    @property
+    def effective_size(self) -> float:
+        """How many fits of equal weight would say as much, by Kish's formula."""
+        own = self._weights[0]
+        return float(own.sum() ** 2 / (own @ own)) if len(own) else 0.0
+
     def mean(self, values: object) -> Estimate:
         """`values` has an entry for each of `rows`; of flags, this is their share."""
         with np.errstate(invalid="ignore"):

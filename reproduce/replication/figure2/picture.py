@@ -15,6 +15,7 @@ from reproduce.sources.paper import TAUS
 
 LEAST_SHOWN = 1e-8
 WHISKERS = (0.01, 0.99)
+FEW = 10
 DASH = "\nA dash marks a shape with too few finished fits for a median."
 
 
@@ -34,7 +35,7 @@ def draw(rows: pd.DataFrame, scope: str) -> Figure:
         axes[letter].set_title(f"({letter}) {title}", loc="left")
     figure.supxlabel(
         f"{scope}.\nBoxes are weighted quartiles, whiskers the 1st and 99th percentiles, and dots the "
-        f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.{DASH * has_dash}",
+        f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.\n† marks a shape whose median rests on fewer than {FEW} finished fits, counted by their weights.{DASH * has_dash}",
         fontsize=8,
     )
     return figure
@@ -51,9 +52,11 @@ def _boxes(ax: Axes, groups: dict[str, pd.DataFrame]) -> None:
         }
         D = np.maximum(sample.D, LEAST_SHOWN)
         boxes.append(box | {"label": label, "fliers": D[(box["whislo"] > D) | (box["whishi"] < D)]})
-    ax.axhspan(PAPER["lowest"], PAPER["highest"], color="0.93", label="the paper's range")
+    ax.axhspan(
+        PAPER["lowest"], PAPER["highest"], color="0.93", label="Where the paper says that D lies"
+    )
     mark: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 0.8}
-    ax.axhline(PAPER["majority_below"], label="it has most below this", **mark)
+    ax.axhline(PAPER["majority_below"], label="The paper says that most D are below this", **mark)
     ax.bxp(
         boxes,
         patch_artist=True,
@@ -74,7 +77,9 @@ def _by_shape(ax: Axes, rows: pd.DataFrame) -> np.ndarray:
         medians[i, j], largest = sample.quantile(0.5).value, sample.D.max(initial=0.0)
         style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7}
         weight = "bold" if largest > PAPER["highest"] else "normal"
-        ax.text(j, i + 0.17, scientific(medians[i, j]), **style)
+        ax.text(
+            j, i + 0.17, scientific(medians[i, j]) + " †" * (sample.effective_size < FEW), **style
+        )
         ax.text(j, i - 0.2, f"max {scientific(largest)}", fontweight=weight, **style)
     norm = LogNorm(
         1e-5, 1, clip=True

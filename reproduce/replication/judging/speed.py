@@ -124,8 +124,8 @@ def huber_near_squares(rows: pd.DataFrame) -> Figures:
 
 
 def near_glmnet(rows: pd.DataFrame) -> Figures:
-    ratio = gmean(_ratio(rows, "ASR", "glmnet").drop(5000, level="n", errors="ignore"))
-    return f"{digits(ratio)}×", 0.5 <= ratio <= 2
+    ratio = gmean(_ratio(rows, "glmnet", "ASR").drop(5000, level="n", errors="ignore"))
+    return f"{digits(ratio)}× glmnet's speed", 0.5 <= ratio <= 2
 
 
 def _divergence_counts(rows: pd.DataFrame) -> pd.DataFrame:

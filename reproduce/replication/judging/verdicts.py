@@ -16,7 +16,11 @@ from reproduce.sources.paper import TAUS
 REPRODUCED, PARTLY, NOT_REPRODUCED = "reproduced", "partly", "not reproduced"
 DEPENDS, NOT_TESTED = "depends on the implementation", "not tested"
 VERDICTS = (REPRODUCED, PARTLY, NOT_REPRODUCED, DEPENDS, NOT_TESTED)
-OURS, LOOSE, AS_PRINTED = "ours", "ours at tol 3e-7", "the printed solver"
+OURS, LOOSE, AS_PRINTED = (
+    "the safeguarded solver",
+    "the safeguarded solver at tol 3e-7",
+    "the printed solver",
+)
 CENTRED = "the printed solver on centred y"
 # Each one's name for the rows that a rule calls ASR, SR, NVS and SNA.
 IMPLEMENTATIONS = {

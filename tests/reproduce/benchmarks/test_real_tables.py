@@ -1,5 +1,7 @@
 """The check over real tables, on a made-up table with the same habits."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,4 +79,4 @@ def test_peers_compares_every_task_on_a_real_workload(tmp_path, monkeypatch):
     assert rows.loc[rows["method"].isin(["exact", "glmnet", "quantreg fn"]), "worst_D"].max() < 1e-8
     text = (tmp_path / "results" / "peers.md").read_text("utf-8")
     assert "over 30.0" in text
-    assert "| Geometric mean | 0.0" in text
+    assert re.search(r"\| Geometric mean \| [1-9][\d,]{5}", text)

@@ -156,7 +156,7 @@ def test_implementations_that_disagree_are_named(ours_agrees):
     finding = find(claim_about("SNA costs more"), Result(rows, {"quick": False}, {}))
     assert finding.verdict == DEPENDS
     assert finding.cause.startswith(
-        f"It holds for {'ours' if ours_agrees else 'the printed solver'},"
+        f"It holds for {'the safeguarded solver' if ours_agrees else 'the printed solver'},"
     )
 
 
