@@ -16,9 +16,11 @@ html_show_copyright = False
 
 
 def add_title(app, name, source):
-    """The generated tables have captions but no heading."""
-    if name.startswith("results/") and not source[0].startswith("#"):
-        source[0] = f"# {name.removeprefix('results/')}\n\n{source[0]}"
+    """The generated tables have no heading of their own."""
+    if name.startswith("results/") and not source[0].startswith("# "):
+        source[0] = (
+            f"# {name.removeprefix('results/').replace('_', ' ').capitalize()}\n\n{source[0]}"
+        )
 
 
 def setup(app):
