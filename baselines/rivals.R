@@ -77,13 +77,15 @@ fit <- switch(method,
 )
 pieces <- if (method == "quantreg") as.list(lambdas) else list(lambdas)
 
-# The same untimed warm-up for every method, dense or sparse.
+# The same untimed warm-up for every method, dense or sparse. It has a time limit too, since a rival may never return.
 warm_up <- function() {
+  file.create(file.path(folder, "started"))
   rows <- min(n, 2000)
   width <- min(p, 12)
   values <- rnorm(rows * width)
   small <- if (stored < 0) matrix(values, rows) else by_rows(values, rep(seq_len(width) - 1L, rows), as.integer(0:rows * width), c(rows, width))
-  suppressWarnings(try(fit(small, rnorm(rows), head(pieces[[1]], 3)), silent = TRUE))
+  middle <- pieces[[1]][ceiling(length(pieces[[1]]) / 2):length(pieces[[1]])] # pfnb can loop at extreme quantiles
+  suppressWarnings(try(fit(small, rnorm(rows), head(middle, 3)), silent = TRUE))
 }
 
 measure <- function() {

@@ -1,5 +1,6 @@
 """The cells of `peers` on real tables, and the tall and large ones that go with them."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -89,7 +90,9 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         if unit["task"] == "19 quantiles"
         else _compare(X, y, unit, outside.given(settings.options))
     )
-    return [shape | row for row in rows]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*linearly dependent")  # the tables keep every level
+        return [shape | row for row in rows]
 
 
 def usual_model(loss: Any, y: Floats) -> Model:

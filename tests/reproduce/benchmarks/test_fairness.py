@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines import Fit, Model
+from baselines import Fit, Model, r_rivals
 from baselines.r_rivals import TooSlowError, solve_in_r
 from reproduce.benchmarks.peers import _groups, _headline
 from reproduce.benchmarks.peers._contest import rival_row
@@ -62,6 +62,20 @@ def test_the_blas_of_r_is_recorded_and_a_slow_one_is_warned_of(
     assert main(["peers", "--quick", "--only", "GDP", "--out", str(tmp_path)]) == 0
     text = (tmp_path / "results" / "peers.md").read_text("utf-8")
     assert ("R with OpenBLAS" in text) == is_fair == ("twice as slow" not in text)
+
+
+@pytest.mark.skipif("quantreg" not in r_rivals.installed_r_packages(), reason="it needs R itself")
+def test_a_rival_that_hangs_while_warming_up_is_stopped(tmp_path, monkeypatch):
+    hang = "fit <- function(...) { Sys.sleep(300); quit(status = 1) }\nsaid <- character()"
+    script = tmp_path / "rivals.R"
+    script.write_text(
+        r_rivals.SCRIPT.read_text("utf-8").replace("said <- character()", hang), "utf-8"
+    )
+    monkeypatch.setattr(r_rivals, "SCRIPT", script)
+    with pytest.raises(TooSlowError):
+        solve_in_r(
+            "quantreg", np.ones((2, 1)), np.ones(2), Model("quantile"), np.ones(1), limit=0.1
+        )
 
 
 def test_a_stopped_rival_is_a_bound_and_the_run_is_not_partial(tmp_path, monkeypatch):
