@@ -80,14 +80,19 @@ class GramSweeps(LevelByLevel):
         lengths = np.bincount(self.problem.X.rows)
         return float(lengths @ lengths)
 
+    @cached_property
+    def _expected_entries(self) -> float:
+        """Count the pairs of columns that would share a row if their values lay at random."""
+        X = self.problem.X
+        lengths = np.maximum(X.stop - X.start, 1)
+        octaves = np.log2(lengths).astype(np.int64)  # columns of like length are taken together
+        counts = np.bincount(octaves)
+        shares = np.bincount(octaves, lengths) / (np.maximum(counts, 1) * lengths.sum())
+        has_shared_row = -np.expm1(-self._products * np.outer(shares, shares))
+        return self.facts.p + float(counts @ has_shared_row @ counts)
+
     def _entries(self) -> float:
-        if self._state is not None:
-            return len(self._state.gram.values)
-        whole = self.facts.everything
-        n_dense, p = whole.dense / self.facts.n, self.facts.p
-        # The products of a dense column, and those of a column with itself, fall on few entries.
-        pairs = self._products - n_dense * (whole.dense + 2 * whole.sparse) - whole.sparse
-        return (1 + 2 * n_dense) * p + 1 / (1 / max(1.0, pairs) + 1 / p**2)
+        return self._expected_entries if self._state is None else len(self._state.gram.values)
 
     def predict(self, outlook: Outlook) -> Floats | None:
         counts, p, steps = no_counts(), self.facts.p, _expected_steps(self.facts, outlook)

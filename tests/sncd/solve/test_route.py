@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import sncd
-from reproduce.sources.families import fixed_effects, independent
+from reproduce.sources.families import crossed_labels, fixed_effects, independent, text
 from sncd._kernels.model import CLIPPED, Status
 from sncd._kernels.work import spent
 from sncd._solve.methods import active_set, sweeps
@@ -39,6 +39,16 @@ def work_of(X, y, loss, choose=cheapest, **options):
 def test_the_cheapest_leads_until_it_has_spent_somewhat_more_than_the_next_would():
     assert cheapest({"a": 9.0, "b": 2.0, "c": 5.0}, 1.0) == ("b", 7.0)
     assert cheapest({"a": 2.0}, 1.0) == ("a", math.inf)
+
+
+@pytest.mark.parametrize("family", [crossed_labels, fixed_effects, text])
+def test_the_size_of_a_sparse_gram_matrix_is_foreseen(family):
+    X, y = family(np.random.default_rng(0), 5000, 2000)
+    _, route = fit_exactly(X, y, sncd.Squared(), forced("gram sweeps"), n_lambdas=2)
+    method = route._bidders["gram sweeps"].method
+    is_stored = sparse.hstack([np.ones((len(y), 1)), X != 0])
+    entries = (is_stored.T @ is_stored).nnz
+    assert 0.9 * entries < method._expected_entries < 2 * entries
 
 
 @pytest.mark.parametrize("method", BIASES)
