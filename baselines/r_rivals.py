@@ -24,6 +24,8 @@ VARIANTS = ("hqreg SR", "hqreg NVS")  # with the strong rule, and with no screen
 LASSO_QUANTILE_ONLY = ("quantreg", "hdqr", "conquer")
 # These warnings mean that the solver gave up, and returned whatever it had.
 GAVE_UP = re.compile(r"Error info|singular design|Premature end|[Ii]ncrease \w+max|insufficient")
+# These fit subsamples first, and may recover from a failure on one. Only their answer tells.
+MAY_RECOVER = ("pfn", "pfnb by tau")
 OPTIMIZED_BLAS = ("OpenBLAS", "MKL", "BLIS", "ATLAS", "FlexiBLAS", "vecLib", "Accelerate", "ArmPL")
 SLOW_BLAS = "an unoptimized BLAS"
 POLL_SECONDS = 0.5
@@ -132,7 +134,7 @@ def call_r(
         numbers = (*X.shape, len(lambdas), stored, model.parameter, model.l1_ratio, runs, patience)
         words = [name, package, method, model.loss, *(repr(float(x)) for x in numbers)]
         _run_script(words, folder / "started", limit, package)
-        _pass_on_messages(folder, package)
+        _pass_on_messages(folder, package, method in MAY_RECOVER)
         values, seconds = np.fromfile(folder / "coefs"), np.fromfile(folder / "seconds")
     if values.size != len(lambdas) * width or not np.isfinite(values).all():
         raise SolverError(
@@ -141,9 +143,9 @@ def call_r(
     return values.reshape(-1, width), seconds
 
 
-def _pass_on_messages(folder: Path, package: str) -> None:
+def _pass_on_messages(folder: Path, package: str, may_recover: bool) -> None:
     said = (folder / "warnings").read_text("utf-8", "replace").splitlines()
-    faults = list(filter(GAVE_UP.search, said))
+    faults = [] if may_recover else list(filter(GAVE_UP.search, said))
     if (folder / "error").exists():
         faults.append((folder / "error").read_text("utf-8", "replace"))
     if faults:

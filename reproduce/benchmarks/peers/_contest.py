@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from baselines import Fit, SolverError, UnavailableError
 from baselines.model import Floats, RivalWarning
-from baselines.r_rivals import TooSlowError
+from baselines.r_rivals import GAVE_UP, TooSlowError
 from reproduce.harness.experiment import Row
 
 RUNS, PATIENCE, RIVAL_LIMIT = 5, 2.0, 30.0  # and seconds
+ACCURATE = 1e-6
 
 
 def in_unit_spread(y: Floats) -> Floats:
@@ -28,12 +29,13 @@ def rival_row(name: str, solve: Callable[[], Fit], score: Callable[[Fit], Row]) 
         return {"method": name, "skipped": str(error)}
     except SolverError as error:
         return {"method": name, "failed": str(error)}
-    said = dict.fromkeys(str(one.message) for one in caught if one.category is RivalWarning)
-    return {
-        "method": name,
-        "seconds": fit.seconds.sum(),
-        "warned": "; ".join(said) or None,
-    } | score(fit)
+    said = "; ".join(
+        dict.fromkeys(str(one.message) for one in caught if one.category is RivalWarning)
+    )
+    scores = score(fit)
+    if GAVE_UP.search(said) and scores["worst_D"] > ACCURATE:
+        return {"method": name, "failed": said}
+    return {"method": name, "seconds": fit.seconds.sum(), "warned": said or None} | scores
 
 
 def best_of_runs(solve: Callable[[], Fit]) -> Fit:

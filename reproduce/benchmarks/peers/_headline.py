@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import gmean
 
+from reproduce.benchmarks.peers._contest import ACCURATE
 from reproduce.benchmarks.peers._lines import completed
 from reproduce.harness.outside import is_outside
 from reproduce.harness.render import Table, scientific
 from reproduce.harness.results import Result
 
-ACCURATE = 1e-6
 NOT_RIVALS = "exact.*|ASR|glmnet stand-in|one pass.*"  # these are our own code
 WORKS = {  # and the cells' groups
     "One median fit to a tall table": "One fit, ",

@@ -8,6 +8,7 @@ import pytest
 
 from baselines import Fit, Model, r_rivals
 from baselines.r_rivals import TooSlowError, solve_in_r
+from baselines.single_fit import solve_with_quantreg
 from reproduce.benchmarks.peers import _groups, _headline
 from reproduce.benchmarks.peers._contest import rival_row
 from reproduce.cli import main
@@ -48,6 +49,21 @@ def test_a_warning_is_kept_and_a_run_that_gave_up_has_no_time(tmp_path, monkeypa
     }
     install(tmp_path, monkeypatch, warning="Error info = 5 in stepy: possibly singular design")
     assert quantreg_row().keys() == {"method", "failed"}
+
+
+@needs_shell
+@pytest.mark.parametrize(("excess", "outcome"), [(1e-11, "seconds"), (0.06, "failed")])
+def test_a_failure_on_a_subsample_counts_only_if_the_answer_is_wrong(
+    tmp_path, monkeypatch, excess, outcome
+):
+    install(tmp_path, monkeypatch, warning="Error info = 5 in stepy: possibly singular design")
+    problem = np.array([[0.0], [1.0]]), np.ones(2), Model("quantile"), 0.0
+    row = rival_row(
+        "pfn",
+        lambda: solve_with_quantreg("pfn", *problem, 1, 1, 30),
+        lambda fit: {"worst_D": excess},
+    )
+    assert row.keys() & {"seconds", "failed"} == {outcome}
 
 
 @needs_shell
