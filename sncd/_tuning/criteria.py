@@ -57,7 +57,8 @@ def choose(name: str, values: Floats, lambdas: Floats) -> int:
     if 0 < best == last and lambdas[last] > 0:
         warn_caller(
             f"{name.upper()} is still falling at the smallest λ, {lambdas[last]:.3g}, so a smaller one may "
-            f'select or fit better. Refit with lambda_min_ratio="auto", or with one below {lambdas[last] / lambdas[0]:.1g}.',
+            f'select or fit better. Refit with lambda_min_ratio="auto", or with one below {lambdas[last] / lambdas[0]:.1g}. '
+            "If max_features ended the path, raise that instead.",
             GridWarning,
         )
     elif 0 < best < last and values[best + 1] == np.inf:

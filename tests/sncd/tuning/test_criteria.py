@@ -50,6 +50,15 @@ def test_a_grid_that_ends_too_soon_warns_and_the_advice_works():
     assert sncd.fit_path(X[:, :4], y, sncd.Squared(), lambdas=[1, 0]).select() == 0
 
 
+def test_a_path_that_max_features_ends_too_soon_is_told_to_raise_it():
+    rng, X = normal(500, 10)
+    y = X[:, :4] @ [4, 3, -2, 1] + rng.standard_normal(500)
+    with pytest.warns(sncd.GridWarning, match="max_features"):
+        assert chosen(sncd.fit_path(X, y, sncd.Squared(), max_features=2)) == [0, 1]
+    deep = sncd.fit_path(X, y, sncd.Squared(), max_features=8, lambda_min_ratio=1e-3)
+    assert chosen(deep)[:4] == [0, 1, 2, 3]
+
+
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize(("n", "p"), [(60, 40), (30, 90), (300, 1200), (40_000, 8)])
 @pytest.mark.parametrize("l1_ratio", [0, 0.3])
