@@ -5,13 +5,14 @@ step is one factorization. So it suits a cold start on large data, where pivots 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sncd._kernels import barrier, penalty, work
 from sncd._kernels.arrays import Flags, Floats, Ints
-from sncd._kernels.calls import combine, correlate
+from sncd._kernels.calls import combine, correlate, project_dual
 from sncd._kernels.model import (
     Control,
     Point,
@@ -22,7 +23,7 @@ from sncd._kernels.model import (
     is_squared,
     with_steps,
 )
-from sncd._problem.blocks import certify_point, free_columns, within_bounds
+from sncd._problem.blocks import certify_point, free_columns, orthonormal_basis, within_bounds
 from sncd._problem.structure import Structure
 from sncd._solve.methods.base import LevelByLevel, Solution, fits_in_memory, no_counts
 from sncd._solve.methods.outlook import Outlook, Position, likely_columns
@@ -177,7 +178,7 @@ class CentralPath:
         self._fit(change, boxes.exchange)
         return change
 
-    def refined_dual(self) -> Floats:
+    def _refined_dual(self) -> Floats:
         """Return u without the error that the last, ill-conditioned systems left in Xᵀu."""
         boxes, u = self.boxes, self.boxes.u.copy()
         for _ in range(2):
@@ -194,7 +195,17 @@ class CentralPath:
             u_step = step = min(u_step, step)
         return change, u_step, step
 
-    def rounded(self, u: Floats) -> tuple[Floats, Floats]:
+    def candidates(self, tol: float) -> Iterator[tuple[Floats, Floats]]:
+        """Yield β and u for a certificate, with more work spent on u each time."""
+        yield self._rounded(self.boxes.u)
+        beta, u = self._rounded(self._refined_dual())
+        yield beta, u
+        if self.is_within(tol):  # a trace of correlation with a free column makes the bound 0
+            u, free = u.copy(), free_columns(self.problem)
+            project_dual(self.problem, u, orthonormal_basis(self.problem, free))
+            yield beta, u
+
+    def _rounded(self, u: Floats) -> tuple[Floats, Floats]:
         """Return β for all columns, exactly at each kink whose dual is inside its box, and u."""
         problem, boxes, kinks, n = self.problem, self.boxes, self._kinks, self.boxes.n
         widths = kinks.above.copy()
@@ -229,11 +240,12 @@ def solve_on_columns(
     for _ in range(MAX_FAILED_CERTIFICATES):
         taken = approach(path, READY * control.tol, with_steps(control, control.max_iter - n_steps))
         n_steps += taken
-        point, gap = certify_point(problem, *path.rounded(path.boxes.u), columns, level)
-        if gap > control.tol and taken:
-            point, gap = certify_point(problem, *path.rounded(path.refined_dual()), columns, level)
-        if best is None or gap < best[1]:
-            best = point, gap
+        for candidate in path.candidates(control.tol):
+            point, gap = certify_point(problem, *candidate, columns, level)
+            if best is None or gap < best[1]:
+                best = point, gap
+            if gap <= control.tol or taken == 0:
+                break
         if gap <= control.tol or taken == 0 or is_over_limit(control):
             break
     assert best is not None

@@ -21,6 +21,7 @@ STRONGEST = 0.3  # a guess at the largest correlation of a column with the null 
 GROWTH = 0.6  # signals in the fit grow about as this power of 1/λ
 FAR_TAIL = 40.0  # standard deviations, beyond which the normal tail is 0
 FEW = 10  # columns, whose spread says no more than the noise does
+LEAST_NOISE = 1e-100  # below which a fit is perfect, and the square of its noise could underflow
 SAMPLED_ROWS = 500
 FOREIGN = 3.0  # how far another fit usually is from the optimum, as a `doubt`
 
@@ -109,7 +110,8 @@ class Facts:
             if len(u)
             else np.clip(problem.y[rows] / problem.gamma, problem.lower, problem.upper)
         )
-        return math.sqrt(self.n * float(u @ u) / len(u)) or 1.0
+        size = math.sqrt(self.n * float(u @ u) / len(u))
+        return size if size > LEAST_NOISE else 1.0
 
 
 class Outlook(NamedTuple):
