@@ -68,7 +68,9 @@ def _excess(X: Floats, y: Floats, path: Any) -> float:
         return np.nan
     ours = objective(X, y, model, path.lambdas, path)[::LP_STRIDE]
     floor = PERFECT_FIT * (np.abs(y - np.median(y)).mean() or 1.0)
-    return float(np.max((ours - theirs) / np.maximum(theirs, floor)))
+    # Only our intercept is in the data's units, where one unit in its last place can exceed the floor.
+    rounding = np.sqrt(X.shape[1]) * np.spacing(np.abs(path.intercepts[::LP_STRIDE]))
+    return float(np.max((ours - rounding - theirs) / np.maximum(theirs, floor)))
 
 
 def check_tuning(X: Any, y: Floats, rng: np.random.Generator) -> Iterator[Row]:
