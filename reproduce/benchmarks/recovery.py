@@ -1,5 +1,6 @@
 """How often each penalty, with λ chosen by the high-dimensional BIC, finds exactly the true features."""
 
+import warnings
 from itertools import product
 from typing import Any
 
@@ -43,6 +44,12 @@ def _counts(is_selected: Any, is_true: Any, error: Any) -> Row:
     return {"missed": missed, "false": false, "error": round(float(np.linalg.norm(error)), 3)}
 
 
+def _chosen(path: sncd.Path, criterion: str) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is still falling")  # the study fixes where paths end
+        return path.coefs[path.index(path.select(criterion))]
+
+
 def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
     (n, n_labels), rng = (
         QUICK_LABELS if settings.quick else LABELS,
@@ -56,7 +63,7 @@ def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
         LOSSES, {"lasso": None, "group lasso": sncd.GroupLasso(groups)}.items()
     ):
         path = sncd.fit_path(X, y, LOSSES[loss], penalty=penalty, max_features=n // 3)
-        found = path.coefs[path.index(path.select("bic"))].reshape(effects.shape)
+        found = _chosen(path, "bic").reshape(effects.shape)
         error = found - found.mean(axis=1, keepdims=True) - effects
         rows.append(
             {"loss": loss, "penalty": name} | _counts(found.any(axis=1), effects.any(axis=1), error)
@@ -73,7 +80,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     y, rows = X @ beta + rng.standard_t(NOISES[unit["noise"]], n), []
     for loss, penalty in ((loss, penalty) for loss in LOSSES for penalty in PENALTIES):
         path = sncd.fit_path(X, y, LOSSES[loss], penalty=PENALTIES[penalty], max_features=n // 4)
-        coef = path.coefs[path.index(path.select("hbic"))]
+        coef = _chosen(path, "hbic")
         rows.append({"loss": loss, "penalty": penalty} | _counts(coef != 0, beta != 0, coef - beta))
     return rows
 
