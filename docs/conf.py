@@ -2,6 +2,8 @@
 
 from importlib.metadata import version as installed_version
 
+from reproduce.replication.report import _title
+
 project = "sncd"
 release = installed_version("sncd")
 root_doc = "docs/index"
@@ -18,9 +20,7 @@ html_show_copyright = False
 def add_title(app, name, source):
     """The generated tables have no heading of their own."""
     if name.startswith("results/") and not source[0].startswith("# "):
-        source[0] = (
-            f"# {name.removeprefix('results/').replace('_', ' ').capitalize()}\n\n{source[0]}"
-        )
+        source[0] = f"# {_title(name.removeprefix('results/'))}\n\n{source[0]}"
 
 
 def setup(app):

@@ -49,7 +49,7 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         accuracy.beats_quantreg(dataset),
         lambda: f"{digits(gmean(times['quantreg']) / gmean(times['hqreg']))}×",
         accuracy.has_times(dataset),
-        f"its lead over quantreg on {dataset}",
+        f"SNCD's lead over quantreg on {dataset}",
         ("ASR",),
         why_not={"hqreg": accuracy.where_hqreg_leads_least(dataset)},
     )

@@ -137,7 +137,7 @@ def _answer(findings: list[Finding]) -> str:
 
 
 def _title(name: str) -> str:
-    return re.sub(r"^(table|figure)(\d)$", r"\1 \2", name).replace("_", ", ").capitalize()
+    return re.sub(r"^(table|figure)(\d)", r"\1 \2", name).replace("_", ", ").capitalize()
 
 
 def _claims_by_table(findings: list[Finding], results: dict[str, Result]) -> list[str]:
@@ -177,9 +177,8 @@ def write_report(out: Path) -> None:
     folder, results = out / "results", _results(out)
     findings = [find(claim, results.get(claim.source)) for claim in CLAIMS]
     given = [finding.verdict for finding in findings]
-    summary = (
-        "Claims: " + ", ".join(f"{given.count(verdict)} {verdict}" for verdict in VERDICTS) + "."
-    )
+    counts = ", ".join(f"{verdict} ({given.count(verdict)})" for verdict in VERDICTS)
+    summary = f"The verdicts are: {counts}."
     links = [
         f"- [{_title(name)}]({name}.md): {OUTPUTS[name]}"
         + f" ([picture](../figures/{name}.png))" * (out / "figures" / f"{name}.png").exists()

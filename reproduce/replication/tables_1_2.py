@@ -98,7 +98,9 @@ def _printed(table: str, dataset: str, name: str, tau: float) -> float:
 
 def _label(method: str, part: pd.DataFrame) -> str:
     ended = part[part.reindex(columns=["diverged_at"])["diverged_at"].notna()]
-    return LABELS.get(method, method) + "".join(f", × at λ no. {k:g}" for k in ended["index"])
+    return LABELS.get(method, method) + "".join(
+        f", diverged at λ no. {k:g}" for k in ended["index"]
+    )
 
 
 def table1(result: Result) -> list[Table]:
@@ -116,7 +118,7 @@ def table1(result: Result) -> list[Table]:
             for end in ("min", "max")
         ]
         lines.append([dataset, f"{tau:g}", _label(method, part), *map(scientific, ranges + paper)])
-    caption = "The range of D against both LP solvers. The paper's columns are hqreg against quantreg. × marks where a solver diverged; its range is that of the λ before."
+    caption = "The range of D against both LP solvers. The paper's columns are hqreg against quantreg. Where a solver diverged, its range is that of the λ before."
     header = [
         "Data",
         "τ",

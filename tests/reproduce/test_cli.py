@@ -47,7 +47,7 @@ def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     table1 = texts[tmp_path / "results" / "table1.md"]
     assert "Partial" in table1
     assert "riboflavin.RData into a folder" in table1
-    assert f"0 depends on the implementation, {len(CLAIMS)} not tested" in (
+    assert f"depends on the implementation (0), not tested ({len(CLAIMS)})" in (
         tmp_path / "results" / "README.md"
     ).read_text("utf-8")
     times = read_result(tmp_path / "results" / "table3.csv").rows

@@ -99,7 +99,13 @@ def tables(result: Result) -> list[Table]:
     return [
         Table(
             caption,
-            ["Work", "Fastest rival", "Our speed-up", "Its worst excess", "Fastest accurate rival"],
+            [
+                "Work",
+                "Fastest rival",
+                "Our speed-up",
+                "Rival's worst excess",
+                "Fastest accurate rival",
+            ],
             lines,
             2,
         )
