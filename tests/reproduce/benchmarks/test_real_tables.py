@@ -1,6 +1,7 @@
 """The check over real tables, on a made-up table with the same habits."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ import sncd
 from baselines import Fit
 from baselines.r_rivals import TooSlowError
 from reproduce.benchmarks.peers import real as peers
-from reproduce.benchmarks.rdatasets.study import missed_targets
+from reproduce.benchmarks.rdatasets.checks import _excess
+from reproduce.benchmarks.rdatasets.study import LARGEST_EXCESS, missed_targets
 from reproduce.cli import main
 from reproduce.harness.methods import loss_of
 from reproduce.harness.results import Result, read_result
@@ -59,6 +61,19 @@ def test_each_target_can_be_missed(row, message):
     rows = pd.DataFrame([{"check": "good", "gap": 0.0}, {"check": "bad"} | row])
     assert not missed_targets(Result(rows[:1], {}, {}))
     assert message in " ".join(missed_targets(Result(rows, {}, {})))
+
+
+@pytest.mark.parametrize(("last_places", "passes"), [(0, True), (7, True), (9, False)])
+def test_the_check_by_highs_forgives_only_the_rounding_of_the_intercept(last_places, passes):
+    """The fit is perfect, so the loss is half the intercept's error. 16 columns allow a loss of 4 units."""
+    X = np.random.default_rng(0).integers(-9, 10, (64, 16)).astype(float)
+    y, intercept = 1.5 * 2**30 + X.sum(axis=1), np.array([1.5 * 2**30])
+    path = replace(
+        sncd.fit_path(X, y, sncd.Quantile(), lambdas=[0.0]),
+        coefs=np.ones((1, 16)),
+        intercepts=intercept + last_places * np.spacing(intercept),
+    )
+    assert (_excess(X, y, path) <= LARGEST_EXCESS) == passes
 
 
 def test_peers_compares_every_task_on_a_real_workload(tmp_path, monkeypatch):
