@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.stats import gmean
 
 from reproduce.benchmarks.peers._contest import ACCURATE
-from reproduce.benchmarks.peers._lines import completed
+from reproduce.benchmarks.peers._lines import completed, rounded
 from reproduce.harness.outside import is_outside
 from reproduce.harness.render import Table, scientific
 from reproduce.harness.results import Result
@@ -56,8 +56,8 @@ def winners(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _speed_up(part: pd.DataFrame) -> str:
-    value = float(f"{gmean(part['speed_up']):.2g}")
-    return f"{'over ' * bool(part['stopped'].count())}{value:,g}×"
+    is_bound = bool(part["stopped"].count())
+    return f"{'over ' * is_bound}{rounded(gmean(part['speed_up']), 2, is_bound):,g}×"
 
 
 def _names(part: pd.DataFrame) -> str:

@@ -1,5 +1,7 @@
 """What the tables of `peers` share: a line for each method in each cell, and what the rivals said."""
 
+from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Context
+
 import pandas as pd
 
 from reproduce.benchmarks.peers._contest import RIVAL_LIMIT
@@ -19,14 +21,21 @@ def completed(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.reindex(columns=rows.columns.union(OPTIONAL, sort=False))
 
 
+def rounded(value: float, n_digits: int, is_bound: bool) -> float:
+    """A lower bound is rounded down, so that it stays one."""
+    context = Context(n_digits, ROUND_FLOOR if is_bound else ROUND_HALF_EVEN)
+    return float(context.create_decimal(f"{value:.12g}"))
+
+
 def by_cell(rows: pd.DataFrame, caption: str, title: str) -> Table:
     lines = []
     for (group, n, p), cell in completed(rows).groupby(["group", "n", "p"], sort=False):
         exact = cell.loc[cell["method"] == "exact", "seconds"].iloc[0]
         for row in cell.to_dict("records"):
-            over = "" if pd.isna(row["stopped"]) else "over "
+            is_bound = pd.notna(row["stopped"])
+            ratios = (rounded(row["seconds"] / unit, 3, is_bound) for unit in (1, exact))
             times = (
-                [over + digits(row["seconds"] / unit) for unit in (1, exact)]
+                ["over " * is_bound + digits(ratio) for ratio in ratios]
                 if pd.isna(row["failed"])
                 else ["failed", MISSING]
             )

@@ -9,7 +9,7 @@ import pytest
 from baselines import Fit, Model, r_rivals
 from baselines.r_rivals import TooSlowError, solve_in_r
 from baselines.single_fit import solve_with_quantreg
-from reproduce.benchmarks.peers import _groups, _headline
+from reproduce.benchmarks.peers import _groups, _headline, _lines
 from reproduce.benchmarks.peers._contest import rival_row
 from reproduce.cli import main
 from reproduce.harness.results import Result, read_result
@@ -126,3 +126,16 @@ def test_the_headline_names_the_fastest_rival_and_the_fastest_accurate_one():
     assert table.rows == [
         ["Quantile path on gene expression", "rough", "3×", "5.0e-1", "HiGHS: 58×"]
     ]
+
+
+@pytest.mark.parametrize(
+    ("stopped", "in_brief", "in_full"), [(None, "15×", "14.7"), (True, "over 14×", "over 14.6")]
+)
+def test_a_bound_is_never_rounded_up(stopped, in_brief, in_full):
+    runs = {"method": ["exact", "hqreg"], "seconds": [1, 14.67], "stopped": [None, stopped]}
+    rows = pd.DataFrame(runs).assign(
+        group="Riboflavin", n=1, p=1, loss="quantile", parameter=0.5, commit="none"
+    )
+    (table,) = _headline.tables(Result(_headline.winners(rows), {}, {}))
+    assert table.rows[0][2] == in_brief
+    assert _lines.by_cell(rows, "", "").rows[1][4] == in_full
