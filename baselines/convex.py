@@ -35,10 +35,16 @@ def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
     if model.loss == "squared":
         penalty /= unit
 
+    # With λ as a parameter, cvxpy translates the problem once for the whole path.
+    level = cp.Parameter(nonneg=True)
+    penalized = cp.Problem(cp.Minimize(loss + level * penalty), constraints)
+    unpenalized = cp.Problem(cp.Minimize(loss), constraints)
+
     fit = Fit(np.zeros(len(lambdas)), np.zeros((len(lambdas), p)), np.zeros(len(lambdas)))
     for k, lam in enumerate(lambdas):
         started = time.perf_counter()
-        _solve(cp.Problem(cp.Minimize(loss + lam * penalty if lam > 0 else loss), constraints), lam)
+        level.value = lam
+        _solve(penalized if lam > 0 else unpenalized, lam)
         fit.intercepts[k] = origin + unit * float(np.asarray(intercept.value)) * model.fit_intercept
         fit.coefs[k] = np.where(allowed, np.clip(unit * np.asarray(coef.value), lower, upper), 0.0)
         fit.seconds[k] = time.perf_counter() - started
@@ -67,9 +73,8 @@ def _solve(problem: cp.Problem, lam: float) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(
-                    cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol, max_threads=1
-                )
+                tolerances = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
+                problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
         except cp.SolverError:
             continue
         if problem.status == cp.OPTIMAL:
