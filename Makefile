@@ -3,13 +3,16 @@ VENV ?= .venv
 RUN := $(VENV)/bin/python
 INSTALLED := $(VENV)/installed
 
-.PHONY: table3 test lint docs bench bench-baseline wheel test-wheel install
+.PHONY: table3 test test-slow lint docs bench bench-baseline wheel test-wheel install
 
 table3: $(INSTALLED)
 	$(RUN) -m reproduce table3 $(ARGS)
 
 test: $(INSTALLED)
-	$(RUN) -m pytest -q --numprocesses 2 $(ARGS)
+	$(RUN) -m pytest -q --numprocesses 2 -m "not slow" $(ARGS)
+
+test-slow: $(INSTALLED)
+	$(RUN) -m pytest -q --numprocesses 2 -m slow $(ARGS)
 
 lint: $(INSTALLED)
 	$(RUN) -m ruff check .

@@ -19,8 +19,8 @@ def precompile() -> None:
     """Compile every solver and fill the cache, so that no later fit waits for that.
 
     Call it while building an image, or once before starting a cluster's workers. It takes two or
-    three minutes, and a second if the cache is full. The cache suits only processors of this one's kind.
-    With the compiled wheel there is nothing to do.
+    three minutes, and some seconds if the cache is full. The cache suits only processors of this one's
+    kind. With the compiled wheel there is nothing to do.
     """
     from scipy import sparse
 

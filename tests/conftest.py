@@ -15,7 +15,7 @@ os.environ.pop("SNCD_DATA", None)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--problems", type=int, default=400, help="size of the property test")
+    parser.addoption("--problems", type=int, default=0, help="another size for the property test")
     parser.addoption("--tables", type=int, default=0, help="real tables to fit with other tools")
 
 
@@ -27,11 +27,11 @@ def empty_download_cache(tmp_path, monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def share_the_compiling():
     """Two workers would each compile every solver. This way each finds half of them in the cache."""
-    concave = {"penalty": sncd.MCP()}
+    median, huber = sncd.Quantile(), sncd.Huber(50)
+    concave, grouped = {"penalty": sncd.MCP()}, {"penalty": sncd.GroupLasso([0, 0])}
     halves = {
-        "gw0": (sncd.Quantile(), [{}, concave]),
-        "gw1": (sncd.Huber(50), [{}, concave, {"solver": "sncd"}, {"solver": "sna"}]),
+        "gw0": [(median, {}), (median, concave), (huber, {"solver": "sna"})],
+        "gw1": [(huber, {}), (huber, concave), (huber, grouped), (huber, {"solver": "sncd"})],
     }
-    loss, variants = halves.get(os.environ.get("PYTEST_XDIST_WORKER"), (None, []))
-    for options in variants:
-        sncd.fit_path([[0], [1], [3]], [0, 1, 2], loss, n_lambdas=2, **options)
+    for loss, options in halves.get(os.environ.get("PYTEST_XDIST_WORKER"), []):
+        sncd.fit_path([[0, 1], [1, 0], [3, 2]], [0, 1, 2], loss, n_lambdas=2, **options)

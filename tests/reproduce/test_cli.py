@@ -29,6 +29,7 @@ def run(out, *arguments):
     return main([*arguments, "--out", str(out)])
 
 
+@pytest.mark.pictures
 def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))  # R would start afresh for every cell
     monkeypatch.setattr("reproduce.replication.timing.QUICK_SHAPES", [(100, 10), (15, 30)])
@@ -104,6 +105,8 @@ def test_the_html_report_is_whole_and_loads_nothing(tmp_path):
     assert "<script" not in page
 
 
+@pytest.mark.pictures
+@pytest.mark.slow
 def test_committed_results_open_and_match_their_tables(tmp_path):
     shutil.copytree(COMMITTED, tmp_path / "results")
     shutil.copytree(COMMITTED.parent / "figures", tmp_path / "figures")
@@ -135,6 +138,7 @@ def test_full_runs_have_the_papers_sizes():
     assert len(figure2.units(full)) == 10_000
 
 
+@pytest.mark.pictures
 def test_peers_without_r(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert run(tmp_path, "peers", "--quick", "--only", "GDP") == 0
@@ -151,6 +155,8 @@ def test_the_studies_of_penalties(name, tmp_path):
     assert "MCP" in (tmp_path / "results" / f"{name}.md").read_text("utf-8")
 
 
+@pytest.mark.pictures
+@pytest.mark.slow
 def test_routes_forces_each_method_that_applies(tmp_path):
     assert run(tmp_path, "routes", "--quick") == 0
     rows = read_result(tmp_path / "results" / "routes.csv").measured
@@ -159,6 +165,7 @@ def test_routes_forces_each_method_that_applies(tmp_path):
     assert (tmp_path / "figures" / "routes.png").exists()
 
 
+@pytest.mark.slow
 def test_peers_on_other_shapes_writes_its_own_table(tmp_path, monkeypatch):
     small = [
         (work, "independent", 60, 4, "quantile")
@@ -192,6 +199,7 @@ def test_inference_agrees_with_r(tmp_path, monkeypatch):
     assert rows["seconds"].count() == 2
 
 
+@pytest.mark.slow
 def test_scaling(tmp_path):
     assert run(tmp_path, "scaling", "--quick") == 0
     assert (read_result(tmp_path / "results" / "scaling.csv").rows["value"] > 0).all()

@@ -52,6 +52,7 @@ def small_and_without_r(monkeypatch):
     ],
     ids=lambda value: value[0],
 )
+@pytest.mark.pictures
 def test_each_command_gains_its_rows(command, column, tmp_path, capsys):
     status = main([*command, "--quick", *FLAGS, "--out", str(tmp_path)])
     assert status == (command[0] == "verify")
@@ -74,6 +75,7 @@ def test_a_solver_that_cannot_be_loaded_stops_the_run(name, tmp_path, capsys):
     assert name in capsys.readouterr().err
 
 
+@pytest.mark.pictures
 def test_peers_runs_everyone_on_a_users_table(tmp_path):
     X, y = regression(80, 4)
     pd.DataFrame(X).add_prefix("x").assign(town=["a", "b"] * 40, wage=y).to_csv(

@@ -99,6 +99,7 @@ def test_checkpoint_format_version_1(tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_run_survives_ctrl_c_and_a_kill_on_any_number_of_workers(tmp_path, expected, capsys):
     for count, jobs, sign, status in ((3, "1", signal.SIGINT, 130), (7, "2", signal.SIGKILL, -9)):
         code = SIGNAL_ITSELF.format(count=count, sign=int(sign))
@@ -112,6 +113,7 @@ def test_a_run_survives_ctrl_c_and_a_kill_on_any_number_of_workers(tmp_path, exp
 
 
 @posix_only
+@pytest.mark.slow
 def test_dask_gives_the_same_rows_when_a_worker_is_killed(tmp_path, expected, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {

@@ -41,6 +41,7 @@ def fit_table(**options):
 
 
 @pytest.mark.parametrize("in_rows", [False, True])
+@pytest.mark.pictures
 def test_an_optimal_solution_passes_in_any_order(in_rows):
     table = fit_table().iloc[[2, 0, 4], ::-1]
     (table.T if in_rows else table).to_csv("fit.csv")

@@ -204,6 +204,7 @@ def test_the_penalty_functions_agree_with_their_definitions(c, l2, floor, ceilin
     )
 
 
+@pytest.mark.slow
 def test_every_solver_runs_with_bounds_checks():
     """As plain Python, where NumPy checks each index. Compiled kernels check none."""
     assert python("import tests.sncd.bounds", NUMBA_DISABLE_JIT="1").stdout == "in bounds\n"

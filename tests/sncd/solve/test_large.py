@@ -165,6 +165,7 @@ def test_progress_counts_the_lambdas(capsys):
     assert "7/7" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_after_precompile_no_fit_compiles():
     sncd.precompile()
     code = """

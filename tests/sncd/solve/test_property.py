@@ -14,7 +14,7 @@ from baselines import SolverError
 from tests.forcing import FORCED
 from tests.problems import Case, awkward_case, bounded_case, excess, excesses, grouped_case
 
-BATCH = 100
+BATCH, USUAL_COUNT = 100, 400
 # Collinear columns that let β run away, a perfect null fit, and too few rows in view.
 HARD_CASES = np.load(Path(__file__).with_name("hard_cases.npz"))
 HARD_SETTINGS = json.loads(HARD_CASES["cases"].item())
@@ -22,7 +22,10 @@ HARD_SETTINGS = json.loads(HARD_CASES["cases"].item())
 
 def pytest_generate_tests(metafunc):
     if "first_seed" in metafunc.fixturenames:
-        metafunc.parametrize("first_seed", range(0, metafunc.config.getoption("problems"), BATCH))
+        asked = metafunc.config.getoption("problems")
+        first, *later = range(0, asked or USUAL_COUNT, BATCH)
+        marks = () if asked else pytest.mark.slow
+        metafunc.parametrize("first_seed", [first, *(pytest.param(s, marks=marks) for s in later)])
 
 
 def check(seed, draw=awkward_case):
