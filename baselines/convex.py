@@ -74,7 +74,8 @@ def _solve(problem: cp.Problem, lam: float) -> None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 tolerances = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
-                problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
+                is_retry = tol != TOLERANCES[0]  # each λ gets a solver of its own
+                problem.solve(cp.CLARABEL, warm_start=is_retry, max_threads=1, **tolerances)
         except cp.SolverError:
             continue
         if problem.status == cp.OPTIMAL:
