@@ -33,5 +33,8 @@ def share_the_compiling():
         "gw0": [(median, {}), (median, concave), (huber, {"solver": "sna"})],
         "gw1": [(huber, {}), (huber, concave), (huber, grouped), (huber, {"solver": "sncd"})],
     }
-    for loss, options in halves.get(os.environ.get("PYTEST_XDIST_WORKER"), []):
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    for loss, options in halves.get(worker, []):
         sncd.fit_path([[0, 1], [1, 0], [3, 2]], [0, 1, 2], loss, n_lambdas=2, **options)
+    if worker == "gw0":  # the bootstrap reuses the simplex, which this process has just compiled
+        sncd.quantreg("y ~ x", {"x": range(30), "y": [k * k for k in range(30)]}, se="boot")
