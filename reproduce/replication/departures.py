@@ -119,9 +119,10 @@ def tables(result: Result) -> list[Table]:
     for (algorithm, data, loss, parameter), part in result.measured.groupby(work, sort=False):
         name = f"{algorithm}, {data}, {'τ' if loss == 'quantile' else 'γ'} = {parameter:g}"
         ours = part.set_index("variant").loc[OURS]
-        lines += [[name, row["variant"], *_figures(row, ours)] for _, row in part.iterrows()]
+        shown = part.replace({"variant": {OURS: "Safeguarded"}})  # as the other tables name it
+        lines += [[name, row["variant"], *_figures(row, ours)] for _, row in shown.iterrows()]
     caption = (
-        'What each departure buys. "Ours" is solver="sncd" or "sna", "As printed" takes back every departure, and each row '
+        'What each departure buys. "Safeguarded" is solver="sncd" or "sna", "As printed" takes back every departure, and each row '
         f"between changes one thing. A path has 100 λ, or {SNA_N_LAMBDAS} for SNA, on one thread, best of up to {RUNS} runs. "
         "Work counts the values of X that SNCD visits, so it has none of the clock's noise. The plain shapes are the design of "
         "section 5.2, at l1_ratio 0.9, and the others have a lasso. SNCD screens by the adaptive rule, and its "
