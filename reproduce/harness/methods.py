@@ -45,7 +45,7 @@ LABELS = {"exact": "Exact solver", "ASR": "SNCD-ASR", "SR": "SNCD-SR", "NVS": "S
 LABELS |= {"ASR, tol 3e-7": "SNCD-ASR at tol 3e-7", "printed SNA": "SNA as printed"}
 LABELS |= {f"printed {rule}": f"SNCD-{rule} as printed" for rule in ("ASR", "SR", "NVS")}
 LABELS |= {"printed ASR, y centred": "SNCD-ASR as printed, on centred y"}
-LABELS |= {"hqreg SR": "hqreg-SR", "hqreg NVS": "hqreg-NVS"}
+LABELS |= {"hqreg SR": "hqreg-SR", "hqreg NVS": "hqreg-NVS", "Ours": "Safeguarded"}
 
 
 def label(method: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 import sncd
 from baselines import Model, objective, standardize
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import Case, loss_of, make_case, warm_up
+from reproduce.harness.methods import Case, label, loss_of, make_case, warm_up
 from reproduce.harness.reference import checked_bounds
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.harness.results import Result
@@ -119,8 +119,7 @@ def tables(result: Result) -> list[Table]:
     for (algorithm, data, loss, parameter), part in result.measured.groupby(work, sort=False):
         name = f"{algorithm}, {data}, {'τ' if loss == 'quantile' else 'γ'} = {parameter:g}"
         ours = part.set_index("variant").loc[OURS]
-        shown = part.replace({"variant": {OURS: "Safeguarded"}})  # as the other tables name it
-        lines += [[name, row["variant"], *_figures(row, ours)] for _, row in shown.iterrows()]
+        lines += [[name, label(row["variant"]), *_figures(row, ours)] for _, row in part.iterrows()]
     caption = (
         'What each departure buys. "Safeguarded" is solver="sncd" or "sna", "As printed" takes back every departure, and each row '
         f"between changes one thing. A path has 100 λ, or {SNA_N_LAMBDAS} for SNA, on one thread, best of up to {RUNS} runs. "
