@@ -1,4 +1,4 @@
-"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a) and f93fb3a, kept in tests/released, open whole."""
+"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a) and 0.3.0 (d48ee2e) open whole."""
 
 import pickle
 import shutil
@@ -11,7 +11,10 @@ from sklearn.base import BaseEstimator, clone
 
 from baselines import objective
 from reproduce._old_names import NEW_NAMES
+from reproduce.benchmarks._benchmark.earlier_rows import current_rows
+from reproduce.benchmarks._benchmark.options import cases
 from reproduce.cli import main
+from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
 from reproduce.replication.figure2.unfinished import UnfinishedFit
 from reproduce.sources.designs import accuracy_design
@@ -60,6 +63,18 @@ def test_a_pickled_path_still_selects_and_a_certificate_keeps_its_excess():
     assert "excess" in repr(stored["certificate"])
 
 
+def test_pickled_regressions_predict_as_they_did_and_pickle_again():
+    stored = pickle.loads((RELEASED / "regressions-v3.pickle").read_bytes())
+    assert len(stored["fits"]) == 11
+    for name, fit in stored["fits"].items():
+        for version in (fit, pickle.loads(pickle.dumps(fit))):
+            predicted = version.predict(stored["new_data"][name])
+            np.testing.assert_allclose(predicted, stored["predictions"][name], err_msg=name)
+            np.testing.assert_allclose(version.bse, stored["errors"][name], err_msg=name)
+            assert version.summary().as_text() == stored["summaries"][name]
+    assert stored["fits"]["several"].test_equal_slopes().df == (12, 168)
+
+
 @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
 def test_an_unfinished_fit_goes_on(tmp_path):
     bookmark = UnfinishedFit(Path(shutil.copy(RELEASED / "unfinished-v1.npz", tmp_path)))
@@ -89,6 +104,34 @@ def test_a_result_file_is_redrawn(tmp_path):
     assert (tmp_path / "figures" / "figure2.png").exists()
 
 
+@pytest.mark.parametrize(
+    ("command", "release"),
+    [("peers", "0.1.0"), ("peers", "0.2.0"), ("peers", "0.3.0"), ("coverage", "0.3.0")],
+)
+def test_the_rows_of_a_benchmark_are_redrawn(command, release, tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # for speed
+    shutil.copytree(RELEASED / f"results-{release}", tmp_path / "results")
+    assert main([command, "--redraw", "--out", str(tmp_path)]) == 0
+    assert "| ---" in (tmp_path / "results" / f"{command}.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+def test_every_measurement_of_peers_keeps_a_line_of_its_own(release):
+    for file in (RELEASED / f"results-{release}").glob("*.csv"):
+        if file.stem in ("peers", "shapes", "groups"):
+            old = read_result(file)
+            rows = current_rows(old).dropna(subset="seconds")
+            assert rows["seconds"].tolist() == old.rows["seconds"].dropna().tolist()
+            assert not rows.duplicated(["case", "solver", "tol"]).any()
+
+
+def test_an_earlier_only_still_finds_its_cases():
+    files = (RELEASED / "results-0.3.0" / f"{name}.csv" for name in ("peers", "shapes", "groups"))
+    names = {name for file in files for name in read_result(file).rows["group"]}
+    for name in names - {"Other shapes: Cross-validation, text"}:
+        assert 0 < len(cases(Settings(options={"only": name}), ())) <= 30, name
+
+
 def test_checkpoints_are_resumed(tmp_path, capsys):
     shutil.copytree(RELEASED / "out" / "checkpoints", tmp_path / "checkpoints")
     assert main([*STUDY, "--jobs", "1", "--out", str(tmp_path)]) == 0
@@ -99,8 +142,10 @@ def test_checkpoints_are_resumed(tmp_path, capsys):
     assert rows.equals(expected)
 
 
-def test_every_name_still_imports_from_where_it_was():
-    for module, *names in map(str.split, (RELEASED / "names.txt").read_text().splitlines()):
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_every_name_still_imports_from_where_it_was(release):
+    listing = (RELEASED / f"names-{release}.txt").read_text()
+    for module, *names in map(str.split, listing.splitlines()):
         assert [name for name in names if not hasattr(import_module(module), name)] == []
 
 
