@@ -13,7 +13,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 TAG = "cp311-abi3-manylinux_2_17_x86_64"
 # The build uses numba's internals. The wheel does not need this version, or any.
-NEEDED = ["numba==0.68.*", "narwhals>=1.30", "numpy>=2.0", "scipy>=1.13", "threadpoolctl>=3.5"]
+NEEDED = ["numba==0.68.*", "narwhals>=1.36", "numpy>=2.0", "scipy>=1.13", "threadpoolctl>=3.5"]
 FAILED = "SNCD_PREBUILD=1 asks for compiled kernels, but {}. Unset it to compile on first use."
 
 

@@ -8,17 +8,19 @@ from sncd.compiling import precompile
 from sncd.exceptions import ConvergenceWarning, GridWarning
 from sncd.fit import fit_path
 from sncd.losses import Huber, Quantile, Squared
+from sncd.many import ManyFits, fit_many
 from sncd.path import Path
 from sncd.penalties import MCP, SCAD, Adaptive, GroupLasso
 
 if TYPE_CHECKING:
     from sncd.cv import CrossValidation, cross_validate
     from sncd.estimators import HuberNet, HuberNetCV, QuantileNet, QuantileNetCV, QuantileRegressor
+    from sncd.predictions import Prediction
     from sncd.regression import quantreg, rlm
     from sncd.results import HuberFit, QuantileFit, WaldTest
     from sncd.summaries import Summary
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "MCP",
     "SCAD",
@@ -32,7 +34,9 @@ __all__ = [
     "HuberFit",
     "HuberNet",
     "HuberNetCV",
+    "ManyFits",
     "Path",
+    "Prediction",
     "Quantile",
     "QuantileFit",
     "QuantileNet",
@@ -43,6 +47,7 @@ __all__ = [
     "WaldTest",
     "certify",
     "cross_validate",
+    "fit_many",
     "fit_path",
     "precompile",
     "quantreg",
@@ -52,6 +57,7 @@ __all__ = [
 _LAZY = {
     "cv": ("CrossValidation", "cross_validate"),
     "estimators": ("HuberNet", "HuberNetCV", "QuantileNet", "QuantileNetCV", "QuantileRegressor"),
+    "predictions": ("Prediction",),
     "regression": ("quantreg", "rlm"),
     "results": ("HuberFit", "QuantileFit", "WaldTest"),
     "summaries": ("Summary",),

@@ -1,17 +1,19 @@
 """Solvers with chosen departures, methods or budgets, for the tests and the studies in `reproduce`."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sncd._input.solvers import coordinate_solver, newton_solver
 from sncd._kernels.paper.start import ALL_DEPARTURES, Departures
-from sncd._solve.path.pipeline import Variant
-from sncd._solve.path.running import run
-from sncd._solve.route.choice import Choose
-from sncd._solve.route.route import Route
+from sncd._solve.quantiles import fit_in_turn
+from sncd._solve.router import Choose
+from sncd._solve.running import run
 from sncd._solve.runtime.bookmarks import Bookmark
+from sncd._solve.solve import Fitter, Variant
 from sncd.fit import check_inputs
 from sncd.losses import Loss
 from sncd.path import Path
@@ -36,17 +38,22 @@ def fit_sna(X: Any, y: Any, loss: Loss, departures: Departures, **options: Any) 
     return _fit(Variant(newton_solver(departures)), X, y, loss, solver="sna", **options)[0]
 
 
-def fit_exactly(X: Any, y: Any, loss: Loss, choose: Choose, **options: Any) -> tuple[Path, Route]:
-    """Let `choose` pick the methods, as `forced` does. The route holds what each of them spent."""
+def fit_exactly(X: Any, y: Any, loss: Loss, choose: Choose, **options: Any) -> tuple[Path, Fitter]:
+    """Let `choose` pick the methods, as `forced` does. The fitter holds what each of them spent."""
     return _fit(Variant(choose=choose), X, y, loss, **options)
+
+
+def fit_quantiles(
+    X: Any, y: Any, losses: Sequence[Loss], choose: Choose, **options: Any
+) -> list[Path]:
+    """Do as `fit_exactly` for a list of quantiles, as the estimators fit one."""
+    data, _, checked = check_inputs(X, y, losses[0], None, **options)
+    fit = partial(fit_in_turn, losses, [None] * len(losses))
+    return run(data, checked, fit, Variant(choose=choose))
 
 
 def _fit(
     variant: Variant, X: Any, y: Any, loss: Loss, sample_weight: Any = None, **options: Any
-) -> tuple[Path, Route]:
+) -> tuple[Path, Fitter]:
     data, loss, checked = check_inputs(X, y, loss, sample_weight, **options)
-    path, route = run(
-        data, checked, lambda stages: (stages.path(loss, checked.start), stages.route), variant
-    )
-    assert route is not None
-    return path, route
+    return run(data, checked, lambda fitter: (fitter.path(loss, checked.start), fitter), variant)

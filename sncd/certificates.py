@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sncd._certify.dual_bound import prove
 from sncd._input.data import check_finite, check_numbers, check_vector
+from sncd._input.frames import Names, is_pandas
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import for_console, rounded_up, spelled_out, warn_caller
 from sncd._output.pickles import Versioned
-from sncd._solve.path.duals import Bounds
-from sncd._solve.runtime.interrupt import new_stop_flag, run_interruptibly
 from sncd.exceptions import ConvergenceWarning
 from sncd.fit import check_inputs
 from sncd.losses import Loss
@@ -26,6 +26,7 @@ PROBLEM_OPTIONS = (
     "lower_bounds",
     "upper_bounds",
     "penalty",
+    "context",
 )
 SEARCH_OPTIONS = ("tol", "max_iter", "time_limit", "start")
 
@@ -78,7 +79,7 @@ class Certificate(Versioned):
 
 def certify(
     X: Any,
-    y: ArrayLike,
+    y: Any,
     loss: Loss,
     lambdas: ArrayLike,
     intercepts: ArrayLike,
@@ -99,6 +100,7 @@ def certify(
         Each fit's intercept.
     coefs : array-like of shape (k, p)
         Each fit's coefficients, on the scale of X. One fit may be given as numbers and a vector.
+        A Series or a DataFrame with the names of X's columns is matched by name.
     **options
         The options of `fit_path` that state the problem: `l1_ratio`, `penalty_factor`,
         `sample_weight`, `offset`, `fit_intercept`, `preprocess`, `lower_bounds` and `upper_bounds`.
@@ -135,27 +137,31 @@ def certify(
     weights = options.pop("sample_weight", None)
     data, loss, checked = check_inputs(X, y, loss, weights, lambdas=lambdas, **options)
     given = check_vector("lambdas", np.atleast_1d(lambdas), None).copy()
-    fits = _check_fits(intercepts, coefs, len(given), data.X.shape[1])
+    fits = _check_fits(intercepts, _in_order(coefs, data.names), len(given), data.X.shape[1])
 
-    stop = new_stop_flag()
-    bounds = Bounds(data, loss, checked, stop)
-    duals, lower, optima, gaps = run_interruptibly(
-        lambda: bounds.prove(given), stop, checked.time_limit
-    )
+    duals, lower, optima, gaps, judge = prove(data, loss, checked, given)
     if not gaps.max() <= checked.tol:
         message = (
             f"the bound at λ = {given[np.argmax(gaps)]:.6g} may be {rounded_up(gaps.max(), 3)} of the "
             "optimum below it, so the excess there may be overstated"
         )
         warn_caller(message, ConvergenceWarning)
-    objectives, faults = bounds.judge(given, *fits)
+    objectives, faults = judge(given, *fits)
     for lam, fault in zip(given, faults, strict=True):
         if fault:
             warn_caller(f"The excess at λ = {lam:.6g} is infinite, since {fault}.")
             break
     with np.errstate(divide="ignore", invalid="ignore"):
-        excess = np.where(objectives <= bounds.rounding, 0.0, objectives / lower - 1)
+        excess = np.where(objectives <= judge.rounding, 0.0, objectives / lower - 1)
     return Certificate(given, objectives, lower, excess, duals, optima, faults)
+
+
+def _in_order(coefs: Any, names: Names | None) -> Any:
+    """Coefficients that carry the names of X's columns are matched by name."""
+    if is_pandas(coefs, "Series"):
+        coefs = coefs.to_frame().T
+    is_named = names and is_pandas(coefs, "DataFrame") and len(set(names)) == len(names)
+    return coefs[list(names)] if names and is_named and set(coefs.columns) == set(names) else coefs
 
 
 def _check_fits(intercepts: Any, coefs: Any, k: int, p: int) -> tuple[Floats, Floats]:

@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 
 from sncd._input.solvers import SOLVERS
-from sncd._solve.path.unpenalized import fit_each
-from sncd._solve.route.choice import forced
-from sncd._solve.route.prices import BIASES
+from sncd._solve.methods.listing import NAMES
+from sncd._solve.refits import fit_each
+from sncd._solve.router import forced
 from sncd._variants import fit_exactly
 from sncd.fit import check_inputs, fit_path
-from sncd.losses import Huber, Quantile, Squared
+from sncd.losses import Huber, Loss, Quantile, Squared
 from sncd.penalties import MCP, GroupLasso
 
 
@@ -28,17 +28,23 @@ def precompile() -> None:
     n = 40_000
     X = rng.standard_normal((n, 3))
     y = X[:, 0] + rng.standard_normal(n)
-    labels = rng.integers([0, 600], [600, 1200], (n, 2))
-    dummies = sparse.csr_array((np.ones(2 * n), labels.ravel(), np.arange(0, 2 * n + 1, 2)))
+    levels = rng.integers([0, 600], [600, 1200], (n, 2))
+    dummies = sparse.csr_array((np.ones(2 * n), levels.ravel(), np.arange(0, 2 * n + 1, 2)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for loss in (Quantile(), Huber()):
+            fit_path(X[:50], y[:50], loss, lambdas=[0.0])
             small = fit_path(X[:50], y[:50], loss, n_lambdas=3)
             fit_path(X[:50], y[:50], loss, lambdas=small.lambdas[-1:], start=small)
             fit_path(X[:50], y[:50], loss, n_lambdas=3, penalty=MCP())
-        for method in ("group newton", "proximal"):
+        grouped: dict[str, Loss] = {
+            "group newton": Huber(),
+            "proximal": Huber(),
+            "group sweeps": Squared(),
+        }
+        for method, own in grouped.items():
             fit_exactly(
-                X[:50], y[:50], Huber(), forced(method), n_lambdas=3, penalty=GroupLasso([0, 0, 1])
+                X[:50], y[:50], own, forced(method), n_lambdas=3, penalty=GroupLasso([0, 0, 1])
             )
         data, median, options = check_inputs(X[:50], y[:50], Quantile(), None, lambdas=[0.0])
         (refit,) = fit_each(data, options, [median], keeps_vertices=True)[1]
@@ -49,10 +55,11 @@ def precompile() -> None:
         for design in (X, dummies):  # large enough for the kernels that spare memory
             for kind in (Quantile, Squared):
                 fit_path(design, y, kind(), lambdas=[1e-3], tol=1e-3)
+        fit_exactly(X, y, Huber(), forced("row screening"), n_lambdas=3)
         for tol in (1e-3, 1e-9):  # in single precision, and in double
             fit_exactly(X[:50], y[:50], Huber(), forced("primal-dual"), lambdas=[0.05], tol=tol)
         few = dummies[:300][:, dummies[:300].sum(axis=0) > 0]
-        for method, design, smooth in product(BIASES, (X[:300], few), (Huber(), Squared())):
+        for method, design, smooth in product(NAMES, (X[:300], few), (Huber(), Squared())):
             fit_exactly(
                 design, y[:300], smooth, forced(method), lambdas=[0.05], tol=1e-3, penalty=MCP()
             )

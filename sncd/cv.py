@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sncd._input.checks import check_choice, check_flag
+from sncd._input.checks import check_choice, check_flag, check_jobs
 from sncd._input.data import Data
 from sncd._input.frames import warn_if_reordered
 from sncd._input.options import AUTO, Options
@@ -17,12 +17,13 @@ from sncd._tuning.scores import falls_at_large_end, falls_at_small_end
 from sncd._tuning.search import Scheme, Search, search
 from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.exceptions import ConvergenceWarning, GridWarning
-from sncd.fit import check_inputs, warn_if_unconverged
+from sncd.fit import _check_any, warn_if_unconverged
 from sncd.losses import Loss
 from sncd.path import Path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import Series
 
 SCORINGS = ("loss", "mae", "mse")
 CHOICES = ("min", "1se")
@@ -72,7 +73,8 @@ class CrossValidation(Versioned):
     @property
     def lambda_1se(self) -> float:
         """The largest λ whose error is within one standard error of the least."""
-        (mean, se), best = self._curve(), self.path.index(self.lambda_min)
+        mean, se = self._curve()
+        best = self.path.index(self.lambda_min)
         return self._largest_lambda_within(mean[best] + se[best])
 
     def _curve(self) -> tuple[Floats, Floats]:
@@ -86,26 +88,48 @@ class CrossValidation(Versioned):
     def _largest_lambda_within(self, error: float) -> float:
         return float(self.path.lambdas[np.argmax(self._curve()[0] <= error * (1 + SAME_SCORE))])
 
-    def predict(self, X: Any, lam: float | str = "min", *, offset: Any = None) -> Floats:
+    def predict(
+        self, X: Any, lam: float | str = "min", *, offset: Any = None, context: Any = None
+    ) -> Floats:
         """Predict with the fit on all rows.
 
         Parameters
         ----------
         X : array-like, table or sparse matrix of shape (n, p)
-            New rows, with the columns of the fit.
+            New rows, with the columns of the fit, or the variables of its formula.
         lam : {"min", "1se"} or float, default="min"
             `lambda_min`, `lambda_1se`, or a λ of the grid.
         offset : float or array-like of shape (n,), optional
             Added to the predictions, as in `Path.predict`.
+        context : dict, optional
+            As in `Path.predict`.
 
         Returns
         -------
         ndarray of shape (n,)
             The predictions.
         """
-        if isinstance(lam, str):
-            lam = self._chosen_lambda(check_choice("lam", lam, CHOICES))
-        return self.path.predict(X, lam, offset=offset)
+        return self.path.predict(X, self._lambda_of(lam), offset=offset, context=context)
+
+    def _lambda_of(self, lam: float | str) -> float:
+        return (
+            self._chosen_lambda(check_choice("lam", lam, CHOICES)) if isinstance(lam, str) else lam
+        )
+
+    def coef(self, lam: float | str = "min") -> "Series":
+        """Return the coefficients of the fit on all rows. This needs pandas.
+
+        Parameters
+        ----------
+        lam : {"min", "1se"} or float, default="min"
+            As in `predict`.
+
+        Returns
+        -------
+        pandas.Series
+            The intercept, then each coefficient by name.
+        """
+        return self.path.to_frame().iloc[self.path.index(self._lambda_of(lam))]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `choice_mean` and `choice_se` against λ, marking the two choices.
@@ -127,8 +151,8 @@ class CrossValidation(Versioned):
             for name, lam in (("min", self.lambda_min), ("1se", self.lambda_1se))
         }
         mean, se = self._curve()
-        is_pulled_in = not np.array_equal(mean, self.mean)
-        return plot_errors(ax, self.path.lambdas, mean, se, marks, self.scoring, is_pulled_in)
+        is_clipped = not np.array_equal(mean, self.mean)
+        return plot_errors(ax, self.path.lambdas, mean, se, marks, self.scoring, is_clipped)
 
     def _summary(self) -> str:
         parts = [f"{self.path.loss}, {len(self.fold_scores)} folds"]
@@ -166,10 +190,10 @@ def cross_validate(
 
     Parameters
     ----------
-    X : array-like, table or sparse matrix of shape (n, p)
-        The features.
-    y : array-like of shape (n,)
-        The response.
+    X : array-like, table or sparse matrix of shape (n, p), or str
+        The features, or a formula as in `fit_path`. Its terms are computed once, on all rows.
+    y : array-like of shape (n,), or table
+        The response, or the formula's table. Then `cv` and `groups` may name a column too.
     loss : Quantile, Huber or Squared
         The loss to fit.
     cv : int, array-like, splitter or iterable, default=5
@@ -219,7 +243,9 @@ def cross_validate(
     (3,)
     """
     path_options.setdefault("lambda_min_ratio", AUTO)
-    data, settled, options = check_inputs(X, y, loss, sample_weight, offset=offset, **path_options)
+    data, settled, options = _check_any(
+        X, y, loss, sample_weight, path_options | {"offset": offset}, cv, groups
+    )
     warn_if_reordered(X, cv=cv, groups=groups)
     scheme = _check_scheme(data, cv, groups, random_state, scoring, n_jobs, progress)
     (found,) = search(data, [(settled, options)], scheme)
@@ -234,12 +260,9 @@ def _check_scheme(
     data: Data, cv: Any, groups: Any, random_state: Any, scoring: str, n_jobs: Any, progress: bool
 ) -> Scheme:
     check_choice("scoring", scoring, SCORINGS)
-    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a nonzero integer, not {n_jobs!r}")
+    n_jobs = check_jobs(n_jobs)
     folds = make_folds(cv, data, groups, random_state)
-    return Scheme(
-        folds, scoring, None if n_jobs is None else int(n_jobs), check_flag("progress", progress)
-    )
+    return Scheme(folds, scoring, n_jobs, check_flag("progress", progress))
 
 
 def _result(found: Search, scoring: str) -> CrossValidation:
@@ -258,7 +281,8 @@ def _warn_of_unconverged_fits(found: Search, options: Options, category: type[Wa
 
 def _warn_of_short_grid(found: Search, options: Options, grid: str, ratio: str) -> None:
     """`grid` and `ratio` are the caller's names for those two options."""
-    lambdas, errors = found.path.lambdas, found.curve.choice_mean
+    lambdas = found.path.lambdas
+    errors = found.curve.choice_mean
     is_given = options.lambdas is not None
     remedy = f"leave out `{grid}`" if is_given else f'use {ratio}="auto"'
     if len(lambdas) < max(2, options.n_lambdas):

@@ -11,6 +11,7 @@ from sncd._estimators.base import (
     PathParameters,
     QuantileMixin,
 )
+from sncd._estimators.noncrossing import check_joint, refit_jointly
 from sncd._estimators.shared_text import with_shared_text
 from sncd._estimators.vertex import refine_vertex
 from sncd._input.checks import check_choice, check_flag, check_number
@@ -37,6 +38,9 @@ class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
         The penalty λ, or one for each quantile, such as the `alpha_` of `QuantileNetCV`.
     l1_ratio : float or list of float, default=1.0
         From 0, which is ridge, to 1, the lasso. A list has one for each quantile.
+    noncrossing : bool, default=False
+        Whether to fit a list of quantiles jointly, so that they are in order on every training row.
+        The objective is then the sum of theirs. It takes one `l1_ratio`, and no `penalty`.
     {warm_start}
     {path}
 
@@ -58,6 +62,15 @@ class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
     l1_ratio: float | Sequence[float] = Options.l1_ratio
     warm_start: bool = False
     sort_predictions: bool = False
+    noncrossing: bool = False
+
+    def _check_together(self, options: Options) -> None:
+        if check_flag("noncrossing", self.noncrossing):
+            check_joint(options, self._per_loss("l1_ratio"))
+
+    def _finish(self, data: Data, options: Options) -> None:
+        if self.noncrossing and len(self._losses()[0]) > 1:
+            refit_jointly(self, data, options)
 
 
 @with_shared_text
@@ -227,7 +240,7 @@ class QuantileRegressor(FixedAlphaModel):
     def _losses(self) -> tuple[list[Loss], bool]:
         return [Quantile(check_number("quantile", self.quantile, above=0, below=1))], False
 
-    def _finish(self, data: Data) -> None:
+    def _finish(self, data: Data, options: Options) -> None:
         self.intercept_, self.coef_ = refine_vertex(
             data.X, data.y, self.intercept_, self.coef_, self.fit_intercept
         )

@@ -1,5 +1,6 @@
 """`fit_path`, the function that everything else sits on."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from sncd._input.memory import check_memory, check_square
 from sncd._input.options import Options, check_options
 from sncd._input.solvers import SOLVERS
 from sncd._output.messages import rounded_up, warn_caller
-from sncd._solve.path import running
+from sncd._solve import running
+from sncd._solve.batch import fit_if_small
 from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.exceptions import ConvergenceWarning
 from sncd.losses import Loss, settle_loss
@@ -24,7 +26,7 @@ BRIEF_WORK = running.BRIEF_WORK
 
 def fit_path(
     X: Any,
-    y: ArrayLike,
+    y: Any,
     loss: Loss,
     *,
     l1_ratio: float = Options.l1_ratio,
@@ -47,6 +49,7 @@ def fit_path(
     upper_bounds: Any = Options.upper_bounds,
     penalty: Penalty | None = Options.penalty,
     offset: ArrayLike | None = None,
+    context: Mapping[str, Any] | None = None,
 ) -> Path:
     """Fit an elastic net at each of a sequence of λ.
 
@@ -59,11 +62,11 @@ def fit_path(
 
     Parameters
     ----------
-    X : array-like, table or sparse matrix of shape (n, p)
+    X : array-like, table or sparse matrix of shape (n, p), or str
         The features, of any real type. A pandas, Polars or Arrow table gives its column names.
-        X is never changed.
-    y : array-like of shape (n,)
-        The response. Rows are matched by position.
+        X is never changed. Or a formula, such as "price ~ .", as in `quantreg`.
+    y : array-like of shape (n,), or table
+        The response. Rows are matched by position. After a formula, the table that it reads.
     loss : Quantile, Huber or Squared
         The loss ℓ.
     l1_ratio : float, default=1.0
@@ -99,7 +102,8 @@ def fit_path(
         counts them all, so it can exceed this. "auto" sets its own limit by size, "sncd" allows
         10,000 sweeps and "sna" 100 steps.
     max_features : int, optional
-        End the path before the first λ with more nonzero coefficients than this.
+        End the path before the first λ with more nonzero coefficients than this. A λ at which
+        thousands of columns would enter is judged by a fit to the most correlated of them.
     time_limit : float, optional
         Seconds after which the fit is abandoned.
     start : Path, optional
@@ -119,6 +123,8 @@ def fit_path(
         must hold 0 or be one point.
     offset : array-like of shape (n,), optional
         A known part of each prediction. The fit, with its default γ, is that of y − offset.
+    context : dict, optional
+        Functions and values for a formula, as in `quantreg`.
 
     Returns
     -------
@@ -146,6 +152,10 @@ def fit_path(
     λmax is the least λ at which every penalized coefficient is 0, or at its interval's point nearest
     0. Ridge has none, so its grid starts at the λmax of ``l1_ratio=0.001``. If no λ would select
     anything, as with constant y, the grid starts at 1.
+
+    With a formula, rows with a missing value are dropped, and every level of a categorical variable
+    gets a dummy. `sample_weight` and `offset` may name a column, and a dict of penalty factors, bounds
+    or groups may name a whole term.
 
     Beside an intercept, a constant column gets β = 0. Without one it is fitted, and left unscaled.
 
@@ -183,7 +193,8 @@ def fit_checked(data: Data, loss: Loss, options: Options) -> Path:
     Path
         As from `fit_path`.
     """
-    return running.run(data, options, lambda pipeline: pipeline.path(loss, options.start))
+    small = fit_if_small(data, loss, options)
+    return small or running.run(data, options, lambda fitter: fitter.path(loss, options.start))
 
 
 def check_inputs(
@@ -201,8 +212,26 @@ def check_inputs(
     data, loss, options
         What `fit_checked` takes. The loss has its γ filled in.
     """
-    checked = _check_problem(as_matrix(X), column_names(X), y, loss, sample_weight, path_options)
-    warn_if_reordered(X, y=y, sample_weight=sample_weight, offset=path_options.get("offset"))
+    return _check_any(X, y, loss, sample_weight, path_options)
+
+
+def _check_any(
+    X: Any, y: Any, loss: Loss, sample_weight: Any, given: dict[str, Any], *by_row: Any
+) -> tuple[Data, Loss, Options]:
+    """`by_row` are the caller's further arguments that may name a column."""
+    if isinstance(X, str):
+        from sncd._input.formulas.features import read_features  # it loads pandas
+
+        found = read_features(X, y, sample_weight, given, by_row)
+        data, loss, options = _check_problem(
+            found.X, found.names, found.y, loss, found.weights, found.options
+        )
+        return replace(data, source=found.source), loss, options
+    given = dict(given)
+    if given.pop("context", None) is not None:
+        raise ValueError("context is for a formula, but X is not one")
+    checked = _check_problem(as_matrix(X), column_names(X), y, loss, sample_weight, given)
+    warn_if_reordered(X, y=y, sample_weight=sample_weight, offset=given.get("offset"))
     return checked
 
 

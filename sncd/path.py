@@ -10,7 +10,15 @@ from sncd._input.checks import check_choice, check_count, check_number
 from sncd._input.data import as_matrix, check_by_row, check_matrix_values, is_sparse
 from sncd._input.frames import check_same_columns, column_names, warn_if_reordered
 from sncd._kernels.arrays import Floats, Ints
-from sncd._output.messages import counted, for_console, rounded_up, spelled_out, warn_caller
+from sncd._output.freedom import Freedom
+from sncd._output.messages import (
+    counted,
+    for_console,
+    rounded_up,
+    spelled_out,
+    warn_caller,
+    with_intercept,
+)
 from sncd._output.pickles import Versioned
 from sncd._tuning import criteria
 from sncd.losses import Loss
@@ -19,8 +27,6 @@ from sncd.penalties import GroupLasso, Penalty
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
-
-    from sncd._problem.freedom import Freedom
 
 SAME_LAMBDA = 1e-12
 
@@ -99,7 +105,9 @@ class Path(Versioned):
     n_rows: float | None = None
     has_offset: bool = False
     methods: NDArray[np.str_] | None = None
-    _freedom: "Freedom | None" = None
+    _freedom: Freedom | None = None
+    _is_cut_by_max_features: bool = False
+    _encoder: Any = None  # of a formula
 
     @property
     def n_nonzero(self) -> Ints:
@@ -117,7 +125,8 @@ class Path(Versioned):
         names = self._names()
         if not isinstance(self.penalty, GroupLasso):
             return np.arange(len(names)), names
-        groups, labels = self.penalty._groups(), self.penalty.labels
+        groups = self.penalty._groups()
+        labels = self.penalty.labels
         firsts = np.unique(groups, return_index=True)[1]
         return groups, tuple(names[j] if labels[j] is None else labels[j] for j in firsts)
 
@@ -192,14 +201,14 @@ class Path(Versioned):
         if n is None and self._freedom is not None:
             criteria.warn_of_survey_weights(self.n_rows, self._freedom.n_weighted)
         n = self.n_rows if n is None else check_number("n", n, at_least=1)
-        sizes, p = self._degrees_of_freedom(), self.coefs.shape[1]
+        sizes = self._degrees_of_freedom()
+        p = self.coefs.shape[1]
         values = criteria.criterion_values(name, self.loss, self.losses, sizes, n, p)
-        counts, n_groups = self.n_nonzero, p
+        counts = self.n_nonzero
+        n_groups = p
         if isinstance(self.penalty, GroupLasso):
-            counts, n_groups = (
-                np.array(list(map(len, self.selected_groups))),
-                len(self._groups()[1]),
-            )
+            counts = np.array(list(map(len, self.selected_groups)))
+            n_groups = len(self._groups()[1])
         most = criteria.largest_size(values, sizes, counts, n, n_groups, self.l1_ratio == 0)
         return np.where(sizes > most, np.inf, values)
 
@@ -246,26 +255,49 @@ class Path(Versioned):
         array([0, 1])
         """
         values = self.criterion(criterion, n)
-        return float(self.lambdas[criteria.choose(criterion, values, self.lambdas)])
+        best = criteria.choose(criterion, values, self.lambdas, self._is_cut_by_max_features)
+        return float(self.lambdas[best])
 
-    def predict(self, X: Any, lam: float | None = None, *, offset: Any = None) -> Floats:
+    def predict(
+        self, X: Any, lam: float | None = None, *, offset: Any = None, context: Any = None
+    ) -> Floats:
         """Predict at every λ, or at one.
 
         Parameters
         ----------
         X : array-like, table or sparse matrix of shape (n, p)
-            New rows, with the columns of the fit.
+            New rows, with the columns of the fit. After a formula, a table with its variables; a row
+            that lacks one gets NaN.
         lam : float, optional
             One of `lambdas`.
         offset : float or array-like of shape (n,), optional
             Added to the predictions. Leaving it out, after a fit with an offset, gives a warning.
+        context : dict, optional
+            After unpickling, any functions of a formula's that the pickle could not hold.
 
         Returns
         -------
         ndarray of shape (n, k) or (n,)
             The second shape is for one λ.
         """
-        matrix, names = as_matrix(X), column_names(X)
+        if self._encoder is None or isinstance(X, np.ndarray) or is_sparse(X):
+            return self._predict_from_columns(X, lam, offset)
+        from sncd._input.formulas.features import encode  # it loads pandas
+
+        columns, rows, n, offset = encode(self._encoder, X, offset, context)
+        predictions = np.full((n, len(self.lambdas)) if lam is None else n, np.nan)
+        if offset is not None and np.ndim(offset):
+            is_known = ~np.isnan(offset)
+            columns = columns[np.flatnonzero(is_known)]
+            rows = rows[is_known]
+            offset = offset[is_known]
+        if len(rows):
+            predictions[rows] = self._predict_from_columns(columns, lam, offset)
+        return predictions
+
+    def _predict_from_columns(self, X: Any, lam: float | None, offset: Any) -> Floats:
+        matrix = as_matrix(X)
+        names = column_names(X)
         if matrix.shape[1] != self.coefs.shape[1]:
             raise ValueError(
                 f"X has {counted(matrix.shape[1], 'column')}, but the path was fitted on {self.coefs.shape[1]}"
@@ -295,11 +327,9 @@ class Path(Versioned):
         """
         import pandas as pd
 
-        label = "intercept"
-        while label in self._names():
-            label += "_"
+        names = with_intercept(self.feature_names, self.coefs.shape[1])
         values = np.column_stack([self.intercepts, self.coefs])
-        return pd.DataFrame(values, pd.Index(self.lambdas, name="lambda"), [label, *self._names()])
+        return pd.DataFrame(values, pd.Index(self.lambdas, name="lambda"), names)
 
     def plot(self, ax: "Axes | None" = None, n_labels: int = 8) -> "Axes":
         """Draw each coefficient against λ.
@@ -327,16 +357,15 @@ class Path(Versioned):
 
     def __getstate__(self) -> dict[str, Any]:
         """Store the degrees of freedom as plain values, never the rows that they come from."""
-        state, freedom = super().__getstate__(), self._freedom
+        state = super().__getstate__()
+        freedom = self._freedom
         if freedom is not None:
-            if freedom.sample is not None:
+            if freedom.trace is not None:
                 self._degrees_of_freedom()
             state["_freedom"] = freedom.n_weighted, freedom.bounds, None, freedom.effective
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from sncd._problem.freedom import Freedom
-
         stored = state.get("_freedom")
         super().__setstate__(state | {"_freedom": stored and Freedom(*stored)})
 

@@ -178,9 +178,10 @@ class GroupLasso(_Penalty):
 
     Parameters
     ----------
-    labels : array-like of shape (p,), dict or Series
+    labels : array-like of shape (p,), dict or Series, optional
         Each column's group: numbers, text or any other labels. A dict or a Series is matched by
         column name. A column that a dict omits, or whose label is None or NaN, is a group of its own.
+        With a formula, each term is a group unless the labels say otherwise.
 
     Notes
     -----
@@ -203,18 +204,25 @@ class GroupLasso(_Penalty):
     array([3, 4, 5])
     """
 
-    labels: Any
+    labels: Any = None
     _is_convex: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "labels", stored_labels(self.labels))
+        if self.labels is not None:
+            object.__setattr__(self, "labels", stored_labels(self.labels))
 
     def __repr__(self) -> str:
+        if self.labels is None:
+            return "GroupLasso()"
         labels = self.labels.values() if isinstance(self.labels, Mapping) else self.labels
         n_groups = number_groups(tuple(labels)).max(initial=-1) + 1
         return f"GroupLasso({counted(len(labels), 'column')} in {counted(n_groups, 'group')})"
 
     def _for_columns(self, names: Names | None, p: int) -> "GroupLasso":
+        if self.labels is None:
+            raise ValueError(
+                "GroupLasso needs labels for the columns, unless the fit is from a formula"
+            )
         return GroupLasso(labels_by_column(self.labels, names, p))
 
     def _groups(self) -> Ints:

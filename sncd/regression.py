@@ -1,56 +1,74 @@
 """Unpenalized quantile and Huber regression from a formula, with standard errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from sncd._inference import huber, quantiles, tables
+from sncd._inference import advice, huber, quantiles, tables
 from sncd._inference.bootstrap import Draws
 from sncd._inference.design import Design, build_design
-from sncd._input.checks import check_choice, check_count, check_flag, check_number
+from sncd._inference.effects import Effects
+from sncd._inference.sampling import Sampling
+from sncd._inference.size import Request
+from sncd._inference.taus import check_taus
+from sncd._input.checks import check_choice, check_count, check_flag, check_jobs, check_number
+from sncd._input.formulas.names import callers_names
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import counted
-from sncd.losses import Quantile
-from sncd.results import HuberFit, QuantileFit, _callers_names
+from sncd.results import HuberFit, QuantileFit
 
 _DESCRIBED = {
-    "nid": "nid, a sandwich with a density for each row",
-    "iid": "iid, which takes the noise to be alike in all rows",
-    "ker": "ker, a sandwich with Powell's kernel",
-    "cluster": "the clustered sandwich",
-    "boot": "a bootstrap of the {}, with {} draws and seed {}",
+    "nid": "Standard errors: nid, a sandwich with a density for each row",
+    "iid": "Standard errors: iid, which takes the noise to be alike in all rows",
+    "ker": "Standard errors: ker, a sandwich with Powell's kernel",
+    "cluster": "Standard errors: the clustered sandwich",
+    "hac": "Standard errors: Newey and West's sandwich, up to lag {lag}",
+    "boot": "Standard errors: a bootstrap of the {units}, with {n_boot} draws and seed {seed}",
+    "rank": "Intervals: from rank tests, which take the noise to be alike in all rows",
+    "huber": "Standard errors: Huber's, which take the noise to be alike in all rows",
+    "survey": "Standard errors: a sandwich for sampling weights",
 }
 
 
+def _describe(design: Design, method: str, **details: Any) -> str:
+    is_weighted = design.weights is not None and design.counts is None
+    rows = f"{design.n_rows:,} {'weighted rows' if is_weighted else 'rows'}"
+    if design.counts is not None:
+        rows += f", counted from {len(design.y):,}"
+    if counts := design.dependence.n_clusters:
+        rows += f" in {' and '.join(f'{count:,}' for count in counts)} clusters"
+    units = "clusters" if counts else "rows"
+    return (
+        f"{rows}. {_DESCRIBED[method].format(lag=design.dependence.lag, units=units, **details)}."
+    )
+
+
 def _shared_fields(
-    formula: str,
-    design: Design,
-    how: str,
-    betas: Floats,
-    residuals: Floats,
-    covariance: Floats,
-    notes: list[str],
+    formula: str, design: Design, betas: Floats, residuals: Floats
 ) -> dict[str, Any]:
-    rows = f"{len(design.y):,} {'rows' if design.weights is None else 'weighted rows'}"
-    if design.clusters is not None:
-        rows += f" in {design.clusters.max() + 1:,} clusters"
+    coefs = design.coefficients(betas)
+    is_shown = ~design.is_effect
+    is_kept = design.geometry.is_kept.copy()
+    is_kept[is_kept] = is_shown
     return {
         "formula": formula,
-        "nobs": len(design.y),
+        "nobs": design.n_rows,
         "df_resid": design.degrees_of_freedom,
         "dropped_terms": design.dropped,
-        "notes": [f"{rows}. Standard errors: {how}.", *design.notes, *notes],
         "_response": design.response,
-        "_terms": design.names,
-        "_has_intercept": design.has_intercept,
-        "_is_reported": design.geometry.is_reported,
-        "_is_kept": design.is_kept,
-        "_coefs": design.coefficients(betas),
-        "_covariance": covariance,
-        "_y": design.y + design.y_origin,
+        "_terms": [design.names[j] for j in np.flatnonzero(is_shown)],
+        "_has_intercept": bool(design.has_intercept and is_shown[0]),
+        "_is_reported": design.is_reported[is_shown],
+        "_is_listed": design.is_listed[is_shown],
+        "_is_kept": is_kept,
+        "_null_direction": design.null_direction,
+        "_coefs": coefs[:, is_shown],
+        "_effects": Effects.of(design, coefs),
+        "_y": design.observed,
         "_residuals": residuals,
         "_index": design.index,
+        "_sample": design.sample,
         "_encoder": design.encoder,
     }
 
@@ -65,8 +83,13 @@ def quantreg(
     n_boot: int = 200,
     seed: int = 0,
     *,
+    weight_type: str = "analytic",
+    hac: int | None = None,
+    noncrossing: bool = False,
+    random_state: int | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
+    context: Mapping[str, Any] | None = None,
 ) -> QuantileFit:
     """Fit a quantile regression exactly, and estimate its standard errors.
 
@@ -77,28 +100,41 @@ def quantreg(
     ----------
     formula : str
         Such as "log(wage) ~ education * region + bs(age, df=4)", in formulaic's syntax. As in R,
-        `^` is a power and `factor` makes a label.
+        `^` is a power, `factor` makes a variable categorical, and `offset(e)` has the coefficient 1.
+        "y ~ x | firm + year" absorbs the effects of firm and year.
     data : DataFrame or dict
         From pandas, Polars or another library that Narwhals reads.
     tau : float or list of float, default=0.5
         The quantile. A list gives a column for each, and their joint covariance.
     weights : str or array-like, optional
-        A column, or a number for each row, that multiplies its loss. As in R they are not counts:
-        a weight of 2 gives the coefficients of a repeated row, but not its standard errors.
-    se : {"nid", "iid", "ker", "boot"}, default="nid"
+        A column, or a number for each row, that multiplies its loss.
+    se : {"nid", "iid", "ker", "boot", "rank"}, default="nid"
         "nid" and "ker" allow the noise to differ between rows, "iid" does not, and "boot" is a
-        weighted bootstrap. The first three are as in R's quantreg.
-    cluster : str or array-like, optional
-        A column, or a label for each row. The bootstrap then draws one weight for each cluster,
-        and any other `se` gives the clustered sandwich of Parente and Santos Silva.
+        weighted bootstrap. "rank" gives intervals that hold in small samples, and no standard errors.
+        All but "boot" are as in R's quantreg.
+    cluster : str or array-like, or a list of two, optional
+        A column, or a key for each row. The bootstrap then draws one weight for each cluster,
+        and "nid", "iid" or "ker" gives the clustered sandwich of Parente and Santos Silva.
     n_boot : int, default=200
         The number of bootstrap draws.
     seed : int, default=0
         The seed of those draws.
+    weight_type : {"analytic", "frequency", "sampling"}, default="analytic"
+        What `weights` mean to the standard errors. Analytic weights are R's. Frequency weights count
+        repeats of a row. Sampling weights are a survey's: one over the chance of being drawn.
+    hac : int, optional
+        For rows in the order of time: Newey and West's standard errors, up to this lag.
+    noncrossing : bool, default=False
+        Whether to fit a list of quantiles jointly, so that they are in order on every row of the data.
+    random_state : int, optional
+        `seed`, under the name that `cross_validate` and scikit-learn use. It takes precedence.
     n_jobs : int, optional
-        Threads for the bootstrap; -1 for one per core. The draws stay the same.
+        Threads for the bootstrap; -1 for one per core, -2 for one fewer. The draws stay the same.
     progress : bool, default=False
         Whether the bootstrap shows a progress bar.
+    context : dict, optional
+        Functions and values for the formula, by name. Without it they are looked for where
+        `quantreg` is called, which fails under joblib, or for a function's own names in a comprehension.
 
     Returns
     -------
@@ -116,39 +152,55 @@ def quantreg(
     >>> fit.test_equal_slopes().pvalue < 0.01
     True
     """
-    is_list = np.ndim(tau) > 0
-    taus = [float(Quantile(each).tau) for each in (list(tau) if is_list else [tau])]  # type: ignore[arg-type]
-    if not taus or len(set(taus)) < len(taus):
-        raise ValueError(f"tau must hold one quantile or more, each once, but got {taus}")
+    taus = check_taus(tau)
     check_choice("se", se, quantiles.METHODS)
-    if n_jobs not in (None, -1):
-        check_count("n_jobs", n_jobs, 1)
+    if random_state is not None:
+        seed = check_count("random_state", random_state, 0)
     draws = Draws(
         check_count("n_boot", n_boot, 2),
         check_count("seed", seed, 0),
-        n_jobs,
+        check_jobs(n_jobs),
         check_flag("progress", progress),
     )
-    design = build_design(formula, data, weights, cluster, _callers_names(), 1.0)
-    se, said = quantiles.settle_method(design, taus, se)
-    betas, residuals, covariance, notes = quantiles.estimate(design, taus, se, draws)
-    is_clustered = design.clusters is not None
-    how = _DESCRIBED[se].format("clusters" if is_clustered else "rows", n_boot, seed)
+    check_flag("noncrossing", noncrossing)
+    sampling = Sampling(weights, weight_type, cluster, hac)
+    sampling.check()
+    advice.check_method(se, sampling)
+    request = Request(n_fits=len(taus), n_draws=n_boot if se == "boot" else 0)
+    design = build_design(formula, data, sampling, callers_names(context), request)
+    found = quantiles.estimate(design, taus, se, draws, noncrossing)
+    method = _describe(design, found.se, n_boot=n_boot, seed=seed)
+    model = "Quantile regression" if len(taus) > 1 else f"Quantile regression at τ = {taus[0]:g}"
     return QuantileFit(
-        **_shared_fields(formula, design, how, betas, residuals, covariance, said + notes),
-        _model="Quantile regression" + f" at τ = {taus[0]:g}" * (len(taus) == 1),
-        tau=tuple(taus) if is_list else taus[0],
-        se=se,
-        n_clusters=design.degrees_of_freedom + 1 if is_clustered else None,
+        **_shared_fields(formula, design, found.betas, found.residuals),
+        notes=[method, *design.notes, *found.notes],
+        tau=tuple(taus) if np.ndim(tau) > 0 else taus[0],
+        se=found.se,
+        n_clusters=min(design.dependence.n_clusters, default=None),
+        _model=model,
+        _gap=found.gap,
+        _covariance=found.uncertainty.covariance,
+        _draws=found.uncertainty.draws,
+        _ranks=found.uncertainty.ranks,
+        _has_rounded_taus=taus != np.ravel(list(tau) if np.ndim(tau) else tau).tolist(),  # type: ignore[arg-type]
     )
 
 
 def rlm(
-    formula: str, data: Any, k: float = 1.345, weights: Any = None, cluster: Any = None
+    formula: str,
+    data: Any,
+    k: float = 1.345,
+    weights: Any = None,
+    cluster: Any = None,
+    *,
+    weight_type: str = "analytic",
+    hac: int | None = None,
+    context: Mapping[str, Any] | None = None,
 ) -> HuberFit:
     """Fit a Huber regression whose scale is estimated with it, as MASS's `rlm` does when run to convergence.
 
-    It resists outliers in the response, but not rows that are far out in the other columns.
+    It resists outliers in the response, but not rows that are far out in the other columns. It
+    warns if such rows carry the fit.
 
     Parameters
     ----------
@@ -160,14 +212,20 @@ def rlm(
         Residuals beyond k times the scale are downweighted. The default loses 5% of efficiency on
         normal noise.
     weights : str or array-like, optional
-        A column, or a number for each row, in inverse proportion to its variance.
-    cluster : str or array-like, optional
-        A column, or a label for each row, for clustered standard errors.
+        A column, or a number for each row, by default in inverse proportion to its variance.
+    cluster : str or array-like, or a list of two, optional
+        A column, or a key for each row, for clustered standard errors.
+    weight_type : {"analytic", "frequency", "sampling"}, default="analytic"
+        As in `quantreg`. Here it changes the coefficients too.
+    hac : int, optional
+        As in `quantreg`.
+    context : dict, optional
+        As in `quantreg`.
 
     Returns
     -------
     HuberFit
-        Print it for the table. Its `weights` show the outliers.
+        Print it for the table. Its `weights` show the rows far from the fit.
 
     Examples
     --------
@@ -177,16 +235,23 @@ def rlm(
     (1.0, 4)
     """
     k = check_number("k", k, above=0)
-    design = build_design(formula, data, weights, cluster, _callers_names(), 0.5)
-    beta, residuals, covariance, scale, row_weights, notes = huber.estimate(design, k)
-    how = (
-        "Huber's, which take the noise to be alike in all rows"
-        if design.clusters is None
-        else _DESCRIBED["cluster"]
+    sampling = Sampling(weights, weight_type, cluster, hac)
+    sampling.check()
+    method = "survey" if weight_type == "sampling" else "huber"
+    if cluster is not None or hac is not None:
+        method = "cluster" if hac is None else "hac"
+    request = Request(weight_power=0.5, pools_noise=method == "huber")
+    design = build_design(formula, data, sampling, callers_names(context), request)
+    found = huber.estimate(design, k)
+    downweighted = counted(design.count(found.weights < 1), "row")
+    scale = f"The scale is {tables.figure(found.scale)}. Beyond {k:g} times that, {downweighted} got less weight."
+    return HuberFit(
+        **_shared_fields(formula, design, found.beta[None], found.residuals[None]),
+        notes=[_describe(design, method), *design.notes, scale, *found.notes],
+        k=k,
+        scale=found.scale,
+        _model="Huber regression",
+        _gap=found.gap,
+        _covariance=found.covariance,
+        _weights=found.weights,
     )
-    notes = [
-        f"The scale is {tables.figure(scale)}. Beyond {k:g} times that, {counted(int((row_weights < 1).sum()), 'row')} got less weight.",
-        *notes,
-    ]
-    fields = _shared_fields(formula, design, how, beta[None], residuals[None], covariance, notes)
-    return HuberFit(**fields, _model="Huber regression", k=k, scale=scale, _weights=row_weights)

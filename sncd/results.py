@@ -1,248 +1,38 @@
 """What `quantreg` and `rlm` return."""
 
-import sys
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
-from sncd._inference import tables
-from sncd._inference.frames import Frame
-from sncd._input.checks import check_number
+from sncd._inference.contrasts import t_columns
+from sncd._inference.fit import Fit, warn_if_unknown
+from sncd._inference.hypotheses import read_hypotheses
+from sncd._inference.solving import Solver
+from sncd._inference.taus import TauIndex, check_taus
+from sncd._input.checks import check_flag, check_number
 from sncd._kernels.arrays import Flags, Floats
-from sncd._output.pickles import Versioned
-from sncd.summaries import Summary
+from sncd.losses import Quantile, Squared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sncd._inference.formulas import Encoder
-
 _MOST_PANELS = 24
-_SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix
-
-
-def _callers_names() -> Mapping[str, Any]:
-    """Return the names seen by whoever called the function that calls this."""
-    frame = sys._getframe(2)
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class _Fit(Versioned):
-    """Arrays are by quantile first. A fit with one set of coefficients has one such row."""
-
-    formula: str
-    nobs: int
-    df_resid: int
-    dropped_terms: list[str]
-    notes: list[str]
-    _model: str
-    _response: str
-    _terms: list[str]
-    _has_intercept: bool
-    _is_reported: Flags  # of the terms: those with standard errors
-    _is_kept: Flags  # of the formula's columns
-    _coefs: Floats
-    _covariance: Floats  # of the reported terms
-    _y: Floats
-    _residuals: Floats
-    _index: pd.Index
-    _encoder: "Encoder"
-
-    @property
-    def _columns(self) -> pd.Index | None:
-        return None
-
-    def _labelled(self, values: Floats, index: Any = None) -> Any:
-        index = pd.Index(self._terms) if index is None else index
-        return (
-            pd.Series(values[0], index, copy=True)
-            if self._columns is None
-            else pd.DataFrame(values.T, index, self._columns, copy=True)
-        )
-
-    def _errors(self) -> Floats:
-        errors = np.full(self._coefs.shape, np.nan)
-        errors[:, self._is_reported] = np.sqrt(self._covariance.diagonal()).reshape(len(errors), -1)
-        return errors
-
-    def _t(self) -> Floats:
-        errors = self._errors()
-        return self._coefs / np.where(errors > 0, errors, np.nan)
-
-    def _p(self) -> Floats:
-        return np.asarray(2 * special.stdtr(self.df_resid, -np.abs(self._t())))
-
-    def _ends(self, alpha: float) -> tuple[Floats, Floats]:
-        check_number("alpha", alpha, above=0, below=1)
-        half = special.stdtrit(self.df_resid, 1 - alpha / 2) * self._errors()
-        return self._coefs - half, self._coefs + half
-
-    @property
-    def params(self) -> Any:
-        """The coefficients: a Series by term, or for a list of τ a DataFrame with a column for each."""
-        return self._labelled(self._coefs)
-
-    @property
-    def bse(self) -> Any:
-        """The standard errors, shaped as `params`."""
-        return self._labelled(self._errors())
-
-    @property
-    def tvalues(self) -> Any:
-        """Each coefficient over its standard error."""
-        return self._labelled(self._t())
-
-    @property
-    def pvalues(self) -> Any:
-        """Two-sided p-values for a coefficient of 0, from the t distribution with `df_resid`."""
-        return self._labelled(self._p())
-
-    @property
-    def resid(self) -> Any:
-        """The response less its fitted value, by the data's index, for the rows that were used."""
-        return self._labelled(self._residuals, self._index)
-
-    @property
-    def fittedvalues(self) -> Any:
-        """The fitted values, shaped as `resid`."""
-        return self._labelled(self._y - self._residuals, self._index)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return confidence intervals.
-
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            One minus their level.
-
-        Returns
-        -------
-        DataFrame
-            By term, with the lower end in column 0 and the upper in column 1. For a list of τ,
-            `conf_int()[tau]` is such a table.
-        """
-        ends = np.stack(self._ends(alpha), axis=1).reshape(-1, len(self._terms))
-        columns = (
-            [0, 1] if self._columns is None else pd.MultiIndex.from_product([self._columns, [0, 1]])
-        )
-        return pd.DataFrame(ends.T, self._terms, columns)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of the terms that have standard errors.
-
-        Returns
-        -------
-        DataFrame
-            For a list of τ it is their joint covariance, indexed by τ and term.
-        """
-        index = pd.Index(self._terms)[self._is_reported]
-        if self._columns is not None:
-            index = pd.MultiIndex.from_product([self._columns, index.rename("term")])
-        return pd.DataFrame(self._covariance, index, index, copy=True)
-
-    def predict(self, new_data: Any = None) -> Any:
-        """Predict the response, as the formula transforms it.
-
-        Parameters
-        ----------
-        new_data : DataFrame or dict, optional
-            Rows with the columns that the formula's terms use. Without it, the fitted values.
-
-        Returns
-        -------
-        Series, or DataFrame for a list of τ
-            One value for each row, which is NaN if the row lacks a value.
-        """
-        if new_data is None:
-            return self.fittedvalues
-        frame = Frame(new_data, "new_data")
-        X, rows = self._encoder(frame, _callers_names())
-        values = np.full((len(self._coefs), len(frame.index)), np.nan)
-        values[:, rows] = (X[:, np.flatnonzero(self._is_kept)] @ self._coefs.T).T
-        return self._labelled(values, frame.index)
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each term, and for quantile regression each τ.
-
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            One minus the level of the intervals.
-
-        Returns
-        -------
-        DataFrame
-            With term, tau, estimate, std_error, statistic, p_value, conf_low and conf_high.
-        """
-        names = "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"
-        values = self._coefs, self._errors(), self._t(), self._p(), *self._ends(alpha)
-        columns = {name: value.ravel() for name, value in zip(names, values, strict=True)}
-        return pd.DataFrame(
-            {"term": self._terms * len(self._coefs), **self._identifiers(), **columns}
-        )
-
-    def _identifiers(self) -> dict[str, Floats]:
-        return {}
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the table of estimates. For a list of τ it has a column for each.
-
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            One minus the level of the intervals.
-
-        Returns
-        -------
-        Summary
-            It prints as text, shows as HTML in a notebook, and has `as_latex`.
-        """
-        (low, high), errors, t, p = self._ends(alpha), self._errors(), self._t(), self._p()
-        rows, notes = [], list(self.notes)
-        for j in np.flatnonzero(self._is_reported):
-            estimates, their_errors = (
-                list(map(tables.figure, values[:, j])) for values in (self._coefs, errors)
-            )
-            if len(self._coefs) == 1:
-                test, ends = (
-                    (tables.statistic(t[0, j]), tables.probability(p[0, j])),
-                    map(tables.figure, (low[0, j], high[0, j])),
-                )
-                rows.append([self._terms[j], *estimates, *their_errors, *test, *ends])
-            else:
-                rows += [
-                    [self._terms[j], *estimates],
-                    ["", *(f"({error})" for error in their_errors)],
-                ]
-        header = ["Estimate", "Std. error", "t", "p", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]
-        if self._columns is not None and len(self._columns) > 1:
-            header = [f"τ = {tau:g}" for tau in self._columns]
-            notes.insert(0, "Standard errors are in parentheses.")
-        return Summary(f"{self._model}: {self.formula}", ["", *header], rows, notes)
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
 
 @dataclass(frozen=True)
 class WaldTest:
-    """The result of `QuantileFit.test_equal_slopes`.
+    """The result of `wald_test` or `test_equal_slopes`.
 
     Attributes
     ----------
     statistic : float
         F: the Wald statistic over the number of restrictions.
     pvalue : float
-        The chance of a larger F, were the slopes equal.
+        The chance of a larger F, were the hypotheses true.
     df : tuple of int
         The degrees of freedom of F's numerator and denominator.
     """
@@ -253,7 +43,128 @@ class WaldTest:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class QuantileFit(_Fit):
+class _TestedFit(Fit):
+    def _place_of(self, tau: float | None) -> int:
+        if tau is not None:
+            raise ValueError("tau is for a quantile regression")
+        return 0
+
+    def _f_test(self, statistic: float, q: int) -> WaldTest:
+        return WaldTest(
+            statistic, float(special.fdtrc(q, self.df_resid, statistic)), (q, self.df_resid)
+        )
+
+    def wald_test(self, hypotheses: Any, *, tau: float | None = None) -> WaldTest:
+        """Test linear hypotheses jointly.
+
+        Parameters
+        ----------
+        hypotheses : str, list of str, array-like or tuple
+            Such as "a = b, c = 0", in the names of `params`. Or a matrix R with a column for each of
+            them, for Rβ = 0, or the pair (R, r).
+        tau : float, optional
+            Which quantile, if the fit has several.
+
+        Returns
+        -------
+        WaldTest
+            F on the number of hypotheses and `df_resid`.
+        """
+        _, weights, targets = read_hypotheses(hypotheses, self._terms, self.dropped_terms)
+        coefficients = self._coefficients([self._place_of(tau)])
+        if (is_lacking := weights.any(axis=0) & ~coefficients.is_known).any():
+            raise ValueError(
+                f"{self._terms[np.argmax(is_lacking)]} has no standard error to test with"
+            )
+        if np.isnan(statistic := coefficients.f_statistic(weights, targets)):
+            raise ValueError(
+                f"the covariance of these {len(weights)} hypotheses is singular. One follows from the "
+                "others, or there are too few clusters or bootstrap draws"
+            )
+        return self._f_test(statistic, len(weights))
+
+    def wald_test_terms(self, *, tau: float | None = None) -> pd.DataFrame:
+        """Test, for each term of the formula, whether all of its coefficients are 0.
+
+        Parameters
+        ----------
+        tau : float, optional
+            Which quantile. By default a list of τ gives rows by τ and term.
+
+        Returns
+        -------
+        DataFrame
+            By term, with F as statistic, pvalue, and df, the number of its coefficients. A term
+            without standard errors gets NaN.
+        """
+        terms = self._kept_sample("wald_test_terms").term_columns
+        index = pd.Index(list(terms), name="term")
+        is_all = tau is None
+        rows = []
+        for q in range(len(self._coefs)) if is_all else [self._place_of(tau)]:
+            coefficients = self._coefficients([q])
+            for places in terms.values():
+                statistic = np.nan
+                if coefficients.is_known[places].all():
+                    weights = np.equal.outer(places, np.arange(len(self._terms))).astype(np.float64)
+                    statistic = coefficients.f_statistic(weights)
+                rows.append((statistic, self._f_test(statistic, len(places)).pvalue, len(places)))
+        index = self._by_quantile(index, "term") if is_all else index
+        return pd.DataFrame(rows, index, ["statistic", "pvalue", "df"])
+
+    def t_test(self, hypotheses: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate linear combinations of the coefficients, and test each by itself.
+
+        Parameters
+        ----------
+        hypotheses : str, list of str, array-like or tuple
+            As in `wald_test`, such as "a - b". Constants go to the right side, which is tested.
+        alpha : float, default=0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `tidy`, and a row for each combination and τ.
+        """
+        names, weights, targets = read_hypotheses(hypotheses, self._terms, self.dropped_terms)
+        return self._table(names, self._coefs @ weights.T, self._errors_of(weights), alpha, targets)
+
+    def slopes(self, variable: str, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate a variable's average marginal effect, through every term that holds it.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data. For a number the effect is the derivative of the prediction, and for a
+            categorical variable the change from its first level to each other.
+        alpha : float, default=0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `tidy`. Each effect is a mean over the rows that were fitted.
+        """
+        changes = self._kept_sample("slopes").mean_changes(self._encoder, variable)
+        table = np.array(list(changes.values())).reshape(-1, len(self._is_kept) + 1)
+        weights = table[:, :-1]
+        of_offset = table[:, -1]
+        if self._effects is not None and weights[:, self._effects.places[1:]].any():
+            raise ValueError(f"the effects of {variable} are absorbed: fixef() has them")
+        if self._null_direction and self._null_direction.moves(weights).any():
+            raise ValueError(
+                f"the effect of {variable} depends on a term that the data could not identify, such as "
+                f"{self._unidentified()}"
+            )
+        weights = weights[:, self._is_kept]
+        return self._table(
+            list(changes), self._coefs @ weights.T + of_offset, self._errors_of(weights), alpha
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class QuantileFit(_TestedFit):
     """The result of `quantreg`.
 
     Attributes
@@ -261,7 +172,7 @@ class QuantileFit(_Fit):
     formula : str
         As it was given.
     nobs : int
-        The number of rows used.
+        The number of rows used, with their repeats under frequency weights.
     df_resid : int
         The degrees of freedom of t: rows less coefficients, or clusters less 1.
     dropped_terms : list of str
@@ -273,55 +184,144 @@ class QuantileFit(_Fit):
     se : str
         How the standard errors were estimated.
     n_clusters : int or None
-        The number of clusters, if any were given.
+        The number of clusters, if any were given. Of two ways, the smaller.
     """
 
     tau: float | tuple[float, ...]
     se: str
     n_clusters: int | None
+    _has_rounded_taus: bool = field(default=False, kw_only=True)
+    _draws: Floats | None = field(default=None, kw_only=True)  # by quantile, draw and reported term
 
     @property
     def _columns(self) -> pd.Index | None:
-        return pd.Index(self.tau, name="tau") if isinstance(self.tau, tuple) else None
+        if not isinstance(self.tau, tuple):
+            return None
+        return TauIndex.of(self.tau) if self._has_rounded_taus else pd.Index(self.tau, name="tau")
 
-    def _identifiers(self) -> dict[str, Floats]:
-        return {"tau": np.repeat(self.tau, len(self._terms))}
+    def _identifiers(self, n_names: int) -> dict[str, Any]:
+        return {"tau": np.repeat(self.tau, n_names)}
+
+    def _place_of(self, tau: float | None) -> int:
+        taus = np.atleast_1d(self.tau).tolist()
+        if tau is None and len(taus) == 1:
+            return 0
+        if tau is None or (wanted := check_taus([tau])[0]) not in taus:
+            raise ValueError(f"tau must be one of the fit's quantiles, {taus}, not {tau!r}")
+        return taus.index(wanted)
+
+    def _by_tau(self, values: Floats) -> Any:
+        return float(values[0]) if self._columns is None else pd.Series(values, self._columns)
+
+    def _losses(self, wanted: str) -> tuple[Floats, Floats]:
+        """Return the weighted sum of losses at each quantile, and that of an intercept alone."""
+        sample = self._kept_sample(wanted)
+        y = self._y if sample.offset is None else self._y - sample.offset
+        weights = np.ones(len(y)) if sample.weights is None else sample.weights
+        if sample.weight_type != "frequency":
+            weights = weights / weights.mean()
+        order = np.argsort(y)
+        totals = np.cumsum(weights[order])
+        sums = []
+        for tau, residuals in zip(np.atleast_1d(self.tau), self._residuals, strict=True):
+            intercept = y[order[np.searchsorted(totals, tau * totals[-1])]]
+            sums.append([weights @ Quantile(tau)(r) for r in (residuals, y - intercept)])
+        fitted, null = np.transpose(sums)
+        return fitted, null
+
+    @property
+    def prsquared(self) -> Any:
+        """Koenker and Machado's R¹: the share of an intercept's loss that the fit removes, by τ."""
+        fitted, null = self._losses("prsquared")
+        return self._by_tau(1 - fitted / np.where(null > 0, null, np.nan))
+
+    @property
+    def aic(self) -> Any:
+        """Akaike's criterion under the asymmetric Laplace likelihood, by τ, as in R's quantreg."""
+        taus = np.atleast_1d(self.tau)
+        mean_loss = self._losses("aic")[0] / self.nobs
+        with np.errstate(divide="ignore"):
+            log_likelihood = self.nobs * (np.log(taus * (1 - taus)) - 1 - np.log(mean_loss))
+        p = len(self._terms) + (0 if self._effects is None else len(self._effects.names))
+        return self._by_tau(2 * (p - log_likelihood))
+
+    @property
+    def draws(self) -> pd.DataFrame | None:
+        """The bootstrap's coefficients, with a row for each draw and the columns of `cov_params`."""
+        if self._draws is None:
+            return None
+        columns = self._by_quantile(pd.Index(self._terms)[self._is_reported], "term")
+        return pd.DataFrame(np.hstack(list(self._draws)), columns=columns)
+
+    def _statistics(self) -> dict[str, Any]:
+        found = super()._statistics() | {"tau": np.ravel(self.tau)[0]}
+        return found if self._sample is None else found | {"pseudo_r2": np.ravel(self.prsquared)[0]}
+
+    def between(self, first: float, second: float, alpha: float = 0.05) -> pd.DataFrame:
+        """Compare two of the fit's quantiles, by their joint covariance.
+
+        Parameters
+        ----------
+        first, second : float
+            The quantiles.
+        alpha : float, default=0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The second's coefficients less the first's, with the columns of `tidy`. Its tau is NaN.
+        """
+        check_number("alpha", alpha, above=0, below=1)
+        places = [self._place_of(tau) for tau in (first, second)]
+        if places[0] == places[1]:
+            raise ValueError(f"between needs two different quantiles, but both are {first:g}")
+        p = len(self._terms)
+        differences = sparse.csr_array(sparse.eye_array(p, 2 * p, k=p) - sparse.eye_array(p, 2 * p))
+        coefficients = self._coefficients(places)
+        errors = coefficients.errors(differences)
+        warn_if_unknown(errors[np.isfinite(self._errors()[places]).all(axis=0)])
+        columns = t_columns(differences @ coefficients.values, errors, self.df_resid, alpha)
+        return pd.DataFrame({"term": self._terms, "tau": np.nan, **columns})
 
     def _is_slope(self) -> Flags:
-        return self._is_reported & (np.arange(len(self._terms)) >= self._has_intercept)
+        has_errors = np.isfinite(self._errors()).all(axis=0)
+        return has_errors & (np.arange(len(self._terms)) >= self._has_intercept)
 
     def test_equal_slopes(self) -> WaldTest:
         """Test whether every term but the intercept has the same coefficient at all the quantiles.
+
+        A term without a standard error, such as a person's effect in a short panel, is left out.
 
         Returns
         -------
         WaldTest
             From the joint covariance. With `se="nid"` it is what R's `anova` gives.
         """
-        m, is_slope = len(self._coefs), self._is_slope()
+        self._require_covariance()
+        m = len(self._coefs)
+        is_slope = self._is_slope()
         if m < 2 or not is_slope.any():
             raise ValueError(
-                "test_equal_slopes needs a term beside the intercept, and a fit at several quantiles, such as tau=[0.25, 0.75]"
+                "test_equal_slopes needs a standard error beside the intercept's, and a fit at several quantiles, such as tau=[0.25, 0.75]"
             )
-        is_tested = np.tile(is_slope[self._is_reported], m)
-        contrasts = np.kron(np.diff(np.eye(m), axis=0), np.eye(is_slope.sum()))
-        covariance = contrasts @ self._covariance[np.ix_(is_tested, is_tested)] @ contrasts.T
-        errors, q = np.sqrt(np.abs(covariance.diagonal())), len(contrasts)
-        if (
-            not (errors > 0).all()
-            or np.linalg.eigvalsh(correlation := covariance / errors / errors[:, None])[0]
-            < _SINGULAR
-        ):
+        differences = self._coefficients(range(m)).differences(np.tile(is_slope, m), m)
+        q = len(differences.values)
+        if np.isnan(statistic := differences.joint_f()):
             raise ValueError(
-                f"the covariance of the {q} differences of slopes is singular. Each slope needs a standard error, and there "
+                f"the covariance of the {q} differences of slopes is singular. There "
                 f"must be more than {q} clusters or bootstrap draws"
             )
-        z = contrasts @ self._coefs[:, is_slope].ravel() / errors
-        statistic = float(z @ np.linalg.solve(correlation, z)) / q
         df = q, self.nobs * m - q if self.n_clusters is None else self.df_resid
         return WaldTest(statistic, float(special.fdtrc(*df, statistic)), df)
 
-    def plot(self, terms: str | Sequence[str] | None = None, alpha: float = 0.05) -> "Figure":
+    def plot(
+        self,
+        terms: str | Sequence[str] | None = None,
+        alpha: float = 0.05,
+        *,
+        least_squares: bool = False,
+    ) -> "Figure":
         """Draw each coefficient against τ, with its band.
 
         Parameters
@@ -330,6 +330,8 @@ class QuantileFit(_Fit):
             The terms to draw. By default all are, if they are at most 24.
         alpha : float, default=0.05
             One minus the level of the band.
+        least_squares : bool, default=False
+            Whether to add each least-squares coefficient, as a dashed line.
 
         Returns
         -------
@@ -348,11 +350,24 @@ class QuantileFit(_Fit):
             raise ValueError(f"terms must be among {reported[:_MOST_PANELS]}, but got {names}")
         columns = [self._terms.index(name) for name in names]
         estimates, low, high = (values[:, columns] for values in (self._coefs, *self._ends(alpha)))
-        return plot_by_quantile(np.atleast_1d(self.tau), names, estimates, low, high, alpha)
+        means = (
+            self._least_squares()[columns] if check_flag("least_squares", least_squares) else None
+        )
+        return plot_by_quantile(np.atleast_1d(self.tau), names, estimates, low, high, alpha, means)
+
+    def _least_squares(self) -> Floats:
+        sample = self._kept_sample("least_squares")
+        places = np.flatnonzero(self._is_kept)
+        if self._effects is not None:  # whose intercept must come first
+            places = np.append(self._effects.places, places)
+        X = sample.design(self._encoder)[:, places]
+        y = self._y if sample.offset is None else self._y - sample.offset
+        has_intercept = self._has_intercept or self._effects is not None
+        return Solver(X, y, has_intercept, sample.weights)(Squared())[-len(self._terms) :]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class HuberFit(_Fit):
+class HuberFit(_TestedFit):
     """The result of `rlm`.
 
     Attributes
@@ -360,7 +375,7 @@ class HuberFit(_Fit):
     formula : str
         As it was given.
     nobs : int
-        The number of rows used.
+        The number of rows used, with their repeats under frequency weights.
     df_resid : int
         The degrees of freedom of t: rows less coefficients, or clusters less 1.
     dropped_terms : list of str

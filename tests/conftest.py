@@ -17,6 +17,7 @@ os.environ.pop("SNCD_DATA", None)
 def pytest_addoption(parser):
     parser.addoption("--problems", type=int, default=0, help="another size for the property test")
     parser.addoption("--tables", type=int, default=0, help="real tables to fit with other tools")
+    parser.addoption("--formulas", type=int, default=0, help="real tables to try formulas on in R")
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,6 @@
 """Send a small problem to each method, and check that the method ran."""
 
-import math
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -8,8 +8,21 @@ import numpy as np
 import pytest
 
 import sncd
-from sncd._solve.route.choice import cheapest, forced
+from sncd._solve.router import cheapest, forced
 from sncd._variants import fit_exactly
+
+SPARSE_ONLY = ("gram sweeps", "row sweeps")
+DENSE_ONLY = ("row screening", "ridge newton")
+
+
+@contextmanager
+def few_screened_rows():
+    """Let row screening leave rows out of a problem of any size."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sncd._solve.costs.LEAST_SCREENED_ROWS", 2)
+        patch.setattr("sncd._solve.costs.LEAST_SCREENED_ROWS_PER_COLUMN", 1)
+        patch.setattr("sncd._solve.methods.row_screening.MOST_SHARE", 1.0)
+        yield
 
 
 def spy(monkeypatch, owner, name, action=lambda: None):
@@ -32,28 +45,26 @@ def fit_by(method, X, y, loss, **options):
 
 def refit(case, path, choose, **options):
     def fit(X, y, loss, **settings):
-        found, route = fit_exactly(X, y, loss, choose, **settings)
-        routes.append(route)
+        found, fitter = fit_exactly(X, y, loss, choose, **settings)
+        fitters.append(fitter)
         return found
 
-    routes = []
-    return case.fit(fit, lambdas=path.lambdas, **options), routes[0]
+    fitters = []
+    return case.fit(fit, lambdas=path.lambdas, **options), fitters[0]
 
 
 def by_method(method, case, path):
     """Return None if the method applies at no λ. Others take over where it fails."""
     offers = []
 
-    def choose(bids, level):
-        offers.append(method in bids and level < math.inf)
-        return forced(method)(bids, level)
+    def choose(estimates):
+        offers.append(method in estimates)
+        return forced(method)(estimates)
 
-    found, route = refit(
-        replace(case, as_sparse=case.as_sparse or "sweeps" in method), path, choose
-    )
-    # Wide ridge has a route of its own, and so has a wide group.
-    is_rotated = case.options.get("l1_ratio") == 0 or "penalty" in case.options
-    assert is_rotated or any(offers) == (method in [stint.method for stint in route.stints])
+    is_sparse = method in SPARSE_ONLY or (case.as_sparse and method not in DENSE_ONLY)
+    with few_screened_rows():
+        found, fitter = refit(replace(case, as_sparse=is_sparse), path, choose)
+    assert any(offers) == (method in [turn.method for turn in fitter.exact.turns])
     return found if any(offers) else None
 
 
@@ -61,20 +72,21 @@ def at_random(seed):
     """Choose any method, and stop it at any point."""
     rng = np.random.default_rng(seed)
 
-    def choose(bids, level):
+    def choose(estimates):
         names = (
-            sorted(set(bids) - {"primal-dual", "proximal", "orthogonal"})
+            sorted(set(estimates) - {"primal-dual", "proximal", "orthogonal", "sequential lasso"})
             if rng.random() < 0.9
             else []
         )
-        name = rng.choice(names or sorted(bids))
-        return name, bids[name] * 10 ** rng.uniform(-1.5, 0.7)
+        name = rng.choice(names or sorted(estimates))
+        return name, min(estimates[name], 1e9) * 10 ** rng.uniform(-1.5, 0.7)
 
     return choose
 
 
 def handovers(case, path):
-    return refit(case, path, at_random(case.X.size))[0]
+    with few_screened_rows():
+        return refit(case, path, at_random(case.X.size))[0]
 
 
 def reduced(case, path):
@@ -96,6 +108,18 @@ def started(case, path):
     return refit(case, path, cheapest, start=spoiled)[0]
 
 
-METHODS = ("interior", "band", "gram sweeps", "row sweeps", "primal-dual", "proximal", "orthogonal")
+METHODS = (
+    "interior",
+    "band",
+    "row screening",
+    "ridge newton",
+    "gram sweeps",
+    "row sweeps",
+    "group sweeps",
+    "primal-dual",
+    "proximal",
+    "orthogonal",
+    "sequential lasso",
+)
 FORCED = {method: partial(by_method, method) for method in METHODS}
 FORCED |= {fit.__name__: fit for fit in (handovers, reduced, started)}

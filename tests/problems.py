@@ -211,7 +211,7 @@ def three_signals(n=300, p=6, seed=0):
 
 
 def labelled_table(n, n_numbers, levels, seed=0):
-    """Return sparse X with numbers, then a dummy for every level of each label; some levels are rare."""
+    """Return sparse X with numbers, then a dummy for every level of each categorical variable; some levels are rare."""
     rng = np.random.default_rng(seed)
     blocks = [sparse.csc_array(rng.standard_normal((n, n_numbers)))]
     for count in levels:

@@ -13,6 +13,8 @@ import sncd
 MODULES = [f"sncd.{m.name}" for m in pkgutil.iter_modules(sncd.__path__) if m.name[0] != "_"]
 RESULTS = (
     sncd.Path,
+    sncd.ManyFits,
+    sncd.Prediction,
     sncd.CrossValidation,
     sncd.Certificate,
     sncd.QuantileFit,

@@ -28,9 +28,9 @@ from sncd._input.options import AUTO, Options, check_lambdas, check_options, che
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import counted
 from sncd._output.pickles import stamped, unstamped
-from sncd._solve.path.pipeline import Guess
-from sncd._solve.path.quantiles import fit_in_turn
-from sncd._solve.path.running import run
+from sncd._solve.quantiles import fit_in_turn
+from sncd._solve.running import run
+from sncd._solve.solve import Fits
 from sncd._tuning.folds import DEFAULT_FOLDS
 from sncd._tuning.search import Scheme, Search, pooled, search
 from sncd._tuning.wide_zone import warn_if_zone_is_wide
@@ -77,7 +77,8 @@ class LinearModel(RegressorMixin, BaseEstimator):
     def _check_inputs(
         self, X: Any, y: Any, sample_weight: Any, **options: Any
     ) -> tuple[Data, list[Loss], Options]:
-        losses, options = self._losses()[0], self._path_options() | options
+        losses = self._losses()[0]
+        options = self._path_options() | options
         warn_if_reordered(X, y=y, sample_weight=sample_weight)
         matrix, response, self._columns = check_training_rows(self, X, y)
         is_positive = check_flag("positive", options.pop("positive", False))
@@ -92,7 +93,7 @@ class LinearModel(RegressorMixin, BaseEstimator):
         others = [settle_loss(other, data.y, data.weights) for other in losses[1:]]
         return data, [loss, *others], checked
 
-    def _starts(self, count: int, p: int, alphas: Any) -> list[Guess | None]:
+    def _starts(self, count: int, p: int, alphas: Any) -> list[Fits | None]:
         """With `warm_start`, return `coef_` for each loss, if it has this fit's shape.
 
         One that was set by hand may come without the other attributes, and is taken to be at `alphas`.
@@ -105,7 +106,7 @@ class LinearModel(RegressorMixin, BaseEstimator):
             return [None] * count
         given = (getattr(self, "alpha_", None), alphas), (getattr(self, "intercept_", None), 0.0)
         fits = (np.resize(default if v is None else v, (count, 1)) for v, default in given)
-        return [Guess(*fit) for fit in zip(*fits, coefs[:, None], strict=True)]
+        return [Fits(*fit) for fit in zip(*fits, coefs[:, None], strict=True)]
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, as in scikit-learn.
@@ -140,7 +141,8 @@ class LinearModel(RegressorMixin, BaseEstimator):
         """
         nested = {name: params.pop(name) for name in list(params) if name.startswith("penalty__")}
         super().set_params(**params)
-        penalty, known = getattr(self, "penalty", None), self.get_params() if nested else {}
+        penalty = getattr(self, "penalty", None)
+        known = self.get_params() if nested else {}
         for name, value in nested.items():
             if name not in known or not isinstance(penalty, Penalty):
                 raise ValueError(f"Invalid parameter {name!r} for the penalty {penalty!r}")
@@ -225,8 +227,10 @@ class FixedAlphaModel(LinearModel):
         self
             The fitted estimator.
         """
-        alphas, ratios = self._per_loss("alpha"), self._per_loss("l1_ratio", at_most=1)
+        alphas = self._per_loss("alpha")
+        ratios = self._per_loss("l1_ratio", at_most=1)
         data, losses, options = self._check_inputs(X, y, sample_weight, lambdas=alphas[:1])
+        self._check_together(options)
         starts = self._starts(len(losses), data.X.shape[1], alphas)
         paths: dict[int, Path] = {}
         penalties = list(zip(alphas, ratios, strict=True))
@@ -238,11 +242,12 @@ class FixedAlphaModel(LinearModel):
         for path in paths.values():
             warn_if_unconverged(path, options, category=EstimatorConvergenceWarning)
         self._store_solutions(data, options, [(paths[i], 0) for i in range(len(losses))])
-        self._finish(data)
+        self._finish(data, replace(options, l1_ratio=ratios[0]))
         return self
 
     def _per_loss(self, name: str, at_most: float | None = None) -> list[float]:
-        (losses, is_list), given = self._losses(), getattr(self, name)
+        losses, is_list = self._losses()
+        given = getattr(self, name)
         values = list(given) if is_list and np.ndim(given) == 1 else [given] * len(losses)
         if len(values) != len(losses):
             raise ValueError(
@@ -250,7 +255,10 @@ class FixedAlphaModel(LinearModel):
             )
         return [check_number(name, value, at_least=0, at_most=at_most) for value in values]
 
-    def _finish(self, data: Data) -> None:
+    def _check_together(self, options: Options) -> None:
+        """A subclass may refuse a combination of parameters before any work."""
+
+    def _finish(self, data: Data, options: Options) -> None:
         """A subclass may touch up the stored fit."""
 
 
@@ -308,7 +316,8 @@ class CrossValidatedModel(LinearModel, PathParameters):
             (loss, replace(options, start=start))
             for loss, start in zip(losses, starts, strict=True)
         ]
-        results, chosen = [], []
+        results = []
+        chosen = []
         for together in [tasks] if self._shares_alpha() else [[task] for task in tasks]:
             searches = _best_searches(data, together, ratios, scheme)
             lam = _result(pooled(searches), self.scoring)._chosen_lambda(rule)
@@ -336,7 +345,9 @@ class CrossValidatedModel(LinearModel, PathParameters):
 
     def _scheme(self, data: Data, groups: Any, metadata: dict[str, Any]) -> Scheme:
         """Draw the folds once, so that every loss and l1_ratio meets the same ones."""
-        cv, seed, for_splitter = self.cv, self.random_state, {"groups": groups}
+        cv = self.cv
+        seed = self.random_state
+        for_splitter = {"groups": groups}
         if get_config()["enable_metadata_routing"]:
             if not (_is_splitter(cv) and get_routing_for_object(cv).consumes("split", ["groups"])):
                 for_splitter = {}
@@ -346,7 +357,8 @@ class CrossValidatedModel(LinearModel, PathParameters):
         elif unknown := set(metadata) - {"sample_weight"}:
             raise TypeError(f"fit takes {min(unknown)!r} only if enable_metadata_routing is set")
         if _is_splitter(cv):
-            cv, groups = cv.split(data.X, data.response, **for_splitter), None
+            cv = cv.split(data.X, data.response, **for_splitter)
+            groups = None
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int(seed.random() * 2**32)
         cv = list(cv) if isinstance(cv, Iterator) else cv
@@ -371,7 +383,8 @@ def _best_searches(
     data: Data, tasks: list[tuple[Loss, Options]], ratios: list[float], scheme: Scheme
 ) -> list[Search]:
     """Return a search for each task, at the one `l1_ratio` that is best for them together."""
-    options, tried = tasks[0][1], []
+    options = tasks[0][1]
+    tried = []
     for ratio in ratios:
         tried.append(
             search(data, [(loss, replace(own, l1_ratio=ratio)) for loss, own in tasks], scheme)
@@ -389,11 +402,11 @@ class QuantileMixin(LinearModel):
 
     def _losses(self) -> tuple[list[Loss], bool]:
         check_flag("sort_predictions", self.sort_predictions)
-        levels = [
+        taus = [
             check_number("quantile", tau, above=0, below=1)
             for tau in _as_list("quantile", self.quantile)
         ]
-        return [Quantile(tau) for tau in levels], not isinstance(self.quantile, Real)
+        return [Quantile(tau) for tau in taus], not isinstance(self.quantile, Real)
 
     def predict(self, X: Any) -> Floats:
         """Predict each quantile.

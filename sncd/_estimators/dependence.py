@@ -10,13 +10,16 @@ from sncd._kernels.arrays import EPSILON, Flags, Floats
 from sncd._output.messages import column_label, warn_caller
 
 MOST_COLUMNS = 500  # of more, only runs of columns with a constant sum are found
-SAMPLED_ROWS_PER_COLUMN, BLOCK_ROWS = 20, 4096
-SUSPECT, EXACT = 1e-12, 1e-9  # a combination's variance, and its deviation, against its terms'
+SAMPLED_ROWS_PER_COLUMN = 20
+BLOCK_ROWS = 4096
+SUSPECT = 1e-12  # a combination's variance, against its terms'
+EXACT = 1e-9  # its deviation, against theirs
 MOST_NAMED = 8
 
 
 def warn_if_dependent(data: Data, options: Options, alpha: float) -> None:
-    p, factors = data.X.shape[1], options.penalty_factor
+    p = data.X.shape[1]
+    factors = options.penalty_factor
     if alpha > 0 and factors is None:
         return
     floor, ceiling = options.given_bounds(p)
@@ -32,11 +35,12 @@ def warn_if_dependent(data: Data, options: Options, alpha: float) -> None:
     if len(named := free[_dependent(X, options.fit_intercept)]) == 0:
         return
     shown = ", ".join(column_label(data.names, j) for j in named[:MOST_NAMED])
-    rest = f" and {len(named) - MOST_NAMED} more" * (len(named) > MOST_NAMED)
+    rest = f" and {len(named) - MOST_NAMED} more" if len(named) > MOST_NAMED else ""
+    counting = ", counting the intercept" if options.fit_intercept else ""
     warn_caller(
-        f"These unpenalized columns are linearly dependent{', counting the intercept' * options.fit_intercept}: "
+        f"These unpenalized columns are linearly dependent{counting}: "
         f"{shown}{rest}. The fit is optimal, but their coefficients are one choice among many. "
-        "Leave one out, such as one level of each label or a constant column."
+        "Leave one out, such as one level of each categorical variable or a constant column."
     )
 
 
@@ -62,12 +66,16 @@ def _null_space(X: Any, has_intercept: bool) -> tuple[Floats, Floats]:
     n, p = X.shape
     if is_sparse(X):
         X = X.astype(np.float64)
-        gram, sums = (X.T @ X).toarray(), np.ravel(X.sum(axis=0))
+        gram = (X.T @ X).toarray()
+        sums = np.ravel(X.sum(axis=0))
     else:
-        gram, sums, origin = np.zeros((p, p)), np.zeros(p), has_intercept * X[0].astype(np.float64)
+        gram = np.zeros((p, p))
+        sums = np.zeros(p)
+        origin = has_intercept * X[0].astype(np.float64)
         for top in range(0, n, BLOCK_ROWS):
             block = X[top : top + BLOCK_ROWS] - origin
-            gram, sums = gram + block.T @ block, sums + block.sum(axis=0)
+            gram = gram + block.T @ block
+            sums = sums + block.sum(axis=0)
     norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
     gram -= has_intercept * np.outer(sums, sums) / n
     variances, directions = np.linalg.eigh(gram / norms / norms[:, None])
@@ -75,10 +83,11 @@ def _null_space(X: Any, has_intercept: bool) -> tuple[Floats, Floats]:
 
 
 def _in_constant_runs(X: Any, has_intercept: bool) -> Flags:
-    """Find neighbours with a constant sum, as a label's levels have: a random contrast ignores them."""
+    """Find neighbours with a constant sum, as a categorical variable's dummies have: a random contrast ignores them."""
     contrast = np.random.default_rng(0).standard_normal(X.shape[0])
     terms = (contrast - contrast.mean()) @ X
-    totals, is_dependent = np.concatenate([[0.0], np.cumsum(terms)]), np.zeros(X.shape[1], bool)
+    totals = np.concatenate([[0.0], np.cumsum(terms)])
+    is_dependent = np.zeros(X.shape[1], bool)
     order = np.argsort(totals, kind="stable")
     pairs = np.flatnonzero(np.diff(totals[order]) <= EXACT * np.abs(terms).mean())
     runs = [slice(*sorted(order[pair : pair + 2])) for pair in pairs]

@@ -1,5 +1,7 @@
 """Refine a quantile fit in the user's units, so that small whole-number problems come out whole."""
 
+import math
+
 import numpy as np
 
 from sncd._input.data import Matrix, is_sparse
@@ -7,6 +9,20 @@ from sncd._kernels.arrays import EPSILON, Floats
 
 MAX_ENTRIES = 10_000  # of X; only a problem this small is ever compared with a hand calculation
 ROUNDING = 64 * EPSILON
+SPLITTER = 2.0**27 + 1
+
+
+def _halves(values: Floats) -> tuple[Floats, Floats]:
+    """Split each value in two of 26 bits (Veltkamp), so that products of halves are exact."""
+    stretched = SPLITTER * values
+    high = stretched - (stretched - values)
+    return high, values - high
+
+
+def _exact_residuals(X: Floats, y: Floats, beta: Floats) -> Floats:
+    """A long double would do, but on Windows and Apple Silicon it is only a double."""
+    products = [-columns * part for columns in _halves(X) for part in _halves(beta)]
+    return np.array([math.fsum(row) for row in np.column_stack([y, *products]).tolist()])
 
 
 def refine_vertex(
@@ -21,10 +37,10 @@ def refine_vertex(
     design = np.column_stack([np.ones(len(y)), X.toarray() if is_sparse(X) else X])
     beta = np.concatenate([[intercept], coef])
     used = np.flatnonzero(np.concatenate([[fit_intercept], coef != 0]))
-    terms = design.astype(np.longdouble) * beta
-    r = (y - terms.sum(axis=1)).astype(np.float64)
-    is_on_fit = np.abs(r) <= ROUNDING * np.abs(terms).sum(axis=1)
-    step = np.linalg.lstsq(design[is_on_fit][:, used], r[is_on_fit])[0]
+    terms = design * beta
+    is_on_fit = np.abs(y - terms.sum(axis=1)) <= ROUNDING * np.abs(terms).sum(axis=1)
+    on_fit = design[is_on_fit][:, used]
+    step = np.linalg.lstsq(on_fit, _exact_residuals(on_fit, y[is_on_fit], beta[used]))[0]
     if (np.abs(step) <= ROUNDING * np.abs(beta).max()).all():
         beta[used] += step
     return float(beta[0]), beta[1:]

@@ -12,13 +12,10 @@ from sncd._inference.design import Design
 from sncd._inference.solving import Solver
 from sncd._kernels.arrays import Floats
 from sncd._output.progress import progress_bar
-from sncd._solve.path.unpenalized import Refits
-from sncd.losses import Quantile
+from sncd._solve.refits import Refits
 
-BATCH_VALUES, BATCH_WORK = (
-    2**19,
-    10**8,
-)  # multipliers, and n·p², so that Ctrl-C is seen between batches
+BATCH_VALUES = 2**19  # multipliers
+BATCH_WORK = 10**8  # n·p², so that Ctrl-C is seen between batches
 
 
 class Draws(NamedTuple):
@@ -38,33 +35,37 @@ class Original(NamedTuple):
 
 def _refit(design: Design, solver: Solver, original: Original, multipliers: Floats) -> Floats:
     """Return the reported coefficients for each row of `multipliers`."""
-    betas, is_done = (
-        np.empty((len(multipliers), len(design.names))),
-        np.zeros(len(multipliers), np.bool_),
-    )
+    betas = np.empty((len(multipliers), len(design.names)))
+    is_done = np.zeros(len(multipliers), np.bool_)
     if original.refits is not None:
         found, is_done = original.refits(multipliers, original.errors)
-        betas = solver.in_order(found)
+        betas = solver.restored(found)
+    weights = 1.0 if design.weights is None else design.weights
     for draw in np.flatnonzero(~is_done):
-        afresh = Solver(
-            design.X, design.y, design.has_intercept, multipliers[draw] * design.row_scale
-        )
-        betas[draw] = afresh([Quantile(original.tau)])[0][0]
-    return betas[:, design.geometry.is_reported]
+        afresh = Solver(design.X, design.y, design.has_intercept, multipliers[draw] * weights)
+        betas[draw] = afresh.quantiles([original.tau])[0][0]
+    return design.moved_back(betas)[:, design.is_reported]
+
+
+def _multipliers(design: Design, rng: np.random.Generator, n_draws: int) -> Floats:
+    if design.dependence.clusters:
+        (clusters,) = design.dependence.clusters
+        return np.take(rng.standard_exponential((n_draws, clusters.max() + 1)), clusters, axis=1)
+    if design.counts is None:
+        return rng.standard_exponential((n_draws, len(design.y)))
+    # This is the mean of one such draw for each repeat.
+    return np.asarray(rng.standard_gamma(design.counts, (n_draws, len(design.y))) / design.counts)
 
 
 def bootstrap(design: Design, solver: Solver, originals: list[Original], draws: Draws) -> Floats:
     """Return coefficients by quantile, draw and term. Batches depend on the data's shape alone, so threads change nothing."""
-    (n, p), clusters = design.X.shape, design.clusters
+    n, p = design.X.shape
     size = max(1, min(BATCH_VALUES // n, BATCH_WORK // (n * p * p)))
     sizes = [min(size, draws.n_boot - first) for first in range(0, draws.n_boot, size)]
 
     def batch(number: int) -> Floats:
         rng = np.random.default_rng([draws.seed, number])
-        multipliers = rng.standard_exponential(
-            (sizes[number], n if clusters is None else clusters.max() + 1)
-        )
-        multipliers = multipliers if clusters is None else np.take(multipliers, clusters, axis=1)
+        multipliers = _multipliers(design, rng, sizes[number])
         return np.array([_refit(design, solver, original, multipliers) for original in originals])
 
     batches: Iterable[Floats] = map(batch, range(len(sizes)))

@@ -8,48 +8,79 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sncd._inference.formulas import Encoder, Matrices, build_matrices, read_formula
-from sncd._inference.frames import Frame
+from sncd._inference import size
+from sncd._inference.columns import TermColumns, lay_out, order_of_keeping
+from sncd._inference.estimable import NullDirection, null_direction
 from sncd._inference.geometry import Geometry
+from sncd._inference.notes import Notes, listed
+from sncd._inference.reporting import choose_reported
+from sncd._inference.sample import Sample
+from sncd._inference.sampling import Dependence, Sampling, has_keys
+from sncd._input.formulas.checks import check_finite, check_names
+from sncd._input.formulas.coding import column_names, least_columns, split_into_blocks
+from sncd._input.formulas.encoder import Encoder
+from sncd._input.formulas.matrices import design_matrix
+from sncd._input.formulas.model_frame import model_frame
+from sncd._input.table import Table
 from sncd._kernels.arrays import Flags, Floats, Ints
-from sncd._output.messages import counted, warn_caller
+from sncd._output.messages import counted
 
-FAR = 10.0  # deviations from zero; a column whose mean is further is centred
+LARGEST_UNCENTRED_MEAN = 10.0  # deviations from zero; a column whose mean is further is centred
 ROUNDING = 1e-14
-FEW_CLUSTERS = 10
 
 
 @dataclass(frozen=True)
 class Design:
-    """X and y are less their origins, which keeps the digits of a timestamp."""
+    """X and y are less their origins, which keeps the digits of a timestamp. y is also less any offset."""
 
     X: Any
     y: Floats
-    weights: Floats | None
-    clusters: Ints | None
-    geometry: Geometry  # of X's rows times `row_scale`
-    row_scale: Floats
+    observed: Floats  # the response itself
+    weights: Floats | None  # of the rows' losses
+    row_scale: Floats  # of the residuals, under analytic weights; otherwise 1
+    counts: Floats | None  # how many rows each stands for, under frequency weights
+    geometry: Geometry  # of X's rows times `row_scale` and `root_counts`
+    dependence: Dependence
     has_intercept: bool
     origin: Floats  # (p,)
     y_origin: float
     names: list[str]
     response: str
-    is_kept: Flags  # of the formula's columns
+    terms: list[TermColumns]  # which count the formula's columns, kept or not
+    is_reported: Flags  # (p,) whether it gets a standard error
+    is_listed: Flags  # (p,) whether a summary shows it
+    is_effect: Flags  # (p,) whether it is absorbed, so that `params` leaves it out
     dropped: list[str]
+    null_direction: NullDirection | None
     index: pd.Index
     encoder: Encoder
-    notes: list[str]
+    sample: Sample
+    notes: Notes
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.y) if self.counts is None else int(self.counts.sum())
+
+    @property
+    def root_counts(self) -> Floats:
+        return np.ones(len(self.y)) if self.counts is None else np.sqrt(self.counts)
+
+    def count(self, is_chosen: Flags) -> int:
+        """Count some of the rows, with their repeats."""
+        return int(is_chosen.sum() if self.counts is None else self.counts[is_chosen].sum())
 
     @property
     def degrees_of_freedom(self) -> int:
-        return len(self.y) - len(self.names) if self.clusters is None else int(self.clusters.max())
+        if self.dependence.clusters:
+            return min(self.dependence.n_clusters) - 1
+        return self.n_rows - len(self.names)
 
-    def reported_names(self, is_chosen: Flags) -> list[str]:
-        """`is_chosen` has a flag for each term that has a standard error."""
-        return [self.names[j] for j in np.flatnonzero(self.geometry.is_reported)[is_chosen]]
+    def reported_names(self, is_chosen: Any) -> list[str]:
+        """`is_chosen` has a flag for each reported coefficient."""
+        return [self.names[j] for j in np.flatnonzero(self.is_reported)[is_chosen]]
 
     def moved_back(self, changes: Floats) -> Floats:
-        """Restate changes of the reported coefficients, along the last axis, for the columns as given."""
+        """Restate changes of the coefficients, along the last axis, for the columns as given."""
         if self.origin.any():
             changes = changes.copy()
             changes[..., 0] -= changes @ self.origin
@@ -59,120 +90,148 @@ class Design:
         return self.moved_back(beta) + self.y_origin * (np.arange(len(self.names)) == 0)
 
 
-def _weights(frame: Frame, given: Any) -> Floats:
-    column = frame.by_row(given, "weights")
-    try:
-        weights = column.to_numpy(np.float64, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"weights must be numbers: {error}") from None
-    if (is_bad := (weights < 0) | np.isinf(weights)).any():
-        place = int(np.argmax(is_bad))
-        raise ValueError(
-            f"weights must be finite and not negative, but row {frame.index[place]} has {weights[place]:g}"
+def _note_dropped_rows(weights: Floats, n_used: int, notes: Notes) -> None:
+    n_weightless = int(np.count_nonzero(weights == 0))
+    if n_incomplete := len(weights) - n_used - n_weightless:
+        notes.append(f"Dropped {counted(n_incomplete, 'row')} with a missing value.")
+    if n_weightless:
+        notes.append(f"Dropped {counted(n_weightless, 'row')} of weight 0.")
+
+
+def _centre(X: Any, terms: list[TermColumns]) -> Floats:
+    """Take its mean from each dense column that lies far from zero, in place. Return those means."""
+    origin = np.zeros(X.shape[1])
+    n = X.shape[0]
+    for j in (j for term in terms[1:] if not term.is_sparse for j in term.places):
+        values = X.data[X.indptr[j] : X.indptr[j + 1]] if sparse.issparse(X) else X[:, j]
+        if len(values) == n and abs(mean := values.mean()) > LARGEST_UNCENTRED_MEAN * (
+            deviation := values.std()
+        ):
+            origin[j] = mean
+            values[:] = values - mean if deviation > ROUNDING * abs(mean) else 0.0
+    return origin
+
+
+def _absorbed_blocks(terms: list[TermColumns]) -> list[Ints]:
+    blocks = [block for term in terms if term.is_sparse for block in term.blocks]
+    if blocks and not terms[0].term:
+        blocks.insert(0, terms[0].places)
+    return [np.arange(block.start, block.stop) for block in blocks]
+
+
+def _kept_places(terms: list[TermColumns], is_kept: Flags) -> dict[str, list[int]]:
+    places = np.cumsum(is_kept) - 1
+    by_term = {
+        term.name: [int(places[j]) for j in term.places if is_kept[j]]
+        for term in terms
+        if not term.is_effect
+    }
+    return {name: own for name, own in by_term.items() if own}
+
+
+def _dropped_names(
+    terms: list[TermColumns], names: list[str], is_dropped: Flags, notes: Notes
+) -> list[str]:
+    dropped = [term.name for term in terms if not (term.n_columns or term.is_effect)]
+    dropped += [names[j] for j in np.flatnonzero(is_dropped)]
+    if dropped:
+        notes.warn(
+            "Dropped as not identified, being constant or a combination of other columns: "
+            f"{listed(dropped)}."
         )
-    return weights
+    return dropped
 
 
-def _check_values(found: Matrices, index: pd.Index) -> None:
-    n, p = found.X.shape
-    for values, names in ((found.y[:, None], [found.response]), (found.X, found.names)):
-        if not np.isfinite(values.data if sparse.issparse(values) else values).all():
-            entries = sparse.coo_array(values)
-            first = int(np.argmin(np.isfinite(entries.data)))
-            row, column = entries.row[first], entries.col[first]
-            raise ValueError(f"{names[column]} is {entries.data[first]} in row {index[row]}")
-    if n <= p:
-        raise ValueError(
-            f"standard errors need more rows than coefficients, but there are {counted(n, 'complete row')} and {counted(p, 'coefficient')}"
-            + "".join(
-                f"; {name!r} is a label with {len(levels)} levels"
-                for name, levels in found.encoder.levels.items()
-                if 2 * len(levels) > n
-            )
+def _note_effects(terms: list[TermColumns], notes: Notes) -> None:
+    if effects := [term for term in terms if term.is_effect and term.term]:
+        described = (
+            f"{term.name}, with {counted(len(term.categorical[0].levels), 'level')}"
+            for term in effects
         )
-
-
-def _cluster_codes(labels: pd.Series, notes: list[str]) -> Ints:
-    codes, levels = pd.factorize(labels)
-    if len(levels) < 2:
-        raise ValueError(
-            "clustered errors need at least 2 clusters, but every row is in the same one"
-        )
-    if len(levels) < FEW_CLUSTERS:
-        notes.append(
-            f"With only {len(levels)} clusters the standard errors are unreliable, and usually too small."
-        )
-        warn_caller(notes[-1])
-    return np.asarray(codes, np.int64)
-
-
-def _centred(found: Matrices) -> tuple[Any, Floats, float]:
-    X, y = found.X, found.y
-    if found.wide_terms or not found.has_intercept:
-        return X, np.zeros(X.shape[1]), 0.0
-    X = np.array(X, order="F")
-    mean, deviation = X.mean(axis=0), X.std(axis=0)
-    origin = np.where(np.abs(mean) > FAR * deviation, mean, 0.0)
-    origin[0] = 0.0
-    for j in np.flatnonzero(origin):
-        X[:, j] = (X[:, j] - origin[j]) * (deviation[j] > ROUNDING * abs(mean[j]))
-    return X, origin, float(np.partition(y, len(y) // 2)[len(y) // 2])
+        notes.append(f"Absorbed effects: {'; '.join(described)}.")
 
 
 def build_design(
-    formula: str, data: Any, weights: Any, cluster: Any, namespace: Mapping[str, Any], power: float
+    formula: str, data: Any, sampling: Sampling, namespace: Mapping[str, Any], request: size.Request
 ) -> Design:
-    """Standard errors see each row times its weight to this `power`."""
-    frame, notes = Frame(data), []
-    reading = read_formula(
-        formula, frame, namespace, {name for name in (weights, cluster) if isinstance(name, str)}
-    )
-    w = np.ones(len(frame.index)) if weights is None else _weights(frame, weights)
-    labels = None if cluster is None else frame.by_row(cluster, "cluster")
-    found = build_matrices(reading, frame, (w > 0) & (labels is None or labels.notna().to_numpy()))
-    index, n_weightless = frame.index[found.rows], int(np.count_nonzero(w == 0))
-    for count, reason in (
-        (len(w) - len(index) - n_weightless, "with a missing value"),
-        (n_weightless, "of weight 0"),
-    ):
-        if count:
-            notes.append(f"Dropped {counted(count, 'row')} {reason}.")
-    _check_values(found, index)
-    clusters = None if labels is None else _cluster_codes(labels.iloc[found.rows], notes)
+    table = Table(data)
+    notes = Notes()
+    all_weights = sampling.read_weights(table)
+    keys = sampling.read_clusters(table)
+    is_wanted = (all_weights > 0) & has_keys(keys, len(all_weights))
+    frame = model_frame(formula, table, namespace, is_wanted, sampling.named_columns())
+    n = len(frame.rows)
+    index = table.index[frame.rows]
+    _note_dropped_rows(all_weights, n, notes)
+    dependence = Dependence.of(keys, sampling.hac, frame.rows)
+    weights = all_weights[frame.rows]
+    counts = weights if sampling.weight_type == "frequency" else None
 
-    (X, origin, y_origin), w = _centred(found), w[found.rows]
-    row_scale = w**power
-    geometry = Geometry(X, row_scale, found.has_intercept, list(found.wide_terms.values()))
+    n_rows = n if counts is None else int(counts.sum())
+    size.check_rows(frame, n_rows, least_columns(frame.terms, frame.variables), is_exact=False)
+    size.check_terms(frame)
+    blocks = split_into_blocks(frame.terms, frame.variables)
+    terms = lay_out(blocks, frame.variables, frame.effects)
+    size.check_rows(frame, n_rows, terms[-1].places.stop)
+    _note_effects(terms, notes)
+    is_reported, is_listed = choose_reported(terms, dependence, counts, request.pools_noise, notes)
+    size.check_size(n, terms, int(is_reported.sum()), request)
+
+    names = [name for block in blocks for name in column_names(block, frame.variables)]
+    check_names(names)
+    absorbed = _absorbed_blocks(terms)
+    has_intercept = () in frame.terms
+    X = design_matrix(blocks, frame.variables, n, is_sparse=bool(absorbed))
+    check_finite(frame.y[:, None], [frame.response], index)
+    check_finite(X, names, index)
+    origin = _centre(X, terms) if has_intercept else np.zeros(len(names))
+    y = frame.y - frame.offset
+    y_origin = float(np.median(y)) if has_intercept else 0.0
+
+    row_scale = weights**request.weight_power if counts is None else np.ones(n)
+    whole_scale = row_scale if counts is None else np.sqrt(counts)
+    order = order_of_keeping(terms)
+    geometry = Geometry(X, whole_scale, order, absorbed, origin if has_intercept else None)
     is_kept = geometry.is_kept
-    if not geometry.is_reported.any() and not found.wide_terms:
-        raise ValueError("every column of the formula is zero")
-    names, dropped = (
-        [name for name, kept in zip(found.names, is_kept, strict=True) if kept == wanted]
-        for wanted in (True, False)
+    is_effect = np.repeat([term.is_effect for term in terms], [term.n_columns for term in terms])
+    if not (is_shown := is_kept & ~is_effect).any():
+        raise ValueError(
+            "no term is left beside the absorbed effects"
+            if frame.effects
+            else "every column of the formula is zero"
+        )
+    dropped = _dropped_names(terms, names, ~is_kept & ~is_effect, notes)
+    encoder = frame.encoder(blocks, bool(absorbed))
+    used = pd.DataFrame(
+        {name: table.column(name).array for name in encoder.types}, table.index, copy=True
     )
-    if dropped:
-        shown = ", ".join(dropped[:8]) + f" and {len(dropped) - 8} more" * (len(dropped) > 8)
-        notes.append(f"Dropped as constant or a combination of other columns: {shown}.")
-        warn_caller(notes[-1])
-    notes += [
-        f"{term} has {len(columns):,} columns. They and the intercept are in params, with no standard errors."
-        for term, columns in found.wide_terms.items()
-    ]
+    kept_weights = None if sampling.weights is None else weights
+    offset = frame.offset if encoder.offsets else None
+    sample = Sample(
+        used, frame.rows, kept_weights, sampling.weight_type, offset, _kept_places(terms, is_shown)
+    )
     return Design(
-        X=X[:, np.flatnonzero(is_kept)] if dropped else X,
-        y=found.y - y_origin,
-        weights=None if weights is None else w,
-        clusters=clusters,
-        geometry=geometry,
+        X=X if is_kept.all() else X[:, np.flatnonzero(is_kept)],
+        y=y - y_origin,
+        observed=frame.y,
+        weights=kept_weights,
         row_scale=row_scale,
-        has_intercept=found.has_intercept and bool(is_kept[0]),
+        counts=counts,
+        geometry=geometry,
+        dependence=dependence,
+        has_intercept=has_intercept,
         origin=origin[is_kept],
         y_origin=y_origin,
-        names=names,
-        response=found.response,
-        is_kept=is_kept,
+        names=[names[j] for j in np.flatnonzero(is_kept)],
+        response=frame.response,
+        terms=terms,
+        is_reported=is_reported[is_kept],
+        is_listed=is_listed[is_kept],
+        is_effect=is_effect[is_kept],
         dropped=dropped,
+        null_direction=None if is_kept.all() else null_direction(X, whole_scale, origin, geometry),
         index=index,
-        encoder=found.encoder,
+        encoder=encoder,
+        sample=sample,
         notes=notes,
     )

@@ -1,75 +1,37 @@
 """The linear algebra of every covariance: H⁻¹xᵢ, with H = Σ fᵢxᵢxᵢᵀ, free of the columns' units.
 
-The columns of a label with many levels are *absorbed*: the others are replaced by their residuals
-on them, which leaves those others' block of every sandwich as it was (Frisch, Waugh and Lovell).
+The columns of a term with many levels are *absorbed*: the others are replaced by their residuals on
+them (Frisch, Waugh and Lovell). That saves time and memory, and changes no answer.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
+from sncd._inference.absorbed import Absorbed, SparseInverse
 from sncd._kernels.arrays import Flags, Floats, Ints
 
 DEPENDENT = 1e-7  # of a column's norm that the earlier ones must leave, as in R
-DEPENDENT_SQUARE = 1e-10  # the same for absorbed columns, which are judged by their Gram matrix
-FLAT, ROUNDING = 1e-13, 1e-14  # an eigenvalue of H, against the typical f and the largest one
-UNSEEN = 1e-6  # the share of a coefficient that may lie along such eigenvectors
+FLAT = 1e-13  # an eigenvalue of H, against the typical f
+ROUNDING = 1e-14  # an eigenvalue of H, against the largest
+NULL_SPACE_SHARE = 1e-6  # the share of a coefficient that may lie along such eigenvectors
 LEAST_DENSITY = 1e-8  # of the typical one, so that a level with none still has a mean
+FLAT_LEVEL = 1e5  # the growth of an absorbed entry of H⁻¹ that shows a level with no density
 
 
 class Influence(NamedTuple):
-    """Row i moves the reported coefficients by rows[i] @ inverse for each unit of its score."""
+    """Row i moves the coefficients by rows[i] @ inverse for each unit of its score.
 
-    rows: Floats  # (n, q)
-    inverse: Floats  # (q, q)
-    is_unknown: Flags  # (q,) H is singular along these coefficients
+    The absorbed ones also move by `sparse_inverse` times the row's absorbed columns, over `typical`.
+    """
 
-
-class Absorbed:
-    """The widest term has a diagonal block if no row is in two of its columns. The rest is dense."""
-
-    def __init__(self, X: Any, columns: Ints, widest: Ints) -> None:
-        is_diagonal = np.diff(X[:, widest].tocsr().indptr).max() <= 1
-        columns = columns[np.diff(X.indptr)[columns] > 0]
-        is_first = np.isin(columns, widest) & is_diagonal
-        self._first, self._rest = X[:, columns[is_first]], X[:, columns[~is_first]]
-        chosen = np.empty(0, np.int64)
-        if self._rest.shape[1]:
-            _, order, rank, _ = linalg.lapack.dpstrf(
-                self._blocks(np.ones(X.shape[0]))[2], DEPENDENT_SQUARE
-            )
-            chosen = np.sort(order[:rank] - 1)
-        self._rest = self._rest[:, chosen]
-        self.kept = np.append(columns[is_first], columns[~is_first][chosen])
-
-    def _blocks(self, f: Floats) -> tuple[Floats, Any, Floats, Floats]:
-        """Return the diagonal, the block beside it, and the Schur complement with its unit."""
-        weighted = self._rest * f[:, None]
-        diagonal, beside, gram = (
-            self._first.power(2).T @ f,
-            self._first.T @ weighted,
-            self._rest.T @ weighted,
-        )
-        norms = np.sqrt(gram.diagonal())
-        schur = (gram - beside.T @ (beside * (1 / diagonal)[:, None])).toarray()
-        return diagonal, beside, schur / norms / norms[:, None], norms[:, None]
-
-    def residuals(self, Z: Floats, f: Floats) -> Floats:
-        diagonal, beside, schur, norms = self._blocks(f)
-        schur[np.diag_indices_from(schur)] += ROUNDING * len(schur)
-        factor = linalg.cho_factor(schur) if len(schur) else None
-        for _ in range(2):  # the second pass removes what rounding left
-            weighted = Z * f[:, None]
-            first = self._first.T @ weighted / diagonal[:, None]
-            if factor:
-                rest = (
-                    linalg.cho_solve(factor, (self._rest.T @ weighted - beside.T @ first) / norms)
-                    / norms
-                )
-                first, Z = first - beside @ rest / diagonal[:, None], Z - self._rest @ rest
-            Z = Z - self._first @ first
-        return Z
+    rows: Floats  # (n, q) with q the dense columns
+    inverse: Floats  # (q, p)
+    is_flat: Flags  # (p,) the dense columns' H is singular along these coefficients
+    sparse_inverse: SparseInverse | None  # for the densities over `typical`
+    typical: float
 
 
 def _triangle(W: Floats) -> Floats:
@@ -78,64 +40,127 @@ def _triangle(W: Floats) -> Floats:
 
 def _independent(R: Floats) -> Flags:
     """Keep each column that the ones kept before it do not explain. None has a norm above 1."""
-    is_kept, basis = np.abs(R.diagonal()) > DEPENDENT, np.empty((len(R), 0))
+    is_kept = np.abs(R.diagonal()) > DEPENDENT
     if is_kept.all():
         return is_kept
+    basis = np.empty_like(R)
+    rank = 0
     for j, column in enumerate(R.T):
         for _ in range(2):
-            column = column - basis @ (column @ basis)
+            column = column - (basis[:rank] @ column) @ basis[:rank]
         is_kept[j] = (norm := np.linalg.norm(column)) > DEPENDENT
-        basis = np.column_stack([basis, column / norm]) if is_kept[j] else basis
+        if is_kept[j]:
+            basis[rank] = column / norm
+            rank += 1
     return is_kept
 
 
 class Geometry:
+    """Of X's rows times `row_scale`. Coefficients are those of the kept columns, in X's order.
+
+    Of dependent columns, the one latest in `order` is dropped. `origin` is what was taken from
+    the columns, or None if the first is no intercept. Coefficients are for them as they were.
+    """
+
     def __init__(
-        self, X: Any, row_scale: Floats, has_intercept: bool, wide_terms: list[Ints]
+        self, X: Any, row_scale: Floats, order: Ints, absorbed: list[Ints], origin: Floats | None
     ) -> None:
-        is_absorbed = np.zeros(X.shape[1], np.bool_)
-        self.is_kept, self._absorbed = is_absorbed.copy(), None
-        if wide_terms:
+        self.is_kept = np.zeros(X.shape[1], np.bool_)
+        self.absorbed: Absorbed | None = None
+        if absorbed:
             X = sparse.csc_array(sparse.csc_array(X) * row_scale[:, None])
             X.eliminate_zeros()
-            is_absorbed[0] = has_intercept
-            is_absorbed[np.concatenate(wide_terms)] = True
-            self._absorbed = Absorbed(X, np.flatnonzero(is_absorbed), max(wide_terms, key=len))
-            self.is_kept[self._absorbed.kept] = True
-        others = np.flatnonzero(~is_absorbed)
-        W = X[:, others].toarray() if wide_terms else X * row_scale[:, None]
+            columns = np.concatenate(absorbed)
+            self.absorbed = Absorbed(X, columns, max(absorbed, key=len), origin is not None)
+            self.is_kept[self.absorbed.kept] = True
+            order = order[~np.isin(order, columns)]
+        W = X[:, order].toarray() if absorbed else X[:, order] * row_scale[:, None]
         norms = np.sqrt(np.einsum("ij,ij->j", W, W))
         W /= np.where(norms > 0, norms, 1.0)
-        if self._absorbed:
-            W = self._absorbed.residuals(W, np.ones(len(W)))
+        self.unweighted = None
+        explained = np.empty((0, len(order)))
+        if self.absorbed:
+            self.unweighted = SparseInverse(self.absorbed, np.ones(len(W)))
+            W, explained = self._regress(W, np.ones(len(W)), self.unweighted)
         R = _triangle(W)
-        self.is_kept[others] = is_kept = _independent(R)
+        self.is_kept[order] = is_kept = _independent(R)
         if not is_kept.all():
-            W, R = W[:, is_kept], _triangle(R[:, is_kept])
+            W = W[:, is_kept]
+            R = _triangle(R[:, is_kept])
         inverse = np.linalg.inv(R)
-        self.is_reported = ~is_absorbed[self.is_kept]  # of the kept columns
-        self.orthonormal, self._to_coefficients = W @ inverse, inverse.T / norms[is_kept]
+        self.orthonormal = W @ inverse
 
-    @property
-    def absorbs(self) -> bool:
-        return self._absorbed is not None
+        places = np.cumsum(self.is_kept) - 1
+        self.absorbed_places = places[self.absorbed.kept if self.absorbed else []]
+        self._to_coefficients = np.zeros((len(R), np.count_nonzero(self.is_kept)))
+        self._to_coefficients[:, places[order[is_kept]]] = inverse.T / norms[is_kept]
+        self._to_coefficients[:, self.absorbed_places] = -(explained[:, is_kept] @ inverse).T
+        if origin is not None:
+            self._to_coefficients[:, 0] -= self._to_coefficients @ origin[self.is_kept]
+
+    def _regress(self, Z: Floats, f: Floats, inverse: SparseInverse) -> tuple[Floats, Floats]:
+        """Return the residuals and coefficients of Z on the absorbed columns."""
+        assert self.absorbed is not None
+        X = self.absorbed.X
+        coefficients = np.zeros((len(self.absorbed.kept), Z.shape[1]))
+        for _ in range(2):  # the second pass removes what rounding left
+            step = inverse.times(X.T @ (Z * f[:, None]))
+            Z = Z - X @ step
+            coefficients += step
+        return Z, coefficients
 
     def influence(self, f: Floats) -> Influence:
-        Z, typical = self.orthonormal, float(np.median(f[f > 0])) if f.any() else 1.0
-        if self._absorbed:
-            Z = self._absorbed.residuals(Z, f / typical + LEAST_DENSITY)
+        typical = float(np.median(f[f > 0])) if f.any() else 1.0
+        Z = self.orthonormal
+        to_coefficients = self._to_coefficients
+        sparse_inverse = None
+        if self.absorbed:
+            relative = f / typical + LEAST_DENSITY
+            is_even = (f == typical).all()
+            sparse_inverse = self.unweighted if is_even else SparseInverse(self.absorbed, relative)
+            assert sparse_inverse is not None
+            Z, explained = self._regress(Z, relative, sparse_inverse)
+            to_coefficients = to_coefficients.copy()
+            to_coefficients[:, self.absorbed_places] -= explained.T
         values, vectors = np.linalg.eigh((Z * f[:, None]).T @ Z)
         is_flat = values <= max(FLAT * typical, ROUNDING * values.max(initial=0.0))
-        along = vectors.T @ self._to_coefficients
-        is_unknown = np.linalg.norm(along[is_flat], axis=0) > UNSEEN * np.linalg.norm(along, axis=0)
-        return Influence(Z, vectors[:, ~is_flat] / values[~is_flat] @ along[~is_flat], is_unknown)
+        along = vectors.T @ to_coefficients
+        unseen = np.linalg.norm(along[is_flat], axis=0) > NULL_SPACE_SHARE * np.linalg.norm(
+            along, axis=0
+        )
+        inverse = vectors[:, ~is_flat] / values[~is_flat] @ along[~is_flat]
+        return Influence(Z, inverse, unseen, sparse_inverse, typical)
 
-    def root(self, influence: Influence) -> Floats:
-        """Return a matrix M with MᵀM = H⁻¹XᵀXH⁻¹. Those of two H give their cross term too."""
-        return influence.rows @ influence.inverse if self.absorbs else influence.inverse
+    @cached_property
+    def least_squares(self) -> Influence:
+        return self.influence(np.ones(len(self.orthonormal)))
 
+    def moves(self, influence: Influence, scores: Floats) -> Floats:
+        """Return H⁻¹Xᵀ times the scores: how far they move the coefficients."""
+        change = scores @ influence.rows @ influence.inverse
+        if self.absorbed and influence.sparse_inverse:
+            sums = self.absorbed.X.T @ scores[:, None] / influence.typical
+            change[self.absorbed_places] += influence.sparse_inverse.times(sums)[:, 0]
+        return np.asarray(change)
 
-def cluster_sums(influence: Influence, scores: Floats, clusters: Ints) -> Floats:
-    """Return how far each cluster moves the coefficients."""
-    members = sparse.csr_array((scores, (clusters, np.arange(len(scores)))))
-    return np.asarray(members @ influence.rows @ influence.inverse)
+    def fitted_moves(self, influence: Influence, scores: Floats, f: Floats) -> Floats:
+        """Return XH⁻¹Xᵀ times the scores, where H is from `f` and may be singular."""
+        Z = influence.rows
+        change = Z @ np.linalg.lstsq((Z * f[:, None]).T @ Z, Z.T @ scores, rcond=FLAT)[0]
+        if self.absorbed and influence.sparse_inverse:
+            sums = self.absorbed.X.T @ scores[:, None] / influence.typical
+            change += (self.absorbed.X @ influence.sparse_inverse.times(sums))[:, 0]
+        return np.asarray(change)
+
+    def absorbed_among(self, is_chosen: Flags) -> Ints:
+        """Return the chosen coefficients' places among the absorbed columns."""
+        return np.flatnonzero(is_chosen[self.absorbed_places])
+
+    def is_singular(self, influence: Influence, is_wanted: Flags) -> Flags:
+        """Say for each wanted coefficient whether H has no inverse along it."""
+        is_singular = influence.is_flat.copy()
+        own = self.absorbed_among(is_wanted)
+        if len(own) and influence.sparse_inverse and self.unweighted:
+            growth = influence.sparse_inverse.diagonal(own) / self.unweighted.diagonal(own)
+            is_singular[self.absorbed_places[own]] |= growth > FLAT_LEVEL
+        return is_singular[is_wanted]

@@ -8,89 +8,167 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sncd._inference import exact_fits
+from sncd._inference.covariance import JointCovariance, joint_covariance, sandwich_root
 from sncd._inference.design import Design
-from sncd._inference.geometry import cluster_sums
-from sncd._inference.solving import Solver
-from sncd._kernels.arrays import Floats
-from sncd._output.messages import warn_caller
-from sncd._problem.robust import NORMAL_MAD
+from sncd._inference.leverage import warn_if_carried
+from sncd._inference.notes import Notes, listed
+from sncd._inference.sampling import Sum
+from sncd._inference.solving import Solver, Weighted
+from sncd._inference.support import (
+    cluster_support,
+    rows_behind_dummies,
+    warn_of_few_clusters,
+    warn_of_long_lag,
+    warn_of_rare_levels,
+    without_support,
+)
+from sncd._kernels.arrays import Flags, Floats
+from sncd._problem.robust import NORMAL_MAD, quantiles, typical_size
 from sncd.losses import Huber, Squared
 
-SETTLED, MAX_ROUNDS = 1e-11, 200
-COLLAPSED = 1e-9  # of the typical |y|; a scale below this is heading for 0
-LONGEST = 4.0  # the factor by which a secant step may change the scale
+SCALE_TOLERANCE = 1e-11
+MAX_ROUNDS = 200
+LEAST_SCALE = 1e-9  # of the typical |y|; a scale below this is heading for 0
+MAX_SCALE_FACTOR = 4.0  # the factor by which a secant step may change the scale
 
 
 class HuberEstimates(NamedTuple):
     beta: Floats
     residuals: Floats
-    covariance: Floats
+    covariance: Floats | JointCovariance
     scale: float
     weights: Floats
-    notes: list[str]
+    notes: Notes
+    gap: float
 
 
 def _fixed_point(update: Callable[[float], float], scale: float, least: float) -> float:
-    """Go where repeating the update would, by secant steps. It is piecewise linear, so they end exactly."""
-    low, high, last = 0.0, math.inf, None
+    """Go where repeating the update would, by secant steps, or return 0 if that is below `least`.
+
+    The update is piecewise linear, so the steps end exactly.
+    """
+    low = 0.0
+    high = math.inf
+    last = None
     for _ in range(MAX_ROUNDS):
         if not scale > least:
             break
         change = update(scale) - scale
-        if abs(change) <= SETTLED * scale or high - low <= SETTLED * scale:
+        if abs(change) <= SCALE_TOLERANCE * scale or high - low <= SCALE_TOLERANCE * scale:
             return scale
         low, high = (scale, high) if change > 0 else (low, scale)
         guess = scale + change
         if last is not None and (slope := (change - last[1]) / (scale - last[0])) < 0:
-            reach = min(guess, scale / LONGEST), max(guess, scale * LONGEST)
+            reach = min(guess, scale / MAX_SCALE_FACTOR), max(guess, scale * MAX_SCALE_FACTOR)
             guess = float(np.clip(scale - change / slope, *reach))
         elif last is not None:
             guess = min(guess, scale / 2) if change < 0 else max(guess, 2 * scale)
-        last, scale = (
-            (scale, change),
-            guess if low < guess < high or guess <= least else 0.5 * (low + high),
+        last = (scale, change)
+        scale = guess if low < guess < high or guess <= least else 0.5 * (low + high)
+    return 0.0
+
+
+def _huber_factor(design: Design, psi: Floats, is_inside: Flags) -> float:
+    """Return the deviation that stands in for the noise's, with Huber's correction for small samples."""
+    n = design.n_rows
+    p = len(design.names)
+    share = design.count(is_inside) / n
+    kappa = 1 + p / (n - 1) * (1 - share) / share
+    squares = np.average(psi * psi, weights=design.counts) * n
+    return kappa * math.sqrt(squares / (n - p)) / share
+
+
+def _covariance(design: Design, u: Floats, bound: float, notes: Notes) -> Floats | JointCovariance:
+    geometry = design.geometry
+    psi = np.clip(u, -bound, bound)
+    is_inside = np.abs(u) <= bound
+    if design.dependence.is_independent and not _is_survey(design):
+        influence = geometry.influence(np.full(len(u), 1 / _huber_factor(design, psi, is_inside)))
+        sums = [Sum(None, 1.0, None)]
+        is_unknown = geometry.is_singular(influence, design.is_reported)
+    else:
+        influence = geometry.influence(is_inside.astype(float))
+        root_weights = design.row_scale if _is_survey(design) else design.root_counts
+        sums = [_corrected(design, each) for each in design.dependence.sums(root_weights * psi)]
+        is_unknown = _judge(design, geometry.is_singular(influence, design.is_reported), notes)
+    roots = [sandwich_root(geometry, influence, design.is_reported, each.matrix) for each in sums]
+    signs = [each.sign for each in sums]
+    return joint_covariance([roots], signs, np.ones((1, 1)), is_unknown[None], notes)
+
+
+def _corrected(design: Design, part: Sum) -> Sum:
+    """Apply the usual factor for small samples."""
+    n = design.n_rows
+    count = part.n_clusters or n
+    factor = count / (count - 1) * (n - 1) / (n - len(design.names))
+    return part._replace(matrix=part.matrix * math.sqrt(factor))
+
+
+def _judge(design: Design, is_singular: Flags, notes: Notes) -> Flags:
+    """Say which of a sandwich's errors are in doubt, and return those to withhold."""
+    is_clustered = bool(design.dependence.clusters)
+    counts = cluster_support(design) if is_clustered else rows_behind_dummies(design)
+    is_unsupported = without_support(design, counts, notes)
+    if names := design.reported_names(is_singular & ~is_unsupported):
+        notes.warn(
+            f"There are no standard errors for {listed(names)}: all their rows are downweighted."
         )
-    raise ValueError(
-        "the scale of the residuals is 0, because half of the rows or more can be fitted exactly. "
-        "The response may be mostly one value, or the rows too few for the coefficients"
+    warn_of_long_lag(design, notes)
+    if is_clustered:
+        warn_of_few_clusters(design, counts, notes)
+    else:
+        warn_of_rare_levels(design, counts, notes)
+    return is_singular | is_unsupported
+
+
+def _is_survey(design: Design) -> bool:
+    return design.sample.weight_type == "sampling"
+
+
+def _without_scale(design: Design, solver: Solver, notes: Notes) -> HuberEstimates:
+    """As the scale goes to 0, the fit becomes the median's."""
+    beta = solver.quantiles([0.5])[0][0]
+    residuals = design.y - design.X @ beta
+    u = design.row_scale * residuals
+    is_on_fit = np.abs(u) <= exact_fits.zero_sizes(design, beta, u)
+    notes.warn(
+        f"There are no standard errors, since the scale of the residuals is 0: {exact_fits.explain(design, is_on_fit)}."
     )
+    covariance = np.full((np.count_nonzero(design.is_reported),) * 2, np.nan)
+    return HuberEstimates(beta, residuals, covariance, 0.0, 1.0 * is_on_fit, notes, solver.gap)
+
+
+def _problem(design: Design) -> Weighted:
+    """Analytic weights scale the rows, and the other kinds their losses."""
+    X, y, weights, root = design.X, design.y, design.weights, design.row_scale
+    if weights is None or design.counts is not None:
+        return Weighted(X, y, design.has_intercept, weights)
+    if _is_survey(design):  # the lightest row counts once, so that their unit does not matter
+        return Weighted(X, y, design.has_intercept, weights / weights.min())
+    X = X * root[:, None]
+    return Weighted(sparse.csc_array(X) if sparse.issparse(X) else X, y * root, False, None)
 
 
 def estimate(design: Design, k: float) -> HuberEstimates:
-    (n, p), X, y, root = design.X.shape, design.X, design.y, design.row_scale
-    if design.weights is not None:
-        X, y = (sparse.csc_array(X) if sparse.issparse(X) else X) * root[:, None], y * root
-    solver = Solver(X, y, design.has_intercept and design.weights is None)
+    notes = Notes()
+    problem = X, y, _, repeats = _problem(design)
+    solver = Solver(*problem)
 
     def spread(beta: Floats) -> float:
-        return float(np.median(np.abs(y - X @ beta))) / NORMAL_MAD
+        return float(quantiles(np.abs(y - X @ beta), repeats, 0.5)) / NORMAL_MAD
 
-    first = spread(solver([Squared()])[0][0])
-    fit = cache(lambda scale: solver([Huber(k * scale)])[0][0])
-    typical = float(np.median(np.abs(y[y != 0]))) if y.any() else 1.0
-    scale = _fixed_point(lambda scale: spread(fit(scale)), first, COLLAPSED * typical)
+    first = spread(solver(Squared()))
+    fit = cache(lambda scale: solver(Huber(k * scale)))
+    least = LEAST_SCALE * (typical_size(y) or 1.0)
+    scale = _fixed_point(lambda scale: spread(fit(scale)), first, least)
+    if scale == 0:
+        return _without_scale(design, solver, notes)
 
-    u, notes = y - X @ fit(scale), []
-    psi, is_inside = np.clip(u, -k * scale, k * scale), np.abs(u) <= k * scale
-    if design.clusters is None:
-        share = is_inside.mean()
-        kappa = 1 + p / n * is_inside.var(ddof=1) / share**2
-        influence = design.geometry.influence(np.ones(n))
-        moves = design.geometry.root(influence) * (kappa * math.sqrt(psi @ psi / (n - p)) / share)
-    else:
-        influence, count = (
-            design.geometry.influence(is_inside.astype(float)),
-            design.clusters.max() + 1,
-        )
-        correction = count / (count - 1) * (n - 1) / (n - p)
-        moves = cluster_sums(influence, psi, design.clusters) * math.sqrt(correction)
-    moves = design.moved_back(moves)
-    moves[:, influence.is_unknown] = np.nan
-    if influence.is_unknown.any():
-        names = design.reported_names(influence.is_unknown)
-        notes.append(
-            f"There are no standard errors for {', '.join(names[:8])}: all their rows are downweighted, so H is singular."
-        )
-        warn_caller(notes[-1])
+    beta = fit(scale)
+    u = y - X @ beta
+    covariance = _covariance(design, u, k * scale, notes)
+    warn_if_carried(design, problem, beta, k * scale, notes)
     weights = k * scale / np.maximum(np.abs(u), k * scale)
-    return HuberEstimates(fit(scale), u / root, moves.T @ moves, scale, weights, notes)
+    residuals = design.y - design.X @ beta
+    return HuberEstimates(beta, residuals, covariance, scale, weights, notes, solver.gap)

@@ -10,17 +10,22 @@ from matplotlib.figure import Figure
 from sncd._kernels.arrays import Floats
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-N_NAMED, MANY_POINTS = 5, 2000
+N_NAMED = 5
+MANY_POINTS = 2000
 
 
 def plot_by_quantile(
-    taus: Floats, names: list[str], estimates: Floats, low: Floats, high: Floats, alpha: float
+    taus: Floats,
+    names: list[str],
+    estimates: Floats,
+    low: Floats,
+    high: Floats,
+    alpha: float,
+    means: Floats | None,
 ) -> Figure:
-    """The three arrays are by quantile and term."""
-    order, n_columns = (
-        np.argsort(taus),
-        len(names) if len(names) <= 3 else min(4, math.ceil(math.sqrt(len(names)))),
-    )
+    """The three arrays are by quantile and term. `means` are those of least squares."""
+    order = np.argsort(taus)
+    n_columns = len(names) if len(names) <= 3 else min(4, math.ceil(math.sqrt(len(names))))
     n_rows = math.ceil(len(names) / n_columns)
     figure = plt.figure(
         figsize=(max(4.5, 3.0 * n_columns), 2.3 * n_rows + 0.5), layout="constrained"
@@ -34,12 +39,15 @@ def plot_by_quantile(
         ax.plot(
             taus[order], estimates[order, j], marker="o" if len(taus) < 30 else "", markersize=3
         )
+        if means is not None:
+            ax.plot([0, 1], [means[j]] * 2, "--", color="C3", linewidth=1)
         limits = ax.get_ylim()
         ax.axhline(0.0, color="0.4", linewidth=0.6)
         ax.set(xlim=(0, 1), ylim=limits)
         ax.set_title(name, fontsize="medium", **AS_TEXT)
+    caption = f"Quantile τ, with pointwise {100 * (1 - alpha):g}% intervals"
     figure.supxlabel(
-        f"Quantile τ, with pointwise {100 * (1 - alpha):g}% intervals", fontsize="medium"
+        caption if means is None else f"{caption}. Dashed: least squares", fontsize="medium"
     )
     return figure
 

@@ -1,26 +1,33 @@
 """Fit quantile regressions, and estimate their joint covariance."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from sncd._inference import densities
+from sncd._inference import advice, densities, exact_fits
 from sncd._inference.bootstrap import Draws, Original, bootstrap
+from sncd._inference.covariance import JointCovariance, Root, joint_covariance, sandwich_root
 from sncd._inference.design import Design
-from sncd._inference.geometry import cluster_sums
+from sncd._inference.doubts import Residuals, judge, note_flat_rows, warn_of_ties
+from sncd._inference.notes import Notes
+from sncd._inference.ranks import RankTests
+from sncd._inference.sampling import Sum
 from sncd._inference.solving import Solver
 from sncd._kernels.arrays import Flags, Floats
-from sncd._output.messages import warn_caller
-from sncd.losses import Quantile
+from sncd._output.messages import counted
+from sncd._problem.robust import typical_size
+from sncd._solve.refits import Refits
 
-MANY_TERMS, ROWS_BETWEEN, ROWS_IF_ABSORBED = 10, 3, 20  # the last two for each coefficient
-TIED = 0.1  # of the rows, beyond those that any fit passes through
-METHODS = ("nid", "iid", "ker", "boot")
-ZERO, ROUNDING = (
-    1.5e-8,
-    1e-13,
-)  # a residual counts as 0 below these shares of the typical one, and of its row's terms
+METHODS = ("nid", "iid", "ker", "boot", "rank")
+SAME_DRAWS = 1e-6  # of a coefficient's error under least squares with noise of y's size
+
+
+class Uncertainty(NamedTuple):
+    covariance: Floats | JointCovariance  # of the reported terms; NaN where it is not known
+    draws: Floats | None = None  # by quantile, draw and reported term
+    ranks: RankTests | None = None
 
 
 class Estimates(NamedTuple):
@@ -28,164 +35,218 @@ class Estimates(NamedTuple):
 
     betas: Floats
     residuals: Floats
-    covariance: Floats  # of the reported terms; NaN where it is not known
-    notes: list[str]
+    uncertainty: Uncertainty
+    se: str
+    notes: Notes
+    gap: float
 
 
 class Spread(NamedTuple):
-    """One quantile's covariance is rootᵀroot, up to a factor."""
+    """One quantile's covariance is the sum of its roots' squares, with these signs."""
 
-    root: Floats
+    roots: list[Root]
+    signs: list[float]
     is_unknown: Flags
 
 
-def _zero(design: Design, beta: Floats, u: Floats) -> Floats:
-    """Return, by row, the size below which a weighted residual is rounding."""
-    typical = float(np.median(np.abs(u)))
-    return ZERO * typical + ROUNDING * design.row_scale * (
-        np.abs(design.y) + abs(design.X) @ np.abs(beta) + np.abs(design.y).mean()
-    )
+def _at_vertex(design: Design, beta: Floats) -> Floats:
+    """Move each level of the widest term to its nearest row, as the simplex method would have.
+
+    With many levels another method may solve, and end between two rows where the loss is flat.
+    The densities would then depend on which method it was.
+    """
+    absorbed = design.geometry.absorbed
+    if absorbed is None or not absorbed.first.shape[1]:
+        return beta
+    levels = absorbed.first
+    u = design.row_scale * design.root_counts * (design.y - design.X @ beta)
+    steps = u[levels.indices] / levels.data
+    columns = np.repeat(np.arange(levels.shape[1]), np.diff(levels.indptr))
+    nearest = np.lexsort((np.abs(steps), columns))[levels.indptr[:-1]]
+    moved = beta.copy()
+    moved[design.geometry.absorbed_places[: levels.shape[1]]] += steps[nearest]
+    return moved
 
 
-def _explain_singular(design: Design, tau: float, n_zero: int, is_unknown: Flags) -> str:
-    """Raise if no standard error is known. Otherwise return what to say of those that are not."""
-    n, p = design.X.shape
-    if is_unknown.all() or n_zero > p + n / 4:
-        n_values = len(np.unique(design.y))
-        cause = f"{n} rows are too few for {p} coefficients at this quantile"
-        if n_zero == n:
-            cause = "the fit is perfect"
-        elif n_zero > p or 4 * n_values < n:
-            cause = f"the response is discrete, with {n_values} distinct values, and {n_zero} of {n} rows lie exactly on the fit"
-        raise ValueError(
-            f"at tau={tau:g} the density of the response cannot be estimated, so the matrix H of the standard errors is "
-            f'singular: {cause}. Try se="boot"'
-        )
-    names = design.reported_names(is_unknown)
-    return (
-        f"At tau={tau:g} there are no standard errors for {', '.join(names[:8])}{' and others' * (len(names) > 8)}: their rows are "
-        'too few, or too often tied, to estimate a density, so H is singular. se="boot" gives them.'
-    )
+def _residuals(design: Design, tau: float, beta: Floats) -> Residuals:
+    u = design.row_scale * (design.y - design.X @ beta)
+    zero = exact_fits.zero_sizes(design, beta, u)
+    return Residuals(tau, np.where(np.abs(u) <= zero, 0.0, u), zero)
 
 
-def _sandwich(
-    design: Design, tau: float, se: str, fits: dict[float, Floats], notes: list[str]
-) -> Spread:
-    (n, p), geometry = design.X.shape, design.geometry
-    u = design.row_scale * (design.y - design.X @ fits[tau])
-    zero = _zero(design, fits[tau], u)
-    u[np.abs(u) <= zero] = 0.0
-    if se == "cluster":
-        f = densities.by_window(u, tau)
-    elif se == "nid":
-        h = densities.bandwidth(tau, n)
-        f = densities.by_differences(
-            design.row_scale * (design.X @ (fits[tau + h] - fits[tau - h])), tau, zero
-        )
-        if n_flat := n - int(np.count_nonzero(f)):
-            notes.append(
-                f"At tau={tau:g}, the fit at tau + h is not above the fit at tau - h in {n_flat:,} of {n:,} rows, which get density 0."
-            )
-    else:
-        f = densities.by_kernel(u, tau) if se == "ker" else densities.pooled(u, tau, p)
-    influence, n_zero = geometry.influence(f), int(np.count_nonzero(u == 0))
-    if influence.is_unknown.any():
-        notes.append(_explain_singular(design, tau, n_zero, influence.is_unknown))
-        warn_caller(notes[-1])
-    elif n_zero > p + TIED * n:
-        notes.append(
-            f"At tau={tau:g}, {n_zero:,} of {n:,} rows lie exactly on the fit. These errors assume a continuous response, so trust them little."
-        )
-        warn_caller(notes[-1])
-    if design.clusters is None:
-        return Spread(geometry.root(influence), influence.is_unknown)
-    return Spread(cluster_sums(influence, tau - (u <= 0), design.clusters), influence.is_unknown)
+def _dual_scores(design: Design, fit: Residuals) -> Floats:
+    """Return τ above the fit and τ − 1 below. Rows on it get what makes Xᵀu = 0, as in the dual.
+
+    Counting them as below, as is usual, would tell y from −y. With ties, take the least change from
+    the middle of the interval.
+    """
+    scores = fit.tau - 0.5 + 0.5 * np.sign(fit.u)
+    is_on_fit = (fit.u == 0).astype(np.float64)
+    influence = design.geometry.influence(is_on_fit)
+    change = design.geometry.fitted_moves(influence, design.root_counts * scores, is_on_fit)
+    change /= design.root_counts
+    return np.clip(scores - is_on_fit * change, fit.tau - 1, fit.tau)
 
 
-def _fitted_errors(design: Design, tau: float, beta: Floats) -> Floats:
+def _densities(
+    design: Design, fit: Residuals, se: str, betas: dict[float, Floats], sign: float
+) -> Floats:
+    if se == "nid":
+        h = densities.bandwidth(fit.tau, design.n_rows)
+        rises = design.row_scale * (design.X @ (betas[fit.tau + h] - betas[fit.tau - h]))
+        return densities.by_differences(rises, h, fit.zero)
+    if se == "iid":
+        return densities.pooled(sign * fit.u, design.counts, fit.tau, len(design.names))
+    estimator = densities.by_kernel if se == "ker" else densities.by_window
+    return estimator(fit.u, design.counts, fit.tau)
+
+
+def _sandwich(design: Design, fit: Residuals, f: Floats) -> Spread:
+    geometry = design.geometry
+    influence = geometry.influence(f)
+    sums = [Sum(None, 1.0, None)]
+    if not design.dependence.is_independent:
+        sums = design.dependence.sums(design.root_counts * _dual_scores(design, fit))
+    roots = [sandwich_root(geometry, influence, design.is_reported, each.matrix) for each in sums]
+    is_singular = geometry.is_singular(influence, design.is_reported) | (not f.any())
+    return Spread(roots, [each.sign for each in sums], is_singular)
+
+
+def _fitted_errors(design: Design, fit: Residuals) -> Floats:
     """Guess at each fitted value's standard error, as if the noise were alike in all rows."""
-    r, h = np.sort(design.y - design.X @ beta), densities.bandwidth(tau, len(design.y))
-    sparsity = (
-        (r[int((tau + h) * len(r))] - r[int((tau - h) * len(r))]) / (2 * h)
-        or np.abs(r).mean()
-        or 1.0
-    )
+    r = np.sort(fit.u / design.row_scale)
+    tau = fit.tau
+    h = densities.bandwidth(tau, len(r))
+    rise = r[int((tau + h) * len(r))] - r[int((tau - h) * len(r))]
+    sparsity = rise / (2 * h) or np.abs(r).mean() or 1.0
     Z = design.geometry.orthonormal
     leverage = np.einsum("ij,ij->i", Z, Z) + 1 / len(r) ** 2
-    return np.asarray(math.sqrt(tau * (1 - tau)) * sparsity * np.sqrt(leverage) / design.row_scale)
-
-
-def _from_draws(design: Design, tau: float, betas: Floats, notes: list[str]) -> Spread:
-    root = (betas - betas.mean(axis=0)) / math.sqrt(len(betas) - 1)
-    # A coefficient's own unit is its standard error under least squares with noise of y's size.
-    unit = np.linalg.norm(design.geometry.influence(np.ones(len(design.y))).inverse, axis=0)
-    is_stuck = np.linalg.norm(root, axis=0) <= ZERO * unit * np.median(
-        np.abs(design.row_scale * design.y)
-    ) + ROUNDING * np.abs(betas).max(axis=0)
-    if is_stuck.any():
-        names = design.reported_names(is_stuck)
-        notes.append(
-            f"At tau={tau:g} every draw gave the same value for {', '.join(names[:8])}{' and others' * (len(names) > 8)}, as happens when the response has many ties. A standard error of 0 says little."
-        )
-        warn_caller(notes[-1])
-    return Spread(root * ~is_stuck, np.zeros(len(unit), np.bool_))
-
-
-def settle_method(design: Design, taus: list[float], se: str) -> tuple[str, list[str]]:
-    """Return the method to use, and what to say of it.
-
-    `nid` and `iid` read the density off the rows between two nearby fits. With few of those for each
-    coefficient, as with the fixed effects of small groups, their errors come out far too small.
-    """
-    n, p = design.X.shape
-    if se == "boot" or design.clusters is not None:
-        return se if se == "boot" else "cluster", []
-    between = min(2 * densities.bandwidth(tau, n) for tau in taus) * n / p
-    if (
-        se == "ker"
-        or p < MANY_TERMS
-        or between >= (ROWS_IF_ABSORBED if design.geometry.absorbs else ROWS_BETWEEN)
-    ):
-        return se, []
-    said = f'With {p:,} coefficients and {n:,} rows, se="{se}" gives errors that are too small. '
-    said += (
-        'These are from se="ker" instead.'
-        if design.geometry.absorbs
-        else 'Use se="ker" or se="boot".'
+    return np.asarray(
+        math.sqrt(tau * (1 - tau))
+        * sparsity
+        * np.sqrt(leverage)
+        / design.row_scale
+        / design.root_counts
     )
-    warn_caller(said)
-    return "ker" if design.geometry.absorbs else se, [said]
 
 
-def estimate(design: Design, taus: list[float], se: str, draws: Draws) -> Estimates:
-    n, notes, wanted = len(design.y), list[str](), set(taus)
+def _from_draws(design: Design, drawn: Floats) -> list[Spread]:
+    """`drawn` holds coefficients by quantile, draw and term."""
+    geometry = design.geometry
+    units = np.sqrt(sandwich_root(geometry, geometry.least_squares, design.is_reported).variances())
+    least = SAME_DRAWS * units * typical_size(design.row_scale * design.y)
+    spreads = []
+    for betas in drawn:
+        root = (betas - betas.mean(axis=0)) / math.sqrt(len(betas) - 1)
+        rounding = exact_fits.ROUNDING * np.abs(betas).max(axis=0)
+        spreads.append(
+            Spread([Root(root)], [1.0], np.linalg.norm(root, axis=0) <= least + rounding)
+        )
+    return spreads
+
+
+def _by_bootstrap(
+    design: Design,
+    solver: Solver,
+    fits: list[Residuals],
+    refits: list[Refits | None],
+    draws: Draws,
+    notes: Notes,
+) -> Uncertainty:
+    originals = [
+        Original(fit.tau, vertex, _fitted_errors(design, fit))
+        for fit, vertex in zip(fits, refits, strict=True)
+    ]
+    drawn = bootstrap(design, solver, originals, draws)
+    factors = np.ones((len(fits), len(fits)))
+    covariance = _covariance(design, fits, _from_draws(design, drawn), factors, "boot", notes)
+    origin = design.coefficients(np.zeros(len(design.names)))[design.is_reported]
+    return Uncertainty(covariance, draws=drawn + origin)
+
+
+def _by_sandwich(
+    design: Design,
+    fits: list[Residuals],
+    se: str,
+    betas: dict[float, Floats],
+    sign: float,
+    notes: Notes,
+) -> Uncertainty:
+    taus = [fit.tau for fit in fits]
+    spreads = []
+    n_flat = []
+    for fit in fits:
+        f = _densities(design, fit, se, betas, sign)
+        spreads.append(_sandwich(design, fit, f))
+        n_flat.append(design.count(f == 0))
     if se == "nid":
-        wanted |= {tau + side * densities.bandwidth(tau, n) for tau in taus for side in (-1, 1)}
-    solver, order = Solver(design.X, design.y, design.has_intercept, design.weights), sorted(wanted)
-    betas, refits = solver(
-        [Quantile(tau) for tau in order], se == "boot" and not design.geometry.absorbs
-    )
-    fits = dict(zip(order, betas, strict=True))
+        note_flat_rows(taus, n_flat, design.n_rows, notes)
+    factors = np.ones((len(taus), len(taus)))
+    if design.dependence.is_independent:
+        factors = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    return Uncertainty(_covariance(design, fits, spreads, factors, se, notes))
+
+
+def _covariance(
+    design: Design,
+    fits: list[Residuals],
+    spreads: list[Spread],
+    factors: Floats,
+    se: str,
+    notes: Notes,
+) -> Floats | JointCovariance:
+    is_singular = np.array([spread.is_unknown for spread in spreads])
+    is_unknown = judge(design, fits, is_singular, se, notes)
+    roots = [spread.roots for spread in spreads]
+    return joint_covariance(roots, spreads[0].signs, factors, is_unknown, notes)
+
+
+def _by_ranks(design: Design, fits: list[Residuals], notes: Notes) -> Uncertainty:
+    ranks = RankTests(design, [fit.tau for fit in fits], notes)
+    warn_of_ties(design, fits, notes)
+    size = len(fits) * int(design.is_reported.sum())
+    return Uncertainty(np.broadcast_to(np.nan, (size, size)), ranks=ranks)
+
+
+def estimate(
+    design: Design, taus: list[float], se: str, draws: Draws, noncrossing: bool
+) -> Estimates:
+    """The errors are always those of the separate fits (Bondell, Reich and Wang, 2010)."""
+    notes = Notes()
+    wanted = list(taus)
+    se = advice.choose_method(design, se, notes)
+    if se == "nid":
+        n = design.n_rows
+        wanted += [tau + side * densities.bandwidth(tau, n) for tau in taus for side in (-1, 1)]
+    solver = Solver(design.X, design.y, design.has_intercept, design.weights)
+    found, refits = solver.quantiles(wanted, se == "boot" and not design.geometry.absorbed)
+    betas = {tau: _at_vertex(design, beta) for tau, beta in zip(wanted, found, strict=True)}
+    fits = [_residuals(design, tau, betas[tau]) for tau in taus]
     if se == "boot":
-        originals = [
-            Original(tau, refits[order.index(tau)], _fitted_errors(design, tau, fits[tau]))
-            for tau in taus
-        ]
-        found = bootstrap(design, solver, originals, draws)
-        spreads = [
-            _from_draws(design, tau, each, notes) for tau, each in zip(taus, found, strict=True)
-        ]
+        uncertainty = _by_bootstrap(design, solver, fits, refits, draws, notes)
+    elif se == "rank":
+        uncertainty = _by_ranks(design, fits, notes)
     else:
-        spreads = [_sandwich(design, tau, se, fits, notes) for tau in taus]
-    root = np.hstack([design.moved_back(spread.root) for spread in spreads])
-    covariance, size = root.T @ root, len(spreads[0].is_unknown)
-    if se not in ("boot", "cluster"):
-        covariance *= np.kron(
-            np.minimum.outer(taus, taus) - np.outer(taus, taus), np.ones((size, size))
+        uncertainty = _by_sandwich(design, fits, se, betas, solver.sign, notes)
+
+    coefficients = np.array([betas[tau] for tau in taus])
+    n_crossed = _count_crossed(design, fits)
+    if noncrossing and n_crossed:
+        coefficients = solver.without_crossing(taus, coefficients)
+        notes.append(
+            f"The quantiles are fitted jointly, since apart they cross in {counted(n_crossed, 'row')}. "
+            "The errors are those of the separate fits."
         )
-    is_unknown = np.array([spread.is_unknown for spread in spreads])
-    if design.origin.any():
-        is_unknown[:, 0] |= (is_unknown & (design.origin != 0)).any(axis=1)
-    covariance[is_unknown.ravel()] = covariance[:, is_unknown.ravel()] = np.nan
-    betas = np.array([fits[tau] for tau in taus])
-    return Estimates(betas, design.y - (design.X @ betas.T).T, covariance, notes)
+    elif n_crossed:
+        notes.append(
+            f"The quantiles cross in {n_crossed:,} of {design.n_rows:,} rows. noncrossing=True keeps them in order."
+        )
+    residuals = design.y - (design.X @ coefficients.T).T
+    return Estimates(coefficients, residuals, uncertainty, se, notes, solver.gap)
+
+
+def _count_crossed(design: Design, fits: list[Residuals]) -> int:
+    is_crossed = np.zeros(len(design.y), np.bool_)
+    for lower, upper in pairwise(sorted(fits, key=lambda fit: fit.tau)):
+        is_crossed |= upper.u - lower.u > lower.zero + upper.zero
+    return design.count(is_crossed)

@@ -50,3 +50,10 @@ def check_flag(name: str, value: Any) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    """As in joblib, −1 is one thread for each core, and −2 one fewer."""
+    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer, not {n_jobs!r}")
+    return None if n_jobs is None else int(n_jobs)

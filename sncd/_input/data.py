@@ -15,12 +15,11 @@ from numpy.typing import NDArray
 from sncd._input import storage
 from sncd._input.frames import CONVERT, ENCODE, column_names, frame_values
 from sncd._kernels.arrays import Floats
-from sncd._kernels.scaling import SMALLEST
+from sncd._kernels.scaling import LARGEST, SMALLEST
 from sncd._output.messages import counted
 
 Matrix = Any  # a NumPy array of a real type, or a SciPy sparse matrix
 NUMERIC_KINDS = "biuf"
-LARGEST = 1e150  # squares must not overflow
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,11 @@ class Data:
     names: tuple[Any, ...] | None
     stored: Matrix | None = None  # X as the solver should hold it, if not as given
     observed: Floats | None = None  # y itself, if there is an offset
+    source: Any = None  # a `formulas.features.Source`, if it came from a formula
+
+    @property
+    def encoder(self) -> Any:
+        return None if self.source is None else self.source.encoder
 
     @property
     def response(self) -> Floats:
@@ -52,7 +56,8 @@ def is_sparse(X: Any) -> bool:
 
 def as_matrix(X: Any) -> Matrix:
     """Check the shape and type of X, but not yet its values."""
-    names, X = column_names(X), frame_values(X)
+    names = column_names(X)
+    X = frame_values(X)
     if is_sparse(X):
         if X.dtype.kind not in NUMERIC_KINDS:
             raise ValueError(f"X must hold real numbers, not {X.dtype}")
@@ -93,7 +98,8 @@ def check_data(
 ) -> Data:
     """Check everything that `as_matrix` left. X may be converted between dense and sparse."""
     n = X.shape[0]
-    response, observed = check_vector("y", y, n, "row"), None
+    response = check_vector("y", y, n, "row")
+    observed = None
     if offset is not None:
         response, observed = response - check_by_row("offset", offset, n), response
     largest = int(np.argmax(response) if response.max() > -response.min() else np.argmin(response))
@@ -102,20 +108,23 @@ def check_data(
         raise ValueError(
             f"{name} has {response[largest]:g} at row {largest}, too large or too small to square: rescale y"
         )
-    weights = None
-    if sample_weight is not None:
-        weights = check_by_row("sample_weight", sample_weight, n)
-        check_not_negative("sample_weight", weights)
-        if not weights.any():
-            raise ValueError(
-                "sample_weight is zero for all rows: at least one weight must be positive"
-            )
+    weights = check_weights(sample_weight, n)
     if is_sparse(X):
         stored = storage.from_sparse(X) if may_convert else storage.as_columns(X)
     else:
         stored = storage.from_dense(X) if may_convert else X
     check_matrix_values(stored, names)
     return Data(X, response, weights, names, stored, observed)
+
+
+def check_weights(sample_weight: Any, n: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = check_by_row("sample_weight", sample_weight, n)
+    check_not_negative("sample_weight", weights)
+    if not weights.any():
+        raise ValueError("sample_weight is zero for all rows: at least one weight must be positive")
+    return weights
 
 
 def check_by_row(name: str, values: Any, n: int) -> Floats:
@@ -177,7 +186,7 @@ def check_numbers(name: str, values: Any, names: Sequence[Any] | None) -> NDArra
 def _remedy(cell: Any) -> str:
     if isinstance(cell, date | time | timedelta):
         return f": {CONVERT}"
-    return f": if the column holds labels, {ENCODE}" if isinstance(cell, str) else ""
+    return f": if the column is categorical, {ENCODE}" if isinstance(cell, str) else ""
 
 
 def check_finite(name: str, array: NDArray[Any], names: Sequence[Any] | None) -> None:

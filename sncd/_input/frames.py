@@ -17,22 +17,26 @@ def is_pandas(value: Any, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def _other_frame(X: Any) -> Any:
-    """Return a table of a library other than pandas, such as Polars or Arrow, or None."""
-    if is_pandas(X, "DataFrame") or not hasattr(type(X), "columns"):
+def read_frame(data: Any, argument: str = "X", may_collect: bool = False) -> Any:
+    """Return a pandas frame as it is, another library's through Narwhals, and otherwise None."""
+    if is_pandas(data, "DataFrame"):
+        return data
+    if not hasattr(type(data), "columns"):
         return None
     import narwhals
 
-    frame = narwhals.from_native(X, pass_through=True)
+    frame = narwhals.from_native(data, pass_through=True)
     if isinstance(frame, narwhals.LazyFrame):
-        raise ValueError(f"X is a lazy {type(X).__name__}: collect or compute it first")
+        if not may_collect:
+            raise ValueError(
+                f"{argument} is a lazy {type(data).__name__}: collect or compute it first"
+            )
+        return frame.collect()
     return frame if isinstance(frame, narwhals.DataFrame) else None
 
 
 def column_names(X: Any) -> Names | None:
-    if is_pandas(X, "DataFrame"):
-        return tuple(X.columns)
-    if (frame := _other_frame(X)) is not None:
+    if (frame := read_frame(X)) is not None:
         return tuple(frame.columns)
     labels = tuple(getattr(X, "columns", ()))
     # Some libraries keep the data itself under this name.
@@ -48,7 +52,7 @@ def frame_values(X: Any) -> Any:
             f"X must have 2 dimensions (rows, features), but is a {type(X).__name__}: "
             "for one feature use X.to_frame()"
         )
-    if (frame := _other_frame(X)) is None:
+    if (frame := read_frame(X)) is None:
         return X
     import narwhals
 
@@ -77,7 +81,8 @@ def _pandas_values(frame: Any) -> Any:
 def _sparse_values(frame: Any) -> Any:
     from scipy import sparse
 
-    rows, values = [], []
+    rows = []
+    values = []
     for _, column in frame.items():
         if is_pandas(column.dtype, "SparseDtype") and _is_zero(column.dtype.fill_value):
             rows.append(column.array.sp_index.to_int_index().indices)

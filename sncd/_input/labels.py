@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sncd._input.frames import Names, by_column, is_pandas
+from sncd._input.keys import is_missing_key
 from sncd._kernels.arrays import Ints
 from sncd._output.messages import counted
 
@@ -40,15 +41,10 @@ def _plain(labels: Iterable[Any]) -> Labels:
         raise ValueError(
             f"a label must be a number or text, not a list of columns: {ADVICE}"
         ) from error
-    missing = {label for label in distinct if _is_missing(label)}
+    missing = {
+        label for label in distinct if type(label) not in (int, str) and is_missing_key(label)
+    }
     return tuple(None if label in missing else label for label in values) if missing else values
-
-
-def _is_missing(label: Any) -> bool:
-    try:
-        return bool(label != label)
-    except TypeError:  # pandas' NA refuses to say
-        return True
 
 
 def labels_by_column(labels: Labels | dict[Any, Hashable], names: Names | None, p: int) -> Labels:

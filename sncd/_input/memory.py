@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -12,9 +13,28 @@ CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limi
 BYTES_PER_ROW_OR_COLUMN = 160  # the solvers' vectors
 
 
-@cache
 def memory_limit() -> float:
-    """Return the machine's or the container's memory in bytes, or infinity if it is unknown."""
+    """Return the bytes that this process may use, or infinity if that is unknown."""
+    return min(_machine_memory(), _address_space_left())
+
+
+def _address_space_left() -> float:
+    """Under `ulimit -v`, what is mapped already counts too."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit == resource.RLIM_INFINITY:
+        return math.inf
+    with suppress(OSError):
+        limit -= int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    return max(limit, 0)
+
+
+@cache
+def _machine_memory() -> float:
+    """A container may have less than its host."""
     limit = math.inf
     with suppress(AttributeError, ValueError, OSError):
         limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -22,6 +42,14 @@ def memory_limit() -> float:
         with suppress(ValueError, OSError):
             limit = min(limit, int(Path(path).read_text()))
     return limit
+
+
+def require_memory(needed: float, subject: str, advice: str = "") -> None:
+    if needed > (limit := memory_limit()):
+        raise MemoryError(
+            f"{subject} needs {needed / 1e9:,.1f} GB of memory, but there are "
+            f"{limit / 1e9:,.1f} GB. {advice}".strip()
+        )
 
 
 def check_memory(X: Matrix, n_lambdas: int, n_fits: int = 1) -> None:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sncd._input.checks import check_choice, check_count, check_flag, check_number
-from sncd._input.data import LARGEST, check_not_negative, check_vector
+from sncd._input.data import check_not_negative, check_vector
 from sncd._input.frames import Names, by_column, check_same_columns
 from sncd._input.solvers import SOLVERS
 from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.scaling import LARGEST
 from sncd._kernels.screening import RULES
 from sncd._output.messages import column_label, counted
 from sncd.path import Path
@@ -84,7 +85,8 @@ def _check_bounds(name: str, bounds: Any, names: Names | None, p: int, side: flo
 
 def _check_intervals(options: "Options", names: Names | None, p: int) -> None:
     floor, ceiling = options.given_bounds(p)
-    is_off_zero, factors = (floor > 0) | (ceiling < 0), options.penalty_factor
+    is_off_zero = (floor > 0) | (ceiling < 0)
+    factors = options.penalty_factor
     conflicts = {
         "lower_bounds is above upper_bounds": floor > ceiling,
         "an infinite penalty_factor asks for 0, which the bounds exclude": is_off_zero

@@ -7,14 +7,16 @@ from sncd._kernels.dispatch import State
 from sncd._kernels.model import UNLIMITED, Problem
 from sncd._kernels.paper.coordinate import new_coordinate
 from sncd._kernels.paper.sna import new_sna
-from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures, Outset
+from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures, PaperSetup
 from sncd.losses import Huber, Loss
 
 
 class Solver(NamedTuple):
     tol: float
     max_iter: int
-    new_state: Callable[[Problem, Outset], State] | None = None  # of one of the paper's algorithms
+    new_state: Callable[[Problem, PaperSetup], State] | None = (
+        None  # of one of the paper's algorithms
+    )
     departures: Departures = ALL_DEPARTURES
     screens: bool = True
     may_diverge: bool = False

@@ -7,7 +7,8 @@ import numpy as np
 SMALL = 200_000  # entries; below this, converting costs more than it can save
 SCATTER_COST = 3  # of a stored value, against a dense one
 SPARSE_SHARE = 0.7  # of the dense cost, below which sparse storage wins
-SAMPLED_ROWS, SAMPLED_COLUMNS = 64, 200
+SAMPLED_ROWS = 64
+SAMPLED_COLUMNS = 200
 BLOCK = 2**18  # entries searched at a time, so that the mask stays in cache
 
 
@@ -24,7 +25,8 @@ def as_columns(X: Any) -> Any:
 
 def from_sparse(X: Any) -> Any:
     """A matrix that is mostly nonzero takes hardly more memory as an array."""
-    matrix, (n, p) = as_columns(X), X.shape
+    matrix = as_columns(X)
+    n, p = X.shape
     is_kept = n * p < SMALL or _is_cheaper_sparse(np.diff(matrix.indptr), n)
     return matrix if is_kept else matrix.toarray(order="F")
 
@@ -49,8 +51,11 @@ def _by_rows(X: Any) -> Any:
     from scipy import sparse
 
     n, p = X.shape
-    height, kind = max(1, BLOCK // p), np.int32 if X.size < 2**31 else np.int64
-    values, columns, counts = [], [], []
+    height = max(1, BLOCK // p)
+    kind = np.int32 if X.size < 2**31 else np.int64
+    values = []
+    columns = []
+    counts = []
     for top in range(0, n, height):
         block = X[top : top + height].ravel()
         places = np.flatnonzero(block != 0)

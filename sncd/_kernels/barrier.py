@@ -57,7 +57,9 @@ def centre(boxes: Boxes, mu: float) -> None:
     """Put u and the multipliers near the central path for `r`. The rooms come in as at u = 0."""
     for i in range(len(boxes.r)):
         gamma, tilt = (boxes.gamma, boxes.tilt) if i < boxes.n else (0.0, 0.0)
-        upper, lower, r = boxes.room_above[i], -boxes.room_below[i], boxes.r[i]
+        upper = boxes.room_above[i]
+        lower = -boxes.room_below[i]
+        r = boxes.r[i]
         bound, share = (upper, 1.0 + tilt) if r > 0.0 else (-lower, 1.0 - tilt)
         aim = share * mu
         beyond = abs(r) - gamma * bound
@@ -69,7 +71,8 @@ def centre(boxes: Boxes, mu: float) -> None:
         u = boxes.u[i] = bound - near if r > 0.0 else near - bound
         high, low = (1.0 + tilt) * mu / above, (1.0 - tilt) * mu / below
         unmet = r - gamma * u - high + low
-        boxes.room_above[i], boxes.room_below[i] = above, below
+        boxes.room_above[i] = above
+        boxes.room_below[i] = below
         boxes.high[i], boxes.low[i] = high + max(unmet, 0.0), low + max(-unmet, 0.0)
         boxes.du[i] = boxes.d_high[i] = boxes.d_low[i] = 0.0
 
@@ -108,7 +111,8 @@ def find_step(boxes: Boxes) -> tuple[float, float]:
         du[i] = boxes.weight[i] * (_slack(boxes, i) - boxes.exchange[i])
     for_u = for_rest = 0
     for i in range(len(du)):
-        up, down = du[i] / boxes.room_above[i], -du[i] / boxes.room_below[i]
+        up = du[i] / boxes.room_above[i]
+        down = -du[i] / boxes.room_below[i]
         d_high[i] += high[i] * (up - 1.0)
         d_low[i] += low[i] * (down - 1.0)
         for_u = max(for_u, _ordered(up), _ordered(down))

@@ -29,7 +29,8 @@ class _Folders:
     """One kernel's files: written to the first writable folder, and read from read-only ones too."""
 
     def __init__(self, function: Any, name: str) -> None:
-        self.writable, self._read_only = None, []
+        self.writable = None
+        self._read_only = []
         for locator in (CHOSEN, BESIDE_SOURCE, USERS_OWN)[not config.CACHE_DIR :]:
             folder = locator(function, inspect.getfile(function)).get_cache_path()
             # The digest in the name stands for the source's date, which images do not keep.
@@ -73,7 +74,8 @@ class DiskCache(FunctionCache):
 
     def __init__(self, function: Any, announces: bool) -> None:
         super().__init__(function)
-        self._cache_file, self._announces = _Folders(function, self._impl.filename_base), announces
+        self._cache_file = _Folders(function, self._impl.filename_base)
+        self._announces = announces
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -26,11 +26,11 @@ def relative_gap(
     problem: Problem,
     point: Point,
     columns: Ints,
-    level: float,
+    strength: float,
     scratch: tuple[Floats, Ints, Floats],
 ) -> tuple[float, float]:
     r, support, values = scratch
-    return certificate.relative_gap(problem, point, columns, level, r, support, values)
+    return certificate.relative_gap(problem, point, columns, strength, r, support, values)
 
 
 @entry

@@ -16,7 +16,7 @@ FEASIBILITY = 1e-13
 RESIDUAL_ROUNDING = 16 * EPSILON
 MAX_CANCELLATION = 1e4  # huge coefficients must not excuse a poor fit as rounding
 FLOOR_GAP = 1e-10
-STEEP = 1e300  # the curvature at a kink; infinity times a zero residual would be NaN
+KINK_CURVATURE = 1e300  # the curvature at a kink; infinity times a zero residual would be NaN
 
 
 @kernel
@@ -39,7 +39,7 @@ def _row_terms(
 ) -> tuple[float, float, float, float]:
     """Return the loss, its Fenchel gap to shrink · u, its slopes' squared norm, and the capped loss."""
     gamma, root_weight = problem.gamma, problem.root_weight
-    curvature = STEEP if is_quantile(problem) else 1.0 / gamma
+    curvature = KINK_CURVATURE if is_quantile(problem) else 1.0 / gamma
     loss = excess = slopes = capped = 0.0
     for i in range(len(r)):
         best = clip(
@@ -55,29 +55,31 @@ def _row_terms(
 
 @kernel
 def column_terms(
-    problem: Problem, point: Point, columns: Ints, level: float, shrink: float, allowance: float
+    problem: Problem, point: Point, columns: Ints, strength: float, shrink: float, allowance: float
 ) -> tuple[float, float]:
     """Return the penalty and its Fenchel gap to shrink · c."""
     total = excess = 0.0
     for j in columns:
-        l1, l2 = level * problem.l1[j], level * problem.l2[j]
+        l1, l2 = strength * problem.l1[j], strength * problem.l2[j]
         total += penalty.value(point.beta[j], l1, l2)
-        c, room = shrink * point.c[j], penalty.room(problem.bounds, j, point.c[j])
+        c = shrink * point.c[j]
+        room = penalty.room(problem.bounds, j, point.c[j])
         excess += penalty.conjugate_gap(point.beta[j], c, l1, l2, room, allowance)
     return total, excess
 
 
 @spliced
 def shrink_factors(
-    problem: Problem, point: Point, columns: Ints, level: float, allowance: float
+    problem: Problem, point: Point, columns: Ints, strength: float, allowance: float
 ) -> tuple[float, float]:
     """Return what u must be multiplied by to be feasible, and to be so by the L1 term alone."""
     needed = strict = 1.0
     for j in columns:
-        l1, c = level * problem.l1[j], point.c[j]
+        l1 = strength * problem.l1[j]
+        c = point.c[j]
         if penalty.violation(problem.bounds, j, c, l1) > allowance:
             strict = min(strict, l1 / abs(c))
-            if level * problem.l2[j] == 0.0 and penalty.room(problem.bounds, j, c) == math.inf:
+            if strength * problem.l2[j] == 0.0 and penalty.room(problem.bounds, j, c) == math.inf:
                 needed = min(needed, l1 / abs(c))
     return needed, strict
 
@@ -85,7 +87,8 @@ def shrink_factors(
 @kernel
 def _rounding(problem: Problem, coef_sum: float, slopes: float) -> float:
     """Bound the change in the loss that rounding in the residuals can cause."""
-    y_norm, root_n = math.sqrt(dot(problem.y, problem.y)), math.sqrt(problem.total_weight)
+    y_norm = math.sqrt(dot(problem.y, problem.y))
+    root_n = math.sqrt(problem.total_weight)
     error = RESIDUAL_ROUNDING * (y_norm + min(root_n * coef_sum, MAX_CANCELLATION * y_norm))
     bound = error * root_n * max(problem.upper, -problem.lower)
     if not is_quantile(problem):
@@ -95,7 +98,7 @@ def _rounding(problem: Problem, coef_sum: float, slopes: float) -> float:
 
 @kernel
 def _gap_of_moved_rows(problem: Problem, r: Floats, u: Floats, shrink: float) -> float:
-    """Bound the relative gap on the part of the objective that pulling in far rows removed."""
+    """Bound the relative gap on the part of the objective that clipping outliers removed."""
     worst = 0.0
     if problem.reach < math.inf:
         for i in range(len(r)):
@@ -123,18 +126,18 @@ def relative_gap(
     problem: Problem,
     point: Point,
     columns: Ints,
-    level: float,
+    strength: float,
     r: Floats,
     support: Ints,
     values: Floats,
 ) -> tuple[float, float]:
     """Do as `gap_with` for the elastic net. `columns` must hold every j with a violation too."""
     allowance = FEASIBILITY * largest_correlation(problem.total_weight, point.u)
-    needed, strict = shrink_factors(problem, point, columns, level, allowance)
-    total, first = column_terms(problem, point, columns, level, needed, allowance)
+    needed, strict = shrink_factors(problem, point, columns, strength, allowance)
+    total, first = column_terms(problem, point, columns, strength, needed, allowance)
     second = first
     if strict != needed:
-        second = column_terms(problem, point, columns, level, strict, allowance)[1]
+        second = column_terms(problem, point, columns, strength, strict, allowance)[1]
     terms = Terms(total, (needed, strict), (first, second))
     return gap_with(problem, point, columns, terms, r, support, values)
 
@@ -155,15 +158,19 @@ def gap_with(
     gaps of single rows and columns, each non-negative, so nothing large cancels. Leaves the
     residuals in r (n,), and overwrites `support` and `values` (p,).
     """
-    size, coef_sum = 0, 0.0
+    size = 0
+    coef_sum = 0.0
     for j in columns:
         if point.beta[j] != 0.0:
             support[size], values[size] = j, -point.beta[j]
-            size, coef_sum = size + 1, coef_sum + abs(point.beta[j])
+            size = size + 1
+            coef_sum = coef_sum + abs(point.beta[j])
     copy_scaled(r, 1.0, problem.y)
     add_columns(r, problem.X, support[:size], values)
 
-    excess, moved, capped = math.inf, 0.0, 0.0
+    excess = math.inf
+    moved = 0.0
+    capped = 0.0
     for attempt in range(2):
         shrink, column_excess = terms.shrinks[attempt], terms.excesses[attempt]
         loss, row_excess, slopes, capped = _row_terms(problem, r, point.u, shrink)

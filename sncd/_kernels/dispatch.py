@@ -29,16 +29,16 @@ def solve(
     problem: Problem,
     point: Point,
     eligible: Eligible,
-    level: float,
+    strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
     """Minimize over the eligible columns, and return the status and the number of steps.
 
     `point.c` is current on the eligible columns before and after. `attempt` counts the certificates
-    that failed at this level. Overwrites `state`, `point`, `eligible.is_active` and `.scratch`.
+    that failed at this strength. Overwrites `state`, `point`, `eligible.is_active` and `.scratch`.
     """
-    return _SOLVERS[type(state)](state, problem, point, eligible, level, attempt, control)
+    return _SOLVERS[type(state)](state, problem, point, eligible, strength, attempt, control)
 
 
 @chooses_for(solve)

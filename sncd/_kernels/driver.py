@@ -1,4 +1,4 @@
-"""The loop over λ that all solvers share: screen, solve, check, certify, record."""
+"""The loop over λ of the active sets and the paper's solvers: screen, solve, check, certify, record."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,9 @@ from sncd._kernels import screening, work
 from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.certificate import relative_gap
 from sncd._kernels.dispatch import State, solve
-from sncd._kernels.jit import entry, slow_entry, spliced, variable
+from sncd._kernels.jit import entry, kernel, slow_entry, spliced, variable
 from sncd._kernels.linalg.columns import is_dense
+from sncd._kernels.linalg.vectors import copy_scaled
 from sncd._kernels.model import Control, Point, Problem, Status
 from sncd._kernels.screening import Eligible, Screen
 
@@ -19,12 +20,13 @@ HIDDEN = -1
 class Plan(NamedTuple):
     """Which λ to solve, and what ends the path."""
 
-    levels: Floats  # nλ, falling; infinity asks for the fit of the unpenalized columns alone
+    strengths: Floats  # nλ, falling
     slots: Ints  # where each solution goes in the output; HIDDEN if it only leads to the next
     must_certify: bool
     max_features: int
-    allowance: float = math.inf  # of work, for each λ after the first, with its hidden levels
-    pause: float = math.inf  # no level is begun once the meter's total is past this
+    allowance: float = math.inf  # of work, for each λ after the first, with its hidden strengths
+    pause: float = math.inf  # no strength is begun once the meter's total is past this
+    is_null_fit: bool = False  # only the unpenalized columns may be used
 
 
 class Solutions(NamedTuple):
@@ -44,10 +46,22 @@ class Solutions(NamedTuple):
     is_used: Flags  # (p,) whether column j was ever recorded as nonzero
 
 
+@kernel
+def keep_if_best(
+    out: Solutions, slot: int, best: Floats, beta: Floats, gap: float, loss: float, is_first: bool
+) -> None:
+    """A retry can end worse than the try before it. Keep the best one that lacks a certificate."""
+    if is_first or gap < out.gaps[slot] or math.isnan(out.gaps[slot]):
+        out.gaps[slot] = gap
+        out.losses[slot] = loss
+        copy_scaled(best, 1.0, beta)
+
+
 @entry
 def record(out: Solutions, slot: int, beta: Floats, columns: Ints) -> int:
     """Write the solution, whose nonzeros lie in `columns`, and count its nonzero features."""
-    count, intercept = 0, 0.0
+    count = 0
+    intercept = 0.0
     for j in columns:
         if beta[j] != 0.0:
             intercept += beta[j] * out.offset[j]
@@ -60,7 +74,7 @@ def record(out: Solutions, slot: int, beta: Floats, columns: Ints) -> int:
 
 
 @spliced
-def paying_slot(plan: Plan, step: int) -> int:
+def next_output_slot(plan: Plan, step: int) -> int:
     """Return the slot of the λ that this step is, or leads to."""
     while plan.slots[step] == HIDDEN:
         step += 1
@@ -96,6 +110,7 @@ def follow_path(
     state: State,
     problem: Problem,
     point: Point,
+    best: Floats,
     eligible: Eligible,
     screen: Screen,
     plan: Plan,
@@ -108,29 +123,39 @@ def follow_path(
     """Solve from step `first` on. Return the step that needs the caller, or the end, and why.
 
     Overwrites all but `problem`, `plan` and `control`'s settings. r (n,) and `support` (p,) are scratch.
+    If an exact solver stops at a λ that it could not certify, `best` (p,) is the β that it recorded there.
     """
-    limit, meter = control.limit, control.meter
-    for step in range(first, len(plan.levels)):
+    limit = control.limit
+    meter = control.meter
+    is_null = plan.is_null_fit
+    for step in range(first, len(plan.strengths)):
         if step > first and work.spent(meter) > plan.pause:
             return step, Status.PAUSED
-        slot, is_null = plan.slots[step], plan.levels[step] == math.inf
-        screening.choose_eligible(problem, point, eligible, screen, plan.levels[step])
-        level = 0.0 if is_null else plan.levels[step]
+        slot, strength = plan.slots[step], plan.strengths[step]
+        if is_null:
+            screening.choose_unpenalized(problem, eligible)
+        else:
+            screening.choose_eligible(problem, point, eligible, screen, strength)
         # The scan must find what the next λ's rule will keep, before that rule's M is known.
-        following = plan.levels[min(step + 1, len(plan.levels) - 1)]
+        following = plan.strengths[min(step + 1, len(plan.strengths) - 1)]
         multiplier = screen.max_multiplier if screen.reads_all else screen.multiplier[0]
-        floor = 0.0 if is_null else screening.rule_threshold(screen, multiplier, level, following)
+        floor = (
+            0.0 if is_null else screening.rule_threshold(screen, multiplier, strength, following)
+        )
 
-        n_iter, n_violations, attempt, gap = 0, 0, variable(0), math.inf
+        n_iter = 0
+        n_violations = 0
+        attempt = variable(0)
+        is_best_kept = False
         while True:
             budget = Control(control.max_iter - n_iter, control.tol, control.stop, meter, limit)
-            status, taken = solve(state, problem, point, eligible, level, attempt, budget)
+            status, taken = solve(state, problem, point, eligible, strength, attempt, budget)
             n_iter += taken
             n_read = screen.n_read[0]
             screening.scan(problem, point, eligible, screen, floor)
             _count_scan(meter, problem, screen, screen.n_read[0] - n_read + eligible.size[0])
             if status == Status.SOLVED and not is_null:
-                admitted = screening.admit_violators(problem, point, eligible, screen, level)
+                admitted = screening.admit_violators(problem, point, eligible, screen, strength)
                 n_violations += admitted
                 if admitted:
                     continue
@@ -139,27 +164,30 @@ def follow_path(
             if slot == HIDDEN:
                 break
             checked = screening.members(eligible) if is_null else screen.near[: screen.n_near[0]]
-            gap, out.losses[slot] = relative_gap(
-                problem, point, checked, level, r, support, eligible.scratch
+            gap, loss = relative_gap(
+                problem, point, checked, strength, r, support, eligible.scratch
             )
-            if (
-                not plan.must_certify
-                or status != Status.SOLVED
-                or gap <= control.tol
-                or attempt == MAX_RETRIES
-            ):
+            is_best_kept = plan.must_certify and not gap <= control.tol
+            if not is_best_kept:
+                out.gaps[slot] = gap
+                out.losses[slot] = loss
+                break
+            keep_if_best(out, slot, best, point.beta, gap, loss, attempt == 0)
+            if status != Status.SOLVED or attempt == MAX_RETRIES:
                 break
             attempt += 1
-        screening.update_trend(problem, point, screen, level)
+        screening.update_trend(problem, point, screen, strength)
 
-        out.n_iter[paying_slot(plan, step)] += n_iter
+        out.n_iter[next_output_slot(plan, step)] += n_iter
         if slot != HIDDEN:
-            out.gaps[slot], out.n_violations[slot] = gap, n_violations
-            out.n_scanned[slot], screen.n_read[0] = screen.n_read[0], 0
-            n_features = record(out, slot, point.beta, screening.members(eligible))
+            out.n_violations[slot] = n_violations
+            out.n_scanned[slot] = screen.n_read[0]
+            screen.n_read[0] = 0
+            beta = best if is_best_kept else point.beta
+            n_features = record(out, slot, beta, screening.members(eligible))
             status = conclude(plan, out, slot, status, n_features, control.tol)
         if status != Status.SOLVED:
             return step, status
         if slot != HIDDEN:
             limit = work.spent(meter) + plan.allowance
-    return len(plan.levels), Status.SOLVED
+    return len(plan.strengths), Status.SOLVED

@@ -25,11 +25,15 @@ from sncd._kernels.sweeps import (
     stopped_move,
 )
 
-MAX_GRADIENT_STEPS, REDUCTION = 50, 0.03  # in a round; rows change zone, so more would be wasted
+MAX_GRADIENT_STEPS = 50  # in a round; rows change zone, so more would be wasted
+REDUCTION = 0.03  # of the residual, at which conjugate gradients stop
 # These are shares of a column's `stiffness`.
-LEAST_CURVATURE, LEAST_PRECONDITIONER = 0.1, 0.01
-FIRST_DAMPING, LEAST_DAMPING = 0.01, 1e-9
-LOOSEN, TIGHTEN = 0.3, 5.0  # the damping, after a full step and for each halving
+LEAST_CURVATURE = 0.1
+LEAST_PRECONDITIONER = 0.01
+FIRST_DAMPING = 0.01
+LEAST_DAMPING = 1e-9
+LOOSEN = 0.3  # multiplies the damping after a full step
+TIGHTEN = 5.0  # multiplies it for each halving
 
 
 class HuberSweeps(NamedTuple):
@@ -71,13 +75,19 @@ def _above_tangent(problem: Problem, i: int | np.uint32, u: float, r: float) -> 
 
 
 @kernel
-def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, level: float) -> None:
+def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, strength: float) -> None:
     """Take a Newton step in one coordinate, or the parabola's step if that one would climb."""
-    x, rows, r, u = stored(problem.X, j), stored_rows(problem.X, j), state.r, point.u
-    beta, c, curvature, stiffness = point.beta[j], 0.0, 0.0, 0.0
+    x = stored(problem.X, j)
+    rows = stored_rows(problem.X, j)
+    r = state.r
+    u = point.u
+    beta = point.beta[j]
+    c = 0.0
+    curvature = 0.0
+    stiffness = 0.0
     for t in range(len(x)):
         c += x[t] * u[np.uint32(rows[t])]
-    if beta == 0.0 and penalty.violation(problem.bounds, j, c, level * problem.l1[j]) <= 0.0:
+    if beta == 0.0 and penalty.violation(problem.bounds, j, c, strength * problem.l1[j]) <= 0.0:
         return
     # The zone's middle, and 1 over half the width of the box. Least squares has neither.
     inverse = 2.0 / (problem.upper - problem.lower)
@@ -90,15 +100,16 @@ def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, level: fl
         )
         curvature += x[t] * x[t] * _is_inside(problem, i, u[i])
     curvature = max(curvature / problem.gamma, LEAST_CURVATURE * stiffness)
-    new = coordinate_minimum(problem, j, beta, c, curvature, level)
-    rise = -c * (new - beta) + _convex_rise(problem, j, beta, new, level)
+    new = coordinate_minimum(problem, j, beta, c, curvature, strength)
+    rise = -c * (new - beta) + _convex_rise(problem, j, beta, new, strength)
     for t in range(len(x)):
         i = np.uint32(rows[t])
         rise += _above_tangent(problem, i, u[i], r[i] - (new - beta) * x[t])
     if rise > 0.0:
-        new = coordinate_minimum(problem, j, beta, c, stiffness, level)
-    point.beta[j], state.stiffness[j] = new, stiffness
-    reweight(problem, state.concave, j, new, level)
+        new = coordinate_minimum(problem, j, beta, c, stiffness, strength)
+    point.beta[j] = new
+    state.stiffness[j] = stiffness
+    reweight(problem, state.concave, j, new, strength)
     for t in range(len(x)):
         i = np.uint32(rows[t])
         r[i] -= (new - beta) * x[t]
@@ -106,18 +117,21 @@ def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, level: fl
 
 
 @inlined
-def _convex_rise(problem: Problem, j: int, beta: float, new: float, level: float) -> float:
+def _convex_rise(problem: Problem, j: int, beta: float, new: float, strength: float) -> float:
     before, after = abs(beta), abs(new)
     slope = penalty.slope(0.5 * (after + before), 1.0, problem.l1[j], problem.l2[j])
-    return level * (after - before) * slope
+    return strength * (after - before) * slope
 
 
 @kernel
 def _load_system(
-    state: HuberSweeps, problem: Problem, point: Point, level: float, damping: float
+    state: HuberSweeps, problem: Problem, point: Point, strength: float, damping: float
 ) -> tuple[int, int]:
     """Set up the Newton system with the signs fixed. Return its columns and its rows."""
-    zone, n_rows, size, end = state.zone, 0, 0, 0
+    zone = state.zone
+    n_rows = 0
+    size = 0
+    end = 0
     for i in range(len(point.u)):
         is_inside = _is_inside(problem, i, point.u[i])
         state.place[i] = n_rows if is_inside else -1
@@ -125,16 +139,18 @@ def _load_system(
     for j, beta in enumerate(point.beta):
         if not is_moving(problem, j, beta):
             continue
-        x, rows, zone.start[j] = stored(problem.X, j), stored_rows(problem.X, j), end
+        x = stored(problem.X, j)
+        rows = stored_rows(problem.X, j)
+        zone.start[j] = end
         for t in range(len(x)):
             zone.values[end], zone.rows[end] = x[t], state.place[np.uint32(rows[t])]
             end += zone.rows[end] >= 0
         zone.stop[j], stiffness = end, state.stiffness[j]
         slope = penalty.slope(beta, math.copysign(1.0, beta), problem.l1[j], problem.l2[j])
-        added = level * problem.l2[j] + damping * stiffness
+        added = strength * problem.l2[j] + damping * stiffness
         curvature = dot(stored(zone, j), stored(zone, j)) / problem.gamma
-        state.support[size], state.residual[size] = j, point.c[j] - level * slope
-        state.diagonal[size] = added - bend(problem, state.concave, j, beta, level)
+        state.support[size], state.residual[size] = j, point.c[j] - strength * slope
+        state.diagonal[size] = added - bend(problem, state.concave, j, beta, strength)
         state.preconditioner[size] = 1.0 / (curvature + added + LEAST_PRECONDITIONER * stiffness)
         size += 1
     return size, n_rows
@@ -149,7 +165,8 @@ def _solve_system(
     product, newton, z = state.product[:size], state.newton[:size], state.z[:n_rows]
     fill(newton, 0.0)
     fill(heading, 0.0)
-    enough, previous = max(REDUCTION**2 * dot(residual, residual), noise**2), math.inf
+    enough = max(REDUCTION**2 * dot(residual, residual), noise**2)
+    previous = math.inf
     for steps in range(MAX_GRADIENT_STEPS):
         if dot(residual, residual) <= enough:
             return steps
@@ -164,7 +181,8 @@ def _solve_system(
         for t, j in enumerate(support):
             product[t] = product[t] / gamma + state.diagonal[t] * heading[t]
             damped += damping * state.stiffness[j] * heading[t] ** 2
-        curvature, previous = dot(heading, product), squares
+        curvature = dot(heading, product)
+        previous = squares
         if not curvature > 0.0:  # a concave penalty outweighs the loss, so go some way downhill
             add_scaled(newton, squares / max(damped, -curvature), heading)
             return steps + 1
@@ -174,15 +192,19 @@ def _solve_system(
 
 
 @kernel
-def _descend(state: HuberSweeps, problem: Problem, point: Point, level: float, size: int) -> int:
+def _descend(state: HuberSweeps, problem: Problem, point: Point, strength: float, size: int) -> int:
     """Follow `newton` as far as the objective falls, and return how often the step was cut."""
-    support, trial, beta, r, z = state.support[:size], state.product, point.beta, state.r, state.z
+    support = state.support[:size]
+    trial = state.product
+    beta = point.beta
+    r = state.r
+    z = state.z
     step = 1.0
     for n_cuts in range(MAX_HALVINGS):
         rise = 0.0
         for t, j in enumerate(support):
-            trial[t] = stopped_move(problem, j, beta[j], step * state.newton[t], level)
-            rise += penalty_rise(problem, state.concave, j, beta[j], trial[t], level)
+            trial[t] = stopped_move(problem, j, beta[j], step * state.newton[t], strength)
+            rise += penalty_rise(problem, state.concave, j, beta[j], trial[t], strength)
             rise -= trial[t] * point.c[j]
         fill(z, 0.0)
         add_columns(z, problem.X, support, trial)
@@ -192,15 +214,15 @@ def _descend(state: HuberSweeps, problem: Problem, point: Point, level: float, s
             for t, j in enumerate(support):
                 beta[j] += trial[t]
             add_scaled(r, -1.0, z)
-            _follow_beta(state, problem, point, level)
+            _follow_beta(state, problem, point, strength)
             return n_cuts
         step *= 0.3
     return MAX_HALVINGS
 
 
 @kernel
-def _follow_beta(state: HuberSweeps, problem: Problem, point: Point, level: float) -> None:
-    reweight_all(problem, state.concave, point.beta, level)
+def _follow_beta(state: HuberSweeps, problem: Problem, point: Point, strength: float) -> None:
+    reweight_all(problem, state.concave, point.beta, strength)
     for i in range(len(state.r)):
         point.u[i] = _dual(problem, i, state.r[i])
 
@@ -225,40 +247,42 @@ def count_gradient_steps(counts: Floats, times: float, zone: work.Block) -> None
 
 @entry
 def minimize(
-    state: HuberSweeps, problem: Problem, point: Point, level: float, control: Control
+    state: HuberSweeps, problem: Problem, point: Point, strength: float, control: Control
 ) -> tuple[int, float, float]:
     """Overwrite the point and a concave penalty's l1. Return the steps, the gap and the capped loss.
 
     `r` must hold β's residuals.
     """
-    _follow_beta(state, problem, point, level)
-    n_steps, damping, order, c = 0, FIRST_DAMPING, state.order, state.product
-    everything, active = work.block_of(problem.X, order, len(state.r)), work.Block(0, 0, 0)
+    _follow_beta(state, problem, point, strength)
+    n_steps = 0
+    damping = FIRST_DAMPING
+    order = state.order
+    c = state.product
+    everything = work.block_of(problem.X, order, len(state.r))
+    active = work.Block(0, 0, 0)
     while True:
         for _ in range(min(SWEEPS_PER_ROUND, control.max_iter - n_steps)):
             n_steps += 1
             for j in order:
-                _visit(state, problem, point, j, level)
+                _visit(state, problem, point, j, strength)
         correlate(problem.X, order, point.u, c)
         for t, j in enumerate(order):
             point.c[j] = c[t]
-        gap, loss = relative_gap(problem, point, order, level, state.z, state.support, c)
+        gap, loss = relative_gap(problem, point, order, strength, state.z, state.support, c)
         count_rounds(control.meter.counts, 1.0, len(state.r), everything, active)
         is_stopped = n_steps >= control.max_iter or control.stop[0] or is_over_limit(control)
         if is_stopped or not control.tol < gap < math.inf:
             return n_steps, gap, loss
         # Below this, the steps would chase rounding along the null space of collinear dummies.
         noise = 0.1 * FEASIBILITY * largest_correlation(problem.total_weight, point.u)
-        size, n_rows = _load_system(state, problem, point, level, damping)
+        size, n_rows = _load_system(state, problem, point, strength, damping)
         taken = _solve_system(state, problem.gamma, size, n_rows, damping, noise)
-        n_steps, active = (
-            n_steps + taken,
-            work.block_of(problem.X, state.support[:size], len(state.r)),
-        )
+        n_steps = n_steps + taken
+        active = work.block_of(problem.X, state.support[:size], len(state.r))
         count_gradient_steps(
             control.meter.counts,
             1.0 * taken,
             work.block_of(state.zone, state.support[:size], n_rows),
         )
-        n_cuts = _descend(state, problem, point, level, size)
+        n_cuts = _descend(state, problem, point, strength, size)
         damping = clip(damping * (TIGHTEN**n_cuts if n_cuts else LOOSEN), LEAST_DAMPING, 1.0)

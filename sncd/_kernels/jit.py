@@ -58,7 +58,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(cast(Any, self), function)
-        self.py_func, self.targetoptions = function, OPTIONS | options
+        self.py_func = function
+        self.targetoptions = OPTIONS | options
         self._dispatcher: Any = None
 
     @property
@@ -83,7 +84,8 @@ class Entry(Kernel):
 
     def __init__(self, function: Callable[..., Any], announces: bool) -> None:
         super().__init__(function)
-        self.name, self._announces = f"{function.__module__}.{function.__name__}", announces
+        self.name = f"{function.__module__}.{function.__name__}"
+        self._announces = announces
         ENTRIES[self.name] = self
 
     def __call__(self, *arguments: Any) -> Any:

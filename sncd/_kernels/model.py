@@ -2,7 +2,7 @@
 
 Kernels minimize n times the paper's objective (1.1):
 
-    Σᵢ ℓᵢ(yᵢ − xᵢᵀβ) + level · Σⱼ (l1ⱼ |βⱼ| + l2ⱼ βⱼ²/2),        level = nλ,
+    Σᵢ ℓᵢ(yᵢ − xᵢᵀβ) + strength · Σⱼ (l1ⱼ |βⱼ| + l2ⱼ βⱼ²/2),        strength = nλ,
 
 with ℓᵢ(r) = max of (u·r − γu²/2) over lower · √wᵢ ≤ u ≤ upper · √wᵢ. Each βⱼ may have bounds.
 Rows of X and y are already multiplied by √wᵢ. The intercept is an unpenalized column, and
@@ -29,7 +29,8 @@ from sncd._kernels.work import Meter, spent
 UNLIMITED = 2**62
 # The kinds of loss: γ = 0; γ > 0 and a finite box, which need not be symmetric; and no box at all.
 KINKED, CLIPPED, QUADRATIC = range(3)
-NO_BOUNDS, NO_GROUPS = np.empty((0, 2)), np.empty(0, np.int64)
+NO_BOUNDS = np.empty((0, 2))
+NO_GROUPS = np.empty(0, np.int64)
 
 
 class Status(Enum):
@@ -44,7 +45,7 @@ class Status(Enum):
     OUT_OF_WORK = 8  # SNCD visited more values of X than its budget allows
     UNSETTLED = 9  # the weights of a concave penalty were still changing
     OVER_LIMIT = 10  # the work passed `Control.limit`; the solver can go on from where it is
-    PAUSED = 11  # the work passed `Plan.pause`, between two levels
+    PAUSED = 11  # the work passed `Plan.pause`, between two strengths
 
 
 class Problem(NamedTuple):
@@ -105,6 +106,11 @@ def is_quantile(problem: Problem) -> bool:
 
 def is_bounded(problem: Problem) -> bool:
     return len(problem.bounds) > 0
+
+
+def skew(problem: Problem) -> float:
+    """Return 2τ − 1, for a box of any width."""
+    return (problem.upper + problem.lower) / (problem.upper - problem.lower)
 
 
 def is_squared(problem: Problem) -> bool:

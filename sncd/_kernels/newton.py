@@ -17,7 +17,7 @@ from sncd._kernels.screening import Eligible, members, refresh_correlations
 
 # This share of ‖xⱼ‖² is added to the Hessian, so that a singular one yields its null direction.
 RIDGE = 1e-13
-STATIONARY = 2e-14  # share of ‖xⱼ‖‖u‖ below which a gradient is rounding
+ROUNDING_SLOPE = 2e-14  # share of ‖xⱼ‖‖u‖ below which a gradient is rounding
 SEARCH_TOLERANCE = 1e-2
 MAX_SEARCH_STEPS = 100
 MAX_IDLE_STEPS = 4
@@ -30,8 +30,8 @@ class Newton(NamedTuple):
     size: Ints  # (1,)
     sign: Floats  # (k,) 0 where the penalty has no kink
     gram: Floats  # (k, k) upper triangle of X_QAᵀ X_QA, Q the rows in the quadratic zone
-    factor: Floats  # (k, k) of gram + γ · level · l2
-    factored_level: Floats  # (1,) NaN once the factor is stale
+    factor: Floats  # (k, k) of gram + γ · strength · l2
+    factored_strength: Floats  # (1,) NaN once the factor is stale
     descent: Floats  # (k,) minus the gradient
     direction: Floats  # (k,)
     scratch: Floats  # (k,) any kernel here may overwrite it
@@ -52,7 +52,7 @@ def new_newton(problem: Problem, point: Point, capacity: int) -> Newton:
         sign=sign,
         gram=square_workspace(capacity),
         factor=square_workspace(capacity),
-        factored_level=np.zeros(1),
+        factored_strength=np.zeros(1),
         descent=descent,
         direction=direction,
         scratch=scratch,
@@ -64,8 +64,8 @@ def new_newton(problem: Problem, point: Point, capacity: int) -> Newton:
 
 
 @inlined
-def _diagonal(problem: Problem, level: float, j: int) -> float:
-    return problem.gamma * level * problem.l2[j] + RIDGE * problem.total_weight
+def _diagonal(problem: Problem, strength: float, j: int) -> float:
+    return problem.gamma * strength * problem.l2[j] + RIDGE * problem.total_weight
 
 
 @inlined
@@ -84,7 +84,8 @@ def _end_ahead(problem: Problem, state: Newton, t: int) -> float:
 @kernel
 def border_gram(problem: Problem, state: Newton, j: int) -> None:
     """Make column j the last active one. Leaves its entries of `gram` in `scratch`; overwrites `z`."""
-    size, masked = state.size[0], state.z
+    size = state.size[0]
+    masked = state.z
     state.active[size] = j
     state.size[0] += 1
     fill(masked, 0.0)
@@ -97,13 +98,14 @@ def border_gram(problem: Problem, state: Newton, j: int) -> None:
 
 
 @spliced
-def _activate(problem: Problem, state: Newton, level: float, j: int, sign: float) -> None:
+def _activate(problem: Problem, state: Newton, strength: float, j: int, sign: float) -> None:
     """Border `gram`, and `factor` if it is current, with column j."""
-    size, column = state.size[0], state.scratch
-    state.sign[size] = sign if level * problem.l1[j] > 0.0 else 0.0
+    size = state.size[0]
+    column = state.scratch
+    state.sign[size] = sign if strength * problem.l1[j] > 0.0 else 0.0
     border_gram(problem, state, j)
-    if state.factored_level[0] == level:
-        corner = column[size] + _diagonal(problem, level, j)
+    if state.factored_strength[0] == strength:
+        corner = column[size] + _diagonal(problem, strength, j)
         cholesky.append(state.factor, column[:size], corner, RIDGE * problem.total_weight)
 
 
@@ -113,7 +115,7 @@ def _deactivate(state: Newton, eligible: Eligible, position: int) -> None:
     size = state.size[0]
     eligible.is_active[state.active[position]] = False
     cholesky.remove_index(state.gram, size, position)
-    if not math.isnan(state.factored_level[0]):
+    if not math.isnan(state.factored_strength[0]):
         cholesky.delete(state.factor, size, position, state.scratch)
     for t in range(position, size - 1):
         state.active[t], state.sign[t] = state.active[t + 1], state.sign[t + 1]
@@ -122,46 +124,47 @@ def _deactivate(state: Newton, eligible: Eligible, position: int) -> None:
 
 @kernel
 def _worst_violator(
-    problem: Problem, point: Point, eligible: Eligible, level: float, worst: float
+    problem: Problem, point: Point, eligible: Eligible, strength: float, worst: float
 ) -> int:
     chosen = -1
     for j in members(eligible):
-        l1, l2 = level * problem.l1[j], level * problem.l2[j]
+        l1, l2 = strength * problem.l1[j], strength * problem.l2[j]
         violation = penalty.rate_of_release(problem.bounds, j, point.beta[j], point.c[j], l1, l2)
         if violation > worst and not eligible.is_active[j]:
-            chosen, worst = j, violation
+            chosen = j
+            worst = violation
     return chosen
 
 
 @kernel
-def _load_descent(problem: Problem, point: Point, state: Newton, level: float) -> float:
+def _load_descent(problem: Problem, point: Point, state: Newton, strength: float) -> float:
     """Fill `descent` from c, and return its largest entry."""
     largest = 0.0
     for t in range(state.size[0]):
         j = state.active[t]
         slope = penalty.slope(point.beta[j], state.sign[t], problem.l1[j], problem.l2[j])
-        state.descent[t] = point.c[j] - level * slope
+        state.descent[t] = point.c[j] - strength * slope
         largest = max(largest, abs(state.descent[t]))
     return largest
 
 
 @spliced
 def _find_direction(
-    problem: Problem, point: Point, eligible: Eligible, state: Newton, level: float
+    problem: Problem, point: Point, eligible: Eligible, state: Newton, strength: float
 ) -> None:
     """Fill `direction`, dropping the coefficients that it would move off their piece at once."""
-    if state.factored_level[0] != level:
+    if state.factored_strength[0] != strength:
         diagonal = state.direction[: state.size[0]]
         for t in range(len(diagonal)):
-            diagonal[t] = _diagonal(problem, level, state.active[t])
+            diagonal[t] = _diagonal(problem, strength, state.active[t])
         cholesky.factorize(
             state.factor, state.gram, diagonal, RIDGE * problem.total_weight, state.scratch
         )
-        state.factored_level[0] = level
+        state.factored_strength[0] = strength
     size = -1
     while size != state.size[0]:
         size = state.size[0]
-        _load_descent(problem, point, state, level)
+        _load_descent(problem, point, state, strength)
         for t in range(size):
             state.direction[t] = problem.gamma * state.descent[t]
         cholesky.solve(state.factor, state.direction[:size])
@@ -182,7 +185,10 @@ def _search(
     rounding: float,
 ) -> float:
     """Return the step in (0, limit] where the slope, at first −rate, has all but vanished."""
-    r, z, root_weight, inverse = state.r, state.z, problem.root_weight, 1.0 / problem.gamma
+    r = state.r
+    z = state.z
+    root_weight = problem.root_weight
+    inverse = 1.0 / problem.gamma
     low, high = 0.0, math.inf
     step = min(1.0, limit)
     reach = 4.0 * math.sqrt(dot(r, r) / dot(z, z))  # a null direction is of no useful length
@@ -215,7 +221,10 @@ def move_rows(problem: Problem, u: Floats, state: Newton, step: float, least_piv
 
     Reads `z`, then overwrites it. `least_pivot` is as in `cholesky.update`.
     """
-    r, z, root_weight, inverse = state.r, state.z, problem.root_weight, 1.0 / problem.gamma
+    r = state.r
+    z = state.z
+    root_weight = problem.root_weight
+    inverse = 1.0 / problem.gamma
     n_crossed = 0
     for i in range(len(r)):
         r[i] -= step * z[i]
@@ -232,7 +241,7 @@ def move_rows(problem: Problem, u: Floats, state: Newton, step: float, least_piv
     size = state.size[0]
     row = state.scratch[:size]
     if n_crossed > 1 + size // 16:  # refactoring is now the cheaper way
-        state.factored_level[0] = math.nan
+        state.factored_strength[0] = math.nan
     for i in state.crossed[:n_crossed]:
         state.inside[i] = not state.inside[i]
         sign = 1.0 if state.inside[i] else -1.0
@@ -240,19 +249,20 @@ def move_rows(problem: Problem, u: Floats, state: Newton, step: float, least_piv
         for t in range(size):
             if row[t] != 0.0:
                 add_scaled(state.gram[t, t:size], sign * row[t], row[t:])
-        if math.isnan(state.factored_level[0]):
+        if math.isnan(state.factored_strength[0]):
             continue
         if not cholesky.update(state.factor, row, sign, variable(0), least_pivot):
-            state.factored_level[0] = math.nan
+            state.factored_strength[0] = math.nan
     return n_crossed
 
 
 @spliced
 def _take_step(
-    problem: Problem, point: Point, eligible: Eligible, state: Newton, level: float
+    problem: Problem, point: Point, eligible: Eligible, state: Newton, strength: float
 ) -> tuple[bool, int]:
     """Move along the direction. Return whether a coefficient's piece ended, and the rows that crossed."""
-    size, beta = state.size[0], point.beta
+    size = state.size[0]
+    beta = point.beta
     active, direction = state.active[:size], state.direction[:size]
     rate = dot(direction, state.descent)
     # Collinear columns give directions along which only rounding descends, without end.
@@ -264,12 +274,15 @@ def _take_step(
     )
     if not rate > rounding:
         return False, 0
-    limit, blocking, curvature = math.inf, -1, 0.0
+    limit = math.inf
+    blocking = -1
+    curvature = 0.0
     for t in range(size):
-        curvature += level * problem.l2[active[t]] * direction[t] ** 2
+        curvature += strength * problem.l2[active[t]] * direction[t] ** 2
         distance = abs(_end_ahead(problem, state, t) - beta[active[t]])
         if distance < limit * abs(direction[t]):
-            limit, blocking = distance / abs(direction[t]), t
+            limit = distance / abs(direction[t])
+            blocking = t
     fill(state.z, 0.0)
     add_columns(state.z, problem.X, active, direction)
     step = _search(problem, point.u, state, rate, curvature, limit, rounding)
@@ -292,39 +305,41 @@ def solve_newton(
     problem: Problem,
     point: Point,
     eligible: Eligible,
-    level: float,
+    strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
     """Minimize over the eligible columns. Return the status and the number of Newton steps."""
-    keeps_factor = attempt == 0 and not math.isnan(state.factored_level[0])
+    keeps_factor = attempt == 0 and not math.isnan(state.factored_strength[0])
     for t in range(state.size[0]):
         j = state.active[t]
-        keeps_factor &= problem.l2[j] == 0.0 or state.factored_level[0] == level
-        if level * problem.l1[j] == 0.0:
+        keeps_factor &= problem.l2[j] == 0.0 or state.factored_strength[0] == strength
+        if strength * problem.l1[j] == 0.0:
             state.sign[t] = 0.0
         elif state.sign[t] == 0.0:  # reweighting gave it back its kink
             state.sign[t] = math.copysign(1.0, point.beta[j])
-    state.factored_level[0] = level if keeps_factor else math.nan
+    state.factored_strength[0] = strength if keeps_factor else math.nan
     if state.size[0] == 0:
         refresh_correlations(problem, point, eligible)
 
-    may_admit, idle, n = False, 0, len(state.r)
+    may_admit = False
+    idle = 0
+    n = len(state.r)
     block = work.block_of(problem.X, members(eligible), n)
     for steps in range(control.max_iter + 1):
-        noise = STATIONARY * largest_correlation(problem.total_weight, point.u)
-        stationary = _load_descent(problem, point, state, level) <= noise
+        noise = ROUNDING_SLOPE * largest_correlation(problem.total_weight, point.u)
+        stationary = _load_descent(problem, point, state, strength) <= noise
         size = state.size[0]
         if may_admit or stationary:
             for _ in range(4 + size // 4):
-                j = _worst_violator(problem, point, eligible, level, noise)
+                j = _worst_violator(problem, point, eligible, strength, noise)
                 if j < 0:
                     break
                 if state.size[0] == len(state.active):
                     return Status.TOO_LARGE, steps
                 eligible.is_active[j] = True
                 side = point.beta[j] if point.beta[j] != 0.0 else point.c[j]
-                _activate(problem, state, level, j, math.copysign(1.0, side))
+                _activate(problem, state, strength, j, math.copysign(1.0, side))
         if (stationary and state.size[0] == size) or idle > MAX_IDLE_STEPS:
             return Status.SOLVED, steps
         if control.stop[0]:
@@ -333,14 +348,15 @@ def solve_newton(
             break
         if steps > 0 and is_over_limit(control):
             return Status.OVER_LIMIT, steps
-        n_entered, was_stale = state.size[0] - size, state.factored_level[0] != level
-        _find_direction(problem, point, eligible, state, level)
+        n_entered = state.size[0] - size
+        was_stale = state.factored_strength[0] != strength
+        _find_direction(problem, point, eligible, state, strength)
         unchanged = state.size[0] == size
-        blocked, n_crossed = _take_step(problem, point, eligible, state, level)
+        blocked, n_crossed = _take_step(problem, point, eligible, state, strength)
         refresh_correlations(problem, point, eligible)
         active = work.block_of(problem.X, state.active[: state.size[0]], n)
         # A row costs three times as much if the factor follows it too, and a dropped column as one.
-        updates = n_crossed * (3 if state.factored_level[0] == level else 1) + 2 * blocked
+        updates = n_crossed * (3 if state.factored_strength[0] == strength else 1) + 2 * blocked
         work.count_newton_steps(control.meter.counts, 1.0, n, active, block)
         work.count_newton_changes(control.meter.counts, n, active, n_entered, updates, was_stale)
         # A full step that changes no set is exact; repeating it only refines rounding.

@@ -1,7 +1,7 @@
-"""The penalty on one coefficient, l1·|β| + l2·β²/2 between its bounds, with the level multiplied in.
+"""The penalty on one coefficient, l1·|β| + l2·β²/2 between its bounds, with the strength multiplied in.
 
 The methods that know only this penalty share these formulas, which serve NumPy arrays as well as
-kernels. Code that serves any penalty asks `_problem.penalty` instead. `bounds` is `Problem.bounds`.
+kernels. Code that serves any penalty asks `_problem.penalties` instead. `bounds` is `Problem.bounds`.
 """
 
 import math
@@ -47,13 +47,13 @@ def room(bounds: Floats, j: int, c: float) -> float:
 
 
 @inlined
-def pressure(bounds: Floats, j: int, c: float) -> float:
-    """Return how hard the correlation c pushes coefficient j off zero: below 0 if into a bound there."""
+def feasible_correlation(bounds: Floats, j: int, c: float) -> float:
+    """Return |c| if coefficient j may leave zero in the direction of c, and −|c| if a bound is there."""
     return -abs(c) if len(bounds) and room(bounds, j, c) == 0.0 else abs(c)
 
 
-def pressures(bounds: Floats, c: Floats) -> Floats:
-    """Do as `pressure` for every column, in NumPy."""
+def feasible_correlations(bounds: Floats, c: Floats) -> Floats:
+    """Do as `feasible_correlation` for every column, in NumPy."""
     if len(bounds) == 0:
         return np.abs(c)
     return np.where(bounds[:, 0] == 0, c, np.where(bounds[:, 1] == 0, -c, np.abs(c)))
@@ -62,11 +62,11 @@ def pressures(bounds: Floats, c: Floats) -> Floats:
 @inlined
 def violation(bounds: Floats, j: int, c: float, l1: float) -> float:
     """The threshold test: zero is optimal for coefficient j unless this is positive."""
-    return pressure(bounds, j, c) - l1
+    return feasible_correlation(bounds, j, c) - l1
 
 
 def violations(bounds: Floats, c: Floats, l1: Floats) -> Floats:
-    return pressures(bounds, c) - l1
+    return feasible_correlations(bounds, c) - l1
 
 
 @inlined
@@ -95,7 +95,9 @@ def conjugate_gap(
     The conjugate is the most that (|c| − l1)·b − l2·b²/2 reaches for 0 ≤ b ≤ `room`. A violation
     within `allowance` may be charged at |β| instead.
     """
-    beyond, along, rest = max(0.0, abs(c) - l1), beta if c > 0.0 else -beta, math.inf
+    beyond = max(0.0, abs(c) - l1)
+    along = beta if c > 0.0 else -beta
+    rest = math.inf
     if beyond > l2 * room:
         rest = (beyond - 0.5 * l2 * (room + along)) * (room - along)
     elif l2 > 0.0:

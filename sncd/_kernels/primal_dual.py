@@ -30,7 +30,7 @@ class Steps(NamedTuple):
 def _move_coefficients(
     problem: Problem,
     step: float,
-    level: float,
+    strength: float,
     anchor: Iterate,
     current: Iterate,
     plain: Iterate,
@@ -39,15 +39,14 @@ def _move_coefficients(
     pull: float,
 ) -> None:
     """c holds the correlations from column `first` on, and is overwritten with the reflected β."""
-    l1, l2, beta, new = (
-        problem.l1[first:],
-        problem.l2[first:],
-        current.beta[first:],
-        plain.beta[first:],
-    )
+    l1 = problem.l1[first:]
+    l2 = problem.l2[first:]
+    beta = current.beta[first:]
+    new = plain.beta[first:]
     for t in range(len(c)):
-        free, threshold = beta[t] + step * c[t], step * level * l1[t]
-        new[t] = penalty.proximal_map(free - threshold, free + threshold, step * level * l2[t])
+        free = beta[t] + step * c[t]
+        threshold = step * strength * l1[t]
+        new[t] = penalty.proximal_map(free - threshold, free + threshold, step * strength * l2[t])
     for t in range(len(c) if len(problem.bounds) else 0):
         new[t] = clip(new[t], *penalty.interval(problem.bounds, first + t))
     for t in range(len(c)):
@@ -62,7 +61,7 @@ def advance(
     problem: Problem,
     X: Columns,
     order: Ints,
-    level: float,
+    strength: float,
     basis: Floats,
     steps: Steps,
     anchor: Iterate,
@@ -79,7 +78,10 @@ def advance(
     (f, n). `scratch` (2, n) and c are scratch, and as many columns as c holds are read twice while in cache.
     Overwrites `current`, and `plain` with the last step before its reflection, which is feasible.
     """
-    projected, fit, u, width = scratch[0], scratch[1], current.u, len(c)
+    projected = scratch[0]
+    fit = scratch[1]
+    u = current.u
+    width = len(c)
     for done in range(first, first + count):
         pull = 1.0 / (done + 2)
         copy_scaled(projected, 1.0, u)
@@ -92,7 +94,7 @@ def advance(
             right = min(left + width, len(order))
             correlate(X, order[left:right], projected, c)
             _move_coefficients(
-                problem, steps.beta, level, anchor, current, plain, left, c[: right - left], pull
+                problem, steps.beta, strength, anchor, current, plain, left, c[: right - left], pull
             )
             add_columns(fit, X, order[left:right], c)
         for t in range(len(basis)):

@@ -23,7 +23,8 @@ from sncd._kernels.screening import Eligible, members
 from sncd._kernels.simplex.edges import FREE
 from sncd._kernels.simplex.solver import Simplex
 
-PREDICTED_ROUNDS, MAX_GRADIENT_STEPS = 30, 25
+PREDICTED_ROUNDS = 30
+MAX_GRADIENT_STEPS = 25
 PREDICTION_ERROR = 0.1 * SETTLED  # in the weights, to which conjugate gradients run
 
 
@@ -39,41 +40,44 @@ def new_reweighted(inner: State, concave: Concave) -> Reweighted:
     return Reweighted(inner, concave, active, np.empty((7, len(active))))
 
 
-def _newton_movable(state: Newton, level: float) -> int:
-    return state.size[0] if state.factored_level[0] == level else 0
+def _newton_movable(state: Newton, strength: float) -> int:
+    return state.size[0] if state.factored_strength[0] == strength else 0
 
 
-def _simplex_movable(state: Simplex, level: float) -> int:
-    basis, has_free = state.vertex.basis, False
+def _simplex_movable(state: Simplex, strength: float) -> int:
+    basis = state.vertex.basis
+    has_free = False
     for s in range(basis.size[0]):
         has_free |= basis.owner[s] == FREE
     return basis.size[0] if has_free else 0
 
 
-def _newton_response(state: Newton, gamma: float, level: float, push: Floats, out: Floats) -> None:
+def _newton_response(
+    state: Newton, gamma: float, strength: float, push: Floats, out: Floats
+) -> None:
     copy_scaled(out, gamma, push)
     cholesky.solve(state.factor, out)
 
 
 def _simplex_response(
-    state: Simplex, gamma: float, level: float, push: Floats, out: Floats
+    state: Simplex, gamma: float, strength: float, push: Floats, out: Floats
 ) -> None:
     basis = state.vertex.basis
     fill(out, 0.0)
     for s in range(len(push)):
         if basis.owner[s] == FREE:
-            add_scaled(out, dot(push, basis.edges[s]) / level, basis.edges[s])
+            add_scaled(out, dot(push, basis.edges[s]) / strength, basis.edges[s])
 
 
-def _movable(state: Any, level: float) -> int:
+def _movable(state: Any, strength: float) -> int:
     """Count the active columns, or return 0 if the solver cannot say how they would respond."""
-    return (_newton_movable if isinstance(state, Newton) else _simplex_movable)(state, level)
+    return (_newton_movable if isinstance(state, Newton) else _simplex_movable)(state, strength)
 
 
-def _respond(state: Any, gamma: float, level: float, push: Floats, out: Floats) -> None:
+def _respond(state: Any, gamma: float, strength: float, push: Floats, out: Floats) -> None:
     """Set `out` (k,) to the move in the active coefficients if their slopes fell by `push`: H⁻¹ · push."""
     (_newton_response if isinstance(state, Newton) else _simplex_response)(
-        state, gamma, level, push, out
+        state, gamma, strength, push, out
     )
 
 
@@ -88,29 +92,35 @@ def _compiled_respond(state: Any, *others: Any) -> Callable[..., None]:
 
 
 @kernel
-def _predict(state: Reweighted, problem: Problem, beta: Floats, active: Ints, level: float) -> None:
+def _predict(
+    state: Reweighted, problem: Problem, beta: Floats, active: Ints, strength: float
+) -> None:
     """Take the weights at β + d, where (H − F)d is the fall in slope that reweighting just made.
 
     F holds how fast each slope falls. `vectors[0]` comes in as that fall. Conjugate gradients,
     preconditioned by H, stop where H − F is not positive, since β then leaves this piece anyway.
     """
-    k, concave, vectors = len(active), state.concave, state.vectors
+    k = len(active)
+    concave = state.concave
+    vectors = state.vectors
     residual, fall, move, heading = vectors[0, :k], vectors[1, :k], vectors[2, :k], vectors[3, :k]
     stiff = vectors[4, :k]  # H · heading
     response, product = vectors[5, :k], vectors[6, :k]
     for t, j in enumerate(active):
-        fall[t] = bend(problem, concave, j, beta[j], level)
+        fall[t] = bend(problem, concave, j, beta[j], strength)
         move[t] = heading[t] = stiff[t] = 0.0
     previous = math.inf
     for _ in range(MAX_GRADIENT_STEPS):
-        _respond(state.inner, problem.gamma, level, residual, response)
-        squares, is_close = dot(residual, response), True
+        _respond(state.inner, problem.gamma, strength, residual, response)
+        squares = dot(residual, response)
+        is_close = True
         for t, j in enumerate(active):
-            is_close &= fall[t] * abs(response[t]) <= PREDICTION_ERROR * level * concave.base[j]
+            is_close &= fall[t] * abs(response[t]) <= PREDICTION_ERROR * strength * concave.base[j]
             heading[t] = response[t] + squares / previous * heading[t]
             stiff[t] = residual[t] + squares / previous * stiff[t]
             product[t] = stiff[t] - fall[t] * heading[t]
-        curvature, previous = dot(heading, product), squares
+        curvature = dot(heading, product)
+        previous = squares
         if is_close or not curvature > 0.0:
             add_scaled(move, 1.0, response)
             break
@@ -122,7 +132,7 @@ def _predict(state: Reweighted, problem: Problem, beta: Floats, active: Ints, le
             share = -beta[j] / move[t]
     if math.isfinite(dot(move, move)):
         for t, j in enumerate(active):
-            reweight(problem, concave, j, beta[j] + share * move[t], level)
+            reweight(problem, concave, j, beta[j] + share * move[t], strength)
 
 
 @solves(Reweighted)
@@ -131,31 +141,36 @@ def solve_reweighted(
     problem: Problem,
     point: Point,
     eligible: Eligible,
-    level: float,
+    strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
     """Overwrites `problem.l1` too. Unless they settle, the weights end as β's own, so the gap tells."""
-    concave, beta, fall, n_steps = state.concave, point.beta, state.vectors[0], 0
+    concave = state.concave
+    beta = point.beta
+    fall = state.vectors[0]
+    n_steps = 0
     for j in members(eligible):
-        reweight(problem, concave, j, beta[j], level)
+        reweight(problem, concave, j, beta[j], strength)
     for rounds in range(MAX_ROUNDS):
         budget = with_steps(control, control.max_iter - n_steps)
-        status, taken = solve(state.inner, problem, point, eligible, level, attempt, budget)
-        n_steps, change = n_steps + taken, 0.0
+        status, taken = solve(state.inner, problem, point, eligible, strength, attempt, budget)
+        n_steps = n_steps + taken
+        change = 0.0
         for j in members(eligible):
             used = problem.l1[j]
-            change = max(change, reweight(problem, concave, j, beta[j], level))
-            eligible.scratch[j], problem.l1[j] = problem.l1[j], used
+            change = max(change, reweight(problem, concave, j, beta[j], strength))
+            eligible.scratch[j] = problem.l1[j]
+            problem.l1[j] = used
         if status == Status.SOLVED and change <= SETTLED:
             return status, n_steps
-        active = state.active[: _movable(state.inner, level)]
+        active = state.active[: _movable(state.inner, strength)]
         for t, j in enumerate(active):
-            fall[t] = level * (problem.l1[j] - eligible.scratch[j]) * math.copysign(1.0, beta[j])
+            fall[t] = strength * (problem.l1[j] - eligible.scratch[j]) * math.copysign(1.0, beta[j])
         for j in members(eligible):
             problem.l1[j] = eligible.scratch[j]
         if status != Status.SOLVED:
             return status, n_steps
         if len(active) and rounds < PREDICTED_ROUNDS:
-            _predict(state, problem, beta, active, level)
+            _predict(state, problem, beta, active, strength)
     return Status.UNSETTLED, n_steps

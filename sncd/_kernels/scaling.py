@@ -4,47 +4,53 @@ import math
 
 import numpy as np
 
-from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.jit import entry
+from sncd._kernels.arrays import EPSILON, Floats, Ints
+from sncd._kernels.jit import entry, kernel
 from sncd._kernels.linalg.columns import Columns, stored, stored_rows
 
-SMALLEST = 1e-140
+SMALLEST, LARGEST = 1e-140, 1e150  # squares must neither underflow nor overflow
+CONSTANT_SHARE = 2 * EPSILON  # of its mean, within which a column varies by rounding alone
+OUTLIER_SIZE = 1e4  # `Problem.reach`, in typical residuals
+CRITERION_CAP = 10.0  # `Problem.cap`, in typical residuals
+
+
+@kernel
+def normalize_column(x: Floats, root_weight: Floats, centre: bool) -> tuple[float, float, float]:
+    """Overwrite x (n,) so that ‖x‖² = n. Return its mean, its standard deviation and the divisor used."""
+    n = len(root_weight)
+    # Sums about the first value are exact for a constant column and accurate for timestamps.
+    first = x[0]
+    total = 0.0
+    squares = 0.0
+    variation = 0.0
+    for i in range(n):
+        total += root_weight[i] * root_weight[i] * (x[i] - first)
+        variation += abs(x[i] - first)
+    mean = first + total / n
+    for i in range(n):
+        squares += (root_weight[i] * (x[i] - mean)) ** 2
+    size = spread = math.sqrt(squares / n)
+    if not (centre or math.isnan(spread)):
+        # Not hypot, which would tie the wheel to a recent C library.
+        larger = max(spread, abs(mean))
+        ratio = min(spread, abs(mean)) / larger if larger > 0.0 else 0.0
+        size = larger * math.sqrt(1.0 + ratio * ratio)
+    if 0.0 < variation < SMALLEST:
+        size = math.nan  # its squares underflow
+    origin = mean if centre else 0.0
+    scale = 1.0 / size if size > 0.0 else 0.0
+    for i in range(n):
+        x[i] = (x[i] - origin) * (scale * root_weight[i])
+    return mean, spread, size
 
 
 @entry
 def normalize(
     by_column: Floats, root_weight: Floats, centre: bool, mean: Floats, spread: Floats, size: Floats
 ) -> None:
-    """Overwrite `by_column` (p, n) so that each ‖x‖² = n, and fill the last three, each (p,).
-
-    They get each column's mean, its standard deviation and the divisor used.
-    """
-    n = len(root_weight)
+    """Do as `normalize_column` for each row of `by_column` (p, n), and fill the last three."""
     for j in range(len(mean)):
-        x = by_column[j]
-        # Sums about the first value are exact for a constant column and accurate for timestamps.
-        first, total, squares, variation = x[0], 0.0, 0.0, 0.0
-        for i in range(n):
-            total += root_weight[i] * root_weight[i] * (x[i] - first)
-            variation += abs(x[i] - first)
-        average = mean[j] = first + total / n
-        for i in range(n):
-            squares += (root_weight[i] * (x[i] - average)) ** 2
-        spread[j] = math.sqrt(squares / n)
-        # Not hypot, which would tie the wheel to a recent C library.
-        larger = max(spread[j], abs(average))
-        ratio = min(spread[j], abs(average)) / larger if larger > 0.0 else 0.0
-        size[j] = (
-            spread[j]
-            if centre or math.isnan(spread[j])
-            else larger * math.sqrt(1.0 + ratio * ratio)
-        )
-        if 0.0 < variation < SMALLEST:
-            size[j] = math.nan  # its squares underflow
-        origin = average if centre else 0.0
-        scale = 1.0 / size[j] if size[j] > 0.0 else 0.0
-        for i in range(n):
-            x[i] = (x[i] - origin) * (scale * root_weight[i])
+        mean[j], spread[j], size[j] = normalize_column(by_column[j], root_weight, centre)
 
 
 @entry
@@ -55,22 +61,31 @@ def sparse_moments(X: Columns, weights: Floats, n: int, counts: Ints, moments: F
     """
     for j in range(len(counts)):
         x, rows = stored(X, j), stored_rows(X, j)
-        count, mass, least, largest = 0, 0.0, math.inf, -math.inf
+        count = 0
+        mass = 0.0
+        least = math.inf
+        largest = -math.inf
         for t in range(len(x)):
             weight = weights[np.uint32(rows[t])]
             if weight > 0.0:
-                count, mass = count + 1, mass + weight
+                count = count + 1
+                mass = mass + weight
                 least, largest = min(least, x[t]), max(largest, x[t])
         zero_mass = 0.0 if count == n else max(0.0, n - mass)
         # Sums about a stored value are exact for a constant column and accurate for timestamps.
-        first, total, squares = least if count == n else 0.0, 0.0, 0.0
+        first = least if count == n else 0.0
+        total = 0.0
+        squares = 0.0
         for t in range(len(x)):
             total += weights[np.uint32(rows[t])] * (x[t] - first)
         mean = first + total / n
         for t in range(len(x)):
             weight = weights[np.uint32(rows[t])]
             squares += weight * (x[t] - mean) ** 2 if weight > 0.0 else 0.0
-        counts[j], moments[0, j], moments[2, j], moments[3, j] = count, mean, least, largest
+        counts[j] = count
+        moments[0, j] = mean
+        moments[2, j] = least
+        moments[3, j] = largest
         moments[1, j] = math.sqrt((squares + zero_mass * mean * mean) / n)
 
 
@@ -85,11 +100,15 @@ def normalize_sparse(
     """
     for j in range(len(origin)):
         x, rows = stored(X, j), stored_rows(X, j)
-        values, new_rows, shift, scale = stored(out, j), stored_rows(out, j), origin[j], 1 / size[j]
+        values = stored(out, j)
+        new_rows = stored_rows(out, j)
+        shift = origin[j]
+        scale = 1 / size[j]
         count = 0
         if len(values) == len(root_weight):
             for i in range(len(values)):
-                values[i], new_rows[i] = -shift * scale * root_weight[i], i
+                values[i] = -shift * scale * root_weight[i]
+                new_rows[i] = i
             for t in range(len(x)):
                 i = new_row[rows[t]]
                 if i >= 0:
@@ -98,7 +117,8 @@ def normalize_sparse(
             for t in range(len(x)):
                 i = new_row[rows[t]]
                 if i >= 0:
-                    values[count], new_rows[count] = x[t] * scale * root_weight[i], i
+                    values[count] = x[t] * scale * root_weight[i]
+                    new_rows[count] = i
                     count += 1
         elif len(values) > 0:
             t = 0
@@ -106,5 +126,6 @@ def normalize_sparse(
                 if t < len(rows) and rows[t] == old:
                     t += 1
                 elif i >= 0:
-                    values[count], new_rows[count] = -shift * scale * root_weight[i], i
+                    values[count] = -shift * scale * root_weight[i]
+                    new_rows[count] = i
                     count += 1

@@ -15,7 +15,8 @@ from sncd._kernels.model import Point, Problem, largest_correlation
 
 NO_RULE, STRONG_RULE, ADAPTIVE_RULE = 0, 1, 2
 RULES = {"none": NO_RULE, "strong": STRONG_RULE, "adaptive": ADAPTIVE_RULE}
-MAX_MULTIPLIER, NO_CAP = 3.0, 1e100  # not infinity, since it is multiplied by zero
+MAX_MULTIPLIER = 3.0
+NO_CAP = 1e100  # not infinity, since it is multiplied by zero
 VIOLATION_TOLERANCE = 1e-14
 MAX_HISTORY = 128
 CURRENT = MAX_HISTORY  # an origin whose bound always passes
@@ -37,7 +38,7 @@ class Screen(NamedTuple):
     reads_all: bool  # the paper's M needs every cⱼ at every λ
     multiplier: Floats  # the paper's M
     max_multiplier: float
-    level: Floats  # nλ of the last solution
+    strength: Floats  # nλ of the last solution
     near: Ints  # columns that the last scan found eligible or close to it; their c is current
     n_near: Ints
     earlier: Floats  # c at the previous λ, NaN if it was not computed
@@ -56,6 +57,14 @@ def new_eligible(p: int) -> Eligible:
     return Eligible(np.empty(p, np.int64), np.zeros(1, np.int64), contains, is_active, np.empty(p))
 
 
+def all_eligible(p: int) -> Eligible:
+    eligible = new_eligible(p)
+    eligible.columns[:] = np.arange(p)
+    eligible.size[0] = p
+    eligible.contains[:] = True
+    return eligible
+
+
 def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Screen:
     # The history takes at most 3% of the memory of X. One entry would never skip a column.
     depth = 1 if reads_all else min(MAX_HISTORY, 1 + n_stored // (32 * n))
@@ -64,7 +73,7 @@ def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Scr
         reads_all=reads_all,
         multiplier=np.ones(1),
         max_multiplier=MAX_MULTIPLIER,
-        level=np.zeros(1),
+        strength=np.zeros(1),
         near=np.empty(p, np.int64),
         n_near=np.zeros(1, np.int64),
         earlier=np.full(p, np.nan),
@@ -109,24 +118,26 @@ def refresh_correlations(problem: Problem, point: Point, eligible: Eligible) -> 
 
 
 @inlined
-def rule_threshold(screen: Screen, multiplier: float, previous: float, level: float) -> float:
+def rule_threshold(screen: Screen, multiplier: float, previous: float, strength: float) -> float:
     """Return the least |cⱼ|/l1ⱼ that the rule keeps: step (a) of section 4."""
     if screen.rule == NO_RULE:
         return 0.0
-    return max(0.0, level - multiplier * max(0.0, previous - level))
+    return max(0.0, strength - multiplier * max(0.0, previous - strength))
+
+
+@spliced
+def choose_unpenalized(problem: Problem, eligible: Eligible) -> None:
+    for j in range(len(problem.l1)):
+        if penalty.is_free(problem.l1[j], problem.l2[j]) and not eligible.contains[j]:
+            include(eligible, j)
 
 
 @kernel
 def choose_eligible(
-    problem: Problem, point: Point, eligible: Eligible, screen: Screen, level: float
+    problem: Problem, point: Point, eligible: Eligible, screen: Screen, strength: float
 ) -> None:
-    """Refill `eligible` by the rule. An infinite level selects the unpenalized columns."""
-    if level == math.inf:
-        for j in range(len(point.beta)):
-            if penalty.is_free(problem.l1[j], problem.l2[j]) and not eligible.contains[j]:
-                include(eligible, j)
-        return
-    threshold = rule_threshold(screen, screen.multiplier[0], screen.level[0], level)
+    """Refill `eligible` by the rule."""
+    threshold = rule_threshold(screen, screen.multiplier[0], screen.strength[0], strength)
     eligible.size[0] = 0
     for j in screen.near[: screen.n_near[0]]:
         eligible.contains[j] = False
@@ -162,10 +173,11 @@ def _compare_with_history(screen: Screen, u: Floats, total_weight: float) -> int
 def _list_unsettled(
     screen: Screen, first: int, c: Floats, l1: Floats, bounds: Floats, floor: float
 ) -> int:
-    origin, count = screen.origin[first:], 0
+    origin = screen.origin[first:]
+    count = 0
     for t in range(len(c)):
         screen.batch[np.uint64(count)] = first + t
-        along = penalty.pressure(bounds, first + t, screen.along[origin[t]] * c[t])
+        along = penalty.feasible_correlation(bounds, first + t, screen.along[origin[t]] * c[t])
         count += along + screen.across[origin[t]] >= floor * l1[t]
     return count
 
@@ -178,7 +190,10 @@ def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, flo
     Overwrites `point.c` on the columns read, and the history.
     """
     slot = _compare_with_history(screen, point.u, problem.total_weight)
-    c, l1, origin, batch = point.c, problem.l1, screen.origin, screen.batch
+    c = point.c
+    l1 = problem.l1
+    origin = screen.origin
+    batch = screen.batch
     for j in screen.near[: screen.n_near[0]]:
         origin[j] = slot  # forces a fresh value, for the trend
     for j in members(eligible):
@@ -192,34 +207,36 @@ def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, flo
         screen.n_read[0] += count
         for t in range(count):
             j = batch[t]
-            c[j], origin[j] = screen.batch_values[t], slot
+            c[j] = screen.batch_values[t]
+            origin[j] = slot
             if penalty.violation(problem.bounds, j, c[j], floor * l1[j]) >= 0.0:
                 screen.near[n_near] = j
                 n_near += 1
             elif not screen.reads_all:
                 screen.earlier[j] = math.nan
     for j in members(eligible):
-        screen.near[n_near], origin[j] = j, slot
+        screen.near[n_near] = j
+        origin[j] = slot
         n_near += 1
     screen.n_near[0] = n_near
 
 
 @kernel
 def admit_violators(
-    problem: Problem, point: Point, eligible: Eligible, screen: Screen, level: float
+    problem: Problem, point: Point, eligible: Eligible, screen: Screen, strength: float
 ) -> int:
     """Add the columns that fail the KKT check, and count them."""
     tolerance = VIOLATION_TOLERANCE * largest_correlation(problem.total_weight, point.u)
     before = eligible.size[0]
     for j in screen.near[: screen.n_near[0]]:
-        violation = penalty.violation(problem.bounds, j, point.c[j], level * problem.l1[j])
+        violation = penalty.violation(problem.bounds, j, point.c[j], strength * problem.l1[j])
         if violation > tolerance and not eligible.contains[j]:
             include(eligible, j)
     return eligible.size[0] - before
 
 
 @kernel
-def update_trend(problem: Problem, point: Point, screen: Screen, level: float) -> None:
+def update_trend(problem: Problem, point: Point, screen: Screen, strength: float) -> None:
     """Step (c) of the adaptive rule, over the columns known at both λ."""
     steepest = 0.0
     for t in range(len(point.c) if screen.reads_all else screen.n_near[0]):
@@ -228,7 +245,7 @@ def update_trend(problem: Problem, point: Point, screen: Screen, level: float) -
         if change > steepest * problem.l1[j] and problem.l1[j] > 0.0:
             steepest = change / problem.l1[j]
         screen.earlier[j] = point.c[j]
-    if screen.rule == ADAPTIVE_RULE and level < screen.level[0]:
-        trend = steepest / (screen.level[0] - level)
+    if screen.rule == ADAPTIVE_RULE and strength < screen.strength[0]:
+        trend = steepest / (screen.strength[0] - strength)
         screen.multiplier[0] = clip(trend, 0.0, screen.max_multiplier)
-    screen.level[0] = level
+    screen.strength[0] = strength

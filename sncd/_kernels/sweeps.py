@@ -39,11 +39,12 @@ class Sweeps(NamedTuple):
 
 @inlined
 def coordinate_minimum(
-    problem: Problem, j: int, beta: float, c: float, curvature: float, level: float
+    problem: Problem, j: int, beta: float, c: float, curvature: float, strength: float
 ) -> float:
     """Minimize the penalty plus a parabola whose slope at β is −c."""
-    free, l1 = beta + c / curvature, level * problem.l1[j] / curvature
-    new = penalty.proximal_map(free - l1, free + l1, level * problem.l2[j] / curvature)
+    free = beta + c / curvature
+    l1 = strength * problem.l1[j] / curvature
+    new = penalty.proximal_map(free - l1, free + l1, strength * problem.l2[j] / curvature)
     return clip(new, *penalty.interval(problem.bounds, j))
 
 
@@ -54,20 +55,21 @@ def is_moving(problem: Problem, j: int, beta: float) -> bool:
 
 
 @inlined
-def stopped_move(problem: Problem, j: int, beta: float, move: float, level: float) -> float:
+def stopped_move(problem: Problem, j: int, beta: float, move: float, strength: float) -> float:
     """Stop a move at a bound, or at zero where the sign would change."""
     floor, ceiling = penalty.interval(problem.bounds, j)
-    is_crossing = beta * (beta + move) < 0.0 and level * problem.l1[j] > 0.0
+    is_crossing = beta * (beta + move) < 0.0 and strength * problem.l1[j] > 0.0
     return -beta if is_crossing else clip(move, floor - beta, ceiling - beta)
 
 
 @inlined
 def penalty_rise(
-    problem: Problem, concave: Concave, j: int, beta: float, move: float, level: float
+    problem: Problem, concave: Concave, j: int, beta: float, move: float, strength: float
 ) -> float:
     """Return what a `stopped_move` adds to the penalty."""
-    l1, sign = mean_l1(problem, concave, j, beta, move, level), math.copysign(1.0, beta)
-    return move * level * penalty.slope(beta + 0.5 * move, sign, l1, problem.l2[j])
+    l1 = mean_l1(problem, concave, j, beta, move, strength)
+    sign = math.copysign(1.0, beta)
+    return move * strength * penalty.slope(beta + 0.5 * move, sign, l1, problem.l2[j])
 
 
 @kernel
@@ -80,14 +82,17 @@ def _multiply(gram: Compressed, rows: Ints, v: Floats, out: Floats) -> None:
 
 
 @kernel
-def _sweep(state: Sweeps, problem: Problem, point: Point, level: float) -> None:
+def _sweep(state: Sweeps, problem: Problem, point: Point, strength: float) -> None:
     """Minimize in each coordinate once, keeping c = Xᵀy − Gβ."""
-    gram, beta, c = state.gram, point.beta, point.c
+    gram = state.gram
+    beta = point.beta
+    c = point.c
     for j in state.order:
-        new = coordinate_minimum(problem, j, beta[j], c[j], problem.total_weight, level)
-        step, beta[j] = new - beta[j], new
+        new = coordinate_minimum(problem, j, beta[j], c[j], problem.total_weight, strength)
+        step = new - beta[j]
+        beta[j] = new
         if step != 0.0:
-            reweight(problem, state.concave, j, new, level)
+            reweight(problem, state.concave, j, new, strength)
             for a in range(gram.pointers[j], gram.pointers[j + 1]):
                 c[gram.columns[a]] -= step * gram.values[a]
 
@@ -100,11 +105,12 @@ def _loss_and_allowance(state: Sweeps, problem: Problem, point: Point) -> tuple[
 
 
 @kernel
-def _gap(state: Sweeps, problem: Problem, point: Point, level: float) -> float:
+def _gap(state: Sweeps, problem: Problem, point: Point, strength: float) -> float:
     """Estimate from G what the certificate will find from X."""
-    (loss, allowance), gap = _loss_and_allowance(state, problem, point), math.inf
-    for shrink in shrink_factors(problem, point, state.order, level, allowance):
-        penalties, excess = column_terms(problem, point, state.order, level, shrink, allowance)
+    loss, allowance = _loss_and_allowance(state, problem, point)
+    gap = math.inf
+    for shrink in shrink_factors(problem, point, state.order, strength, allowance):
+        penalties, excess = column_terms(problem, point, state.order, strength, shrink, allowance)
         gap = min(gap, (excess + loss * (1.0 - shrink) ** 2) / (loss + penalties))
     return gap
 
@@ -122,17 +128,22 @@ def _slide(state: Sweeps, problem: Problem, beta: Floats, support: Ints) -> None
 
 @kernel
 def _solve_on_support(
-    state: Sweeps, problem: Problem, point: Point, level: float, max_steps: int, reduction: float
+    state: Sweeps, problem: Problem, point: Point, strength: float, max_steps: int, reduction: float
 ) -> int:
     """Fill `newton` by conjugate gradients with the signs fixed. Return the steps."""
-    residual, heading, product, size = state.residual, state.heading, state.product, 0
+    residual = state.residual
+    heading = state.heading
+    product = state.product
+    size = 0
     for values in (residual, product, state.newton, state.diagonal):
         fill(values, 0.0)
     for j, beta in enumerate(point.beta):
         if is_moving(problem, j, beta):
             slope = penalty.slope(beta, math.copysign(1.0, beta), problem.l1[j], problem.l2[j])
-            state.support[size], residual[j] = j, point.c[j] - level * slope
-            state.diagonal[j] = level * problem.l2[j] - bend(problem, state.concave, j, beta, level)
+            state.support[size], residual[j] = j, point.c[j] - strength * slope
+            state.diagonal[j] = strength * problem.l2[j] - bend(
+                problem, state.concave, j, beta, strength
+            )
             size += 1
     copy_scaled(heading, 1.0, residual)
     squares = dot(residual, residual)
@@ -150,30 +161,34 @@ def _solve_on_support(
             return steps + 1
         add_scaled(state.newton, squares / curvature, heading)
         add_scaled(residual, -squares / curvature, product)
-        previous, squares = squares, dot(residual, residual)
+        previous = squares
+        squares = dot(residual, residual)
         for j in range(len(heading)):
             heading[j] = residual[j] + squares / previous * heading[j]
     return max_steps
 
 
 @kernel
-def _take_projected_step(state: Sweeps, problem: Problem, point: Point, level: float) -> bool:
+def _take_projected_step(state: Sweeps, problem: Problem, point: Point, strength: float) -> bool:
     """Follow `newton`, and return whether the whole step was taken with no move stopped."""
-    beta, trial, step = point.beta, state.trial, 1.0
+    beta = point.beta
+    trial = state.trial
+    step = 1.0
     for _ in range(MAX_HALVINGS):
-        n_stopped, change = 0, 0.0
+        n_stopped = 0
+        change = 0.0
         for j in range(len(beta)):
             move = step * state.newton[j]
-            trial[j] = stopped_move(problem, j, beta[j], move, level)
+            trial[j] = stopped_move(problem, j, beta[j], move, strength)
             n_stopped += trial[j] != move
         _multiply(state.gram, state.order, trial, state.product)
         for j in range(len(beta)):
-            change += penalty_rise(problem, state.concave, j, beta[j], trial[j], level)
+            change += penalty_rise(problem, state.concave, j, beta[j], trial[j], strength)
             change += trial[j] * (0.5 * state.product[j] - point.c[j])
         if change <= 0.0:
             add_scaled(beta, 1.0, trial)
             add_scaled(point.c, -1.0, state.product)
-            reweight_all(problem, state.concave, beta, level)
+            reweight_all(problem, state.concave, beta, strength)
             return step == 1.0 and n_stopped == 0
         step *= 0.3
     return False
@@ -196,25 +211,30 @@ def count_products(counts: Floats, times: float, p: int, entries: float, sweeps:
 
 
 @entry
-def minimize(state: Sweeps, problem: Problem, point: Point, level: float, control: Control) -> int:
+def minimize(
+    state: Sweeps, problem: Problem, point: Point, strength: float, control: Control
+) -> int:
     """Overwrite β, c and a concave penalty's l1 until the estimated gap is within `tol`. Return the steps."""
-    reweight_all(problem, state.concave, point.beta, level)
+    reweight_all(problem, state.concave, point.beta, strength)
     _multiply(state.gram, state.order, point.beta, state.product)
     for j in range(len(point.c)):
         point.c[j] = state.xy[j] - state.product[j]
-    n_steps, allowed, counts, p = 0, FIRST_GRADIENT_STEPS, control.meter.counts, len(point.c)
+    n_steps = 0
+    allowed = FIRST_GRADIENT_STEPS
+    counts = control.meter.counts
+    p = len(point.c)
     while True:
         for _ in range(SWEEPS_PER_ROUND):
-            _sweep(state, problem, point, level)
+            _sweep(state, problem, point, strength)
             n_steps += 1
-            gap = _gap(state, problem, point, level)
+            gap = _gap(state, problem, point, strength)
             count_products(counts, 1.0, p, _moving_entries(state.gram, point.beta), 1.0)
             is_stopped = n_steps >= control.max_iter or control.stop[0] or is_over_limit(control)
             if is_stopped or not gap > control.tol:
                 return n_steps
         reduction = 0.3 * control.tol / gap
-        taken = _solve_on_support(state, problem, point, level, allowed, reduction)
+        taken = _solve_on_support(state, problem, point, strength, allowed, reduction)
         count_products(counts, taken + 2.0, p, _moving_entries(state.gram, point.beta), 0.0)
         n_steps += taken
-        if _take_projected_step(state, problem, point, level):
+        if _take_projected_step(state, problem, point, strength):
             allowed = min(2 * allowed, MAX_GRADIENT_STEPS)

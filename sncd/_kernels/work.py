@@ -145,3 +145,17 @@ def count_scans(counts: Floats, times: Amount, n: int, p: int, depth: int, read:
     count_passes(counts, times, read)
     counts[ROW] += times * (p + 4.0 * n)
     counts[DENSE] += 2.0 * times * depth * n
+
+
+@formula
+def count_group_sweeps(counts: Floats, times: Amount, n: int, chosen: Block) -> None:
+    count_passes(counts, 2.0 * times, chosen)
+    counts[GRADIENT] += 2.0 * times * chosen.columns
+    counts[ROW] += times * n
+
+
+@formula
+def count_group_scans(counts: Floats, times: Amount, n: int, everything: Block) -> None:
+    """Count the check of every group, and the certificate."""
+    count_passes(counts, 1.5 * times, everything)
+    counts[ROW] += times * (8.0 * everything.columns + 4.0 * n)

@@ -10,13 +10,18 @@ from typing import Any
 SPELLED_OUT = str.maketrans({"λ": "lambda", "τ": "tau", "≤": "<=", "±": "+/-"})
 
 
-def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the innermost line outside this package."""
-    frame: FrameType | None = sys._getframe()
+def callers_frame() -> tuple[FrameType, int]:
+    """Return the innermost frame outside this package, and its depth from the function that asks."""
+    frame = sys._getframe(1)
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "sncd":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "sncd":
+        frame = frame.f_back
+        level = level + 1
+    return frame, level
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    warnings.warn(message, category, stacklevel=callers_frame()[1])
 
 
 def rounded_up(bound: float, digits: int) -> str:
@@ -31,6 +36,15 @@ def counted(count: int, noun: str) -> str:
 
 def column_label(names: Sequence[Any] | None, j: int) -> str:
     return repr(names[j]) if names else str(j)
+
+
+def with_intercept(names: Sequence[Any] | None, p: int) -> list[Any]:
+    """Name a table's columns. The intercept comes first, under a name that no feature has."""
+    features = list(names or (f"x{j}" for j in range(p)))
+    intercept = "intercept"
+    while intercept in features:
+        intercept += "_"
+    return [intercept, *features]
 
 
 def spelled_out(text: str) -> str:

@@ -26,7 +26,8 @@ def plot_coefficients(
     n_labels: int,
 ) -> Axes:
     """`names` are those of the groups."""
-    ax, sizes = _lambda_axes(ax, lambdas), np.zeros(len(names))
+    ax = _lambda_axes(ax, lambdas)
+    sizes = np.zeros(len(names))
     np.maximum.at(sizes, groups, np.abs(coefs).max(axis=0, initial=0.0))
     ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     marker = "o" if len(lambdas) == 1 else ""
@@ -56,7 +57,7 @@ def plot_errors(
     se: Floats,
     marks: dict[str, tuple[float, int]],
     scoring: str,
-    is_pulled_in: bool,
+    is_clipped: bool,
 ) -> Axes:
     """`marks` gives each of two choices its λ and its number of features."""
     ax = _lambda_axes(ax, lambdas)
@@ -67,7 +68,7 @@ def plot_errors(
     for (name, (lam, count)), style in zip(marks.items(), ("--", ":"), strict=True):
         label = f"λ {name} = {lam:.3g} ({counted(count, 'feature')})"
         ax.axvline(lam, color="0.2", linestyle=style, linewidth=1, label=label)
-    ax.set_ylabel(SCORE_LABELS[scoring] + ", far rows pulled in" * is_pulled_in)
+    ax.set_ylabel(SCORE_LABELS[scoring] + (", outliers clipped" if is_clipped else ""))
     _legend_above(ax, *ax.get_legend_handles_labels(), 2)
     return ax
 

@@ -34,7 +34,8 @@ def progress_bar(label: str, total: int, is_shown: bool = True) -> Iterator[Call
 @contextmanager
 def notice_if_slow(describe: Callable[[], str] | None) -> Iterator[None]:
     """On a terminal, say once how far a long call is. None, and any call inside another, says nothing."""
-    is_outermost, timer = not _IS_WATCHED.get(), None
+    is_outermost = not _IS_WATCHED.get()
+    timer = None
     if describe is not None and is_outermost and getattr(sys.stderr, "isatty", bool)():
         timer = threading.Timer(NOTICE_SECONDS, _tell, [describe])
         timer.daemon = True

@@ -23,7 +23,8 @@ WORDS_PER_CODE = 3  # no character of a signature stands for more
 
 
 def _find_compiler() -> list[str]:
-    compiler, headers = shlex.split(os.environ.get("CC", "cc")), sysconfig.get_path("include")
+    compiler = shlex.split(os.environ.get("CC", "cc"))
+    headers = sysconfig.get_path("include")
     if not shutil.which(compiler[0]):
         sys.exit(f"there is no C compiler called {compiler[0]!r}; install one, or name it in CC")
     if not Path(headers, "Python.h").exists():

@@ -36,7 +36,7 @@ def _results(compiled: Any) -> list[Any]:
     return (
         list(returned)
         if isinstance(returned, types.BaseTuple)
-        else [returned] * (returned != types.none)
+        else ([returned] if returned != types.none else [])
     )
 
 
@@ -76,7 +76,8 @@ def _wrapper(compiled: Any, symbol: str) -> Any:
     context, signature = compiled.target_context, compiled.signature
     module = context.create_module(symbol)
     function = ir.Function(module, ir.FunctionType(STATUS, [WORD.as_pointer()] * 2), symbol)
-    builder, (given, results) = ir.IRBuilder(function.append_basic_block()), function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    given, results = function.args
     words = (builder.load(builder.gep(given, [WORD(place)])) for place in count())
     values = [_read(kind, context, builder, words) for kind in signature.args]
     callee = context.declare_function(module, compiled.fndesc)

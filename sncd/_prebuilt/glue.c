@@ -74,10 +74,11 @@ static const char *take(PyObject *object, const char *code, Word **next) {
     return code && *code == ')' && place == size ? code + 1 : NULL;
 }
 
+/* Not Py_RETURN_NONE: in the headers of 3.12.1 and 3.13.0 it takes no reference, which 3.11 needs. */
 static PyObject *give(const char *code, const Word *results) {
     Py_ssize_t count = 0;
     while (code[count]) count++;
-    if (count == 0) Py_RETURN_NONE;
+    if (count == 0) return Py_NewRef(Py_None);
     PyObject *tuple = count > 1 ? PyTuple_New(count) : NULL;
     if (count > 1 && !tuple) return NULL;
     for (Py_ssize_t place = 0; place < count; place++) {
@@ -100,7 +101,7 @@ static PyObject *run(PyObject *self, PyObject *given) {
     if (!PyArg_ParseTuple(given, "iissO", &target, &number, &takes, &gives, &arguments)) return NULL;
     if (target < 0 || target > 1 || number < 0 || number >= N_KERNELS)
         return PyErr_Format(PyExc_IndexError, "there is no kernel %d for target %d", number, target);
-    if (!take(arguments, takes, &next)) Py_RETURN_NOTIMPLEMENTED;
+    if (!take(arguments, takes, &next)) return Py_NewRef(Py_NotImplemented);
     Py_BEGIN_ALLOW_THREADS
     failed = KERNELS[target][number](words, results);
     Py_END_ALLOW_THREADS

@@ -38,7 +38,8 @@ def _load(wanted: str) -> Library:
 
 @cache
 def _choose() -> Library:
-    wanted, later = os.environ.get(SETTING, ""), "compiled by numba on first use"
+    wanted = os.environ.get(SETTING, "")
+    later = "compiled by numba on first use"
     if wanted not in ("", NUMBA, *TARGETS):
         raise ValueError(f"{SETTING} must be {NUMBA}, {' or '.join(TARGETS)}, not {wanted!r}")
     if wanted == NUMBA:

@@ -62,7 +62,8 @@ def write(folder: Path, kernels: dict[str, list[Signature]]) -> None:
 def read(folder: Path) -> dict[str, list[Signature]]:
     """Return each kernel's signatures, if the library in `folder` may be loaded."""
     try:
-        content, facts = json.loads((folder / MANIFEST).read_bytes()), _facts(folder)
+        content = json.loads((folder / MANIFEST).read_bytes())
+        facts = _facts(folder)
         for (reason, found), recorded in zip(facts.items(), content["facts"], strict=True):
             if found != recorded:
                 raise UnusableError(reason)

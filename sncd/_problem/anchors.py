@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._input.data import LARGEST, Data, is_sparse
+from sncd._input.data import Data, is_sparse
 from sncd._input.options import Options
 from sncd._kernels.arrays import EPSILON, Floats
+from sncd._kernels.scaling import LARGEST
 
 ROUNDING = 8 * EPSILON  # of scaling there and back
 
@@ -48,6 +49,7 @@ def restore_bounds(coefs: Floats, anchors: Floats | None, options: Options) -> N
         coefs += anchors
     for side, bound in zip((-1, 1), options.given_bounds(coefs.shape[1]), strict=True):
         columns = np.flatnonzero(np.isfinite(bound) & (bound != 0))
-        block, limits = coefs[:, columns], bound[columns]
+        block = coefs[:, columns]
+        limits = bound[columns]
         is_at = side * (block - limits) >= -ROUNDING * np.abs(limits)
         coefs[:, columns] = np.where(is_at, limits, block)

@@ -9,6 +9,7 @@ from sncd._kernels.arrays import EPSILON, Flags, Floats, Ints
 from sncd._kernels.calls import combine, correlate
 from sncd._kernels.linalg.columns import Columns, is_dense
 from sncd._kernels.linalg.gram import add_row_squares
+from sncd._kernels.linalg.rows import copy_rows
 from sncd._kernels.model import Point, Problem, is_quantile
 from sncd._problem.penalties import penalty_of
 
@@ -24,7 +25,7 @@ def is_large(problem: Problem) -> bool:
 def dense_columns(by_column: Floats) -> Columns:
     """Wrap an array that has one row per column of X."""
     p, n = by_column.shape
-    bounds = np.arange(0, (p + 1) * n, n, dtype=np.int64)
+    bounds = n * np.arange(p + 1, dtype=np.int64)
     return Columns(by_column.reshape(-1), NO_ROWS, bounds[:-1], bounds[1:])
 
 
@@ -37,7 +38,8 @@ def sparse_columns(by_column: Any) -> Columns:
 
 def take_columns(problem: Problem, columns: Ints) -> Any:
     """Return the transpose of some columns, as a NumPy array or a CSR array. Do not change it."""
-    X, n = problem.X, len(problem.y)
+    X = problem.X
+    n = len(problem.y)
     start, stop = X.start[columns], X.stop[columns]
     is_one_run = len(start) > 0 and np.array_equal(start[1:], stop[:-1])
     if is_dense(X):
@@ -48,7 +50,8 @@ def take_columns(problem: Problem, columns: Ints) -> Any:
 
     kind = np.int32 if len(X.values) < 2**31 else np.int64
     if is_one_run:
-        entries, pointers = slice(start[0], stop[-1]), np.append(start, stop[-1]) - start[0]
+        entries = slice(start[0], stop[-1])
+        pointers = np.append(start, stop[-1]) - start[0]
         return sparse.csr_array(
             (X.values[entries], X.rows[entries], pointers.astype(kind)), (len(columns), n)
         )
@@ -60,7 +63,9 @@ def take_columns(problem: Problem, columns: Ints) -> Any:
 
 def keep_columns(problem: Problem, columns: Ints, step: int) -> Problem:
     """Copy some columns into a problem of their own. Of dense X, each `step`th row stands for all."""
-    X, n, scale = problem.X, len(problem.y), np.sqrt(step)
+    X = problem.X
+    n = len(problem.y)
+    scale = np.sqrt(step)
     if is_dense(X):
         by_column = X.values.reshape(-1, n)[X.start[columns] // n, ::step]
         kept = dense_columns(
@@ -83,26 +88,41 @@ def view_columns(problem: Problem, columns: Ints) -> Problem:
 
 
 def take_rows(
-    problem: Problem, rows: Ints, scale: Floats | float, extra: Floats | None = None
+    problem: Problem, rows: Ints, scale: Floats | None = None, extra: Floats | None = None
 ) -> Problem:
-    """Return the problem on some rows times `scale`, then on rows given as [x, y, √w]."""
+    """Return the problem on some rows, in rising order, times `scale`; then on rows given as [x, y, √w]."""
+    X = problem.X
     p = len(problem.l1)
-    extra = np.empty((0, p + 2)) if extra is None else extra
-    y = np.concatenate([problem.y[rows] * scale, extra[:, p]])
-    root_weight = np.concatenate([problem.root_weight[rows] * scale, extra[:, p + 1]])
-    if is_dense(problem.X):
-        by_column = np.empty((p, len(y)))
-        for column, start in zip(by_column, problem.X.start, strict=True):
-            np.multiply(problem.X.values[start:][rows], scale, out=column[: len(rows)])
-        by_column[:, len(rows) :] = extra[:, :p].T
-        return problem._replace(X=dense_columns(by_column), y=y, root_weight=root_weight)
-    from scipy import sparse
+    m = len(rows)
+    extra = np.empty((0, p + 2)) if extra is None else np.ascontiguousarray(extra)
+    y = np.concatenate([problem.y[rows], extra[:, p]])
+    root_weight = np.concatenate([problem.root_weight[rows], extra[:, p + 1]])
+    if scale is not None:
+        y[:m] *= scale
+        root_weight[:m] *= scale
+    places = NO_ROWS
+    if is_dense(X):
+        part = dense_columns(np.empty((p, len(y))))
+    else:
+        places = np.full(len(problem.y), -1, np.int32)
+        places[rows] = np.arange(m)
+        room = int(np.minimum(X.stop - X.start, m).sum()) + p * len(extra) + 1
+        part = Columns(np.empty(room), np.empty(room, np.int32), *np.empty((2, p), np.int64))
+    copy_rows(X, rows, places, np.empty(0) if scale is None else scale, extra, part)
+    if not is_dense(X):
+        used = max(1, part.stop.max(initial=0))
+        part = part._replace(values=part.values[:used], rows=part.rows[:used])
+    return problem._replace(X=part, y=y, root_weight=root_weight)
 
-    block = take_columns(problem, np.arange(p))[:, rows]
-    block.data *= np.broadcast_to(scale, len(rows))[block.indices]
-    if len(extra):
-        block = sparse.hstack([block, sparse.csr_array(extra[:, :p].T)], format="csr")
-    return problem._replace(X=sparse_columns(block), y=y, root_weight=root_weight)
+
+def sample_rows(problem: Problem, norms: Floats, size: int) -> Problem:
+    """Rows are drawn in proportion to their norm and weighted back, so rare levels are seen."""
+    ends = np.cumsum(norms)
+    spacing = ends[-1] / size
+    # One draw in each stretch, with a fixed seed to keep fits repeatable.
+    draws = (np.arange(size) + np.random.default_rng(0).random(size)) * spacing
+    rows, counts = np.unique(np.searchsorted(ends[:-1], draws), return_counts=True)
+    return take_rows(problem, rows, np.sqrt(counts * spacing / norms[rows]))
 
 
 def row_norms(problem: Problem) -> Floats:
@@ -117,20 +137,37 @@ def take_dense(problem: Problem, columns: Ints) -> Floats:
     return block if isinstance(block, np.ndarray) else block.toarray()
 
 
+def correlations(problem: Problem, u: Floats) -> Floats:
+    """Return Xᵀu."""
+    c = np.empty(len(problem.l1))
+    correlate(problem.X, np.arange(len(c)), u, c)
+    return c
+
+
+def fitted(problem: Problem, beta: Floats) -> Floats:
+    """Return Xβ."""
+    fit = np.empty(len(problem.y))
+    combine(problem.X, np.arange(len(beta)), beta, fit)
+    return fit
+
+
+def dual_box(problem: Problem) -> tuple[Floats, Floats]:
+    return problem.lower * problem.root_weight, problem.upper * problem.root_weight
+
+
 def certify_with_loss(
-    problem: Problem, beta: Floats, u: Floats, columns: Ints, level: float
+    problem: Problem, beta: Floats, u: Floats, columns: Ints, strength: float
 ) -> tuple[Point, float, float]:
     """Return the gap over `columns`, outside which β must be zero, and the capped loss."""
-    point = Point(beta, u, np.empty(len(beta)))
-    correlate(problem.X, np.arange(len(beta)), u, point.c)
+    point = Point(beta, u, correlations(problem, u))
     scratch = np.empty(len(u)), np.empty(len(beta), np.int64), np.empty(len(beta))
-    return point, *penalty_of(problem).gap(point, columns, level, scratch)
+    return point, *penalty_of(problem).gap(point, columns, strength, scratch)
 
 
 def certify_point(
-    problem: Problem, beta: Floats, u: Floats, columns: Ints, level: float
+    problem: Problem, beta: Floats, u: Floats, columns: Ints, strength: float
 ) -> tuple[Point, float]:
-    return certify_with_loss(problem, beta, u, columns, level)[:2]
+    return certify_with_loss(problem, beta, u, columns, strength)[:2]
 
 
 def residuals(problem: Problem, beta: Floats) -> Floats:
@@ -144,9 +181,10 @@ def residuals(problem: Problem, beta: Floats) -> Floats:
 
 def row_losses(problem: Problem, r: Floats) -> Floats:
     if is_quantile(problem):
-        return problem.root_weight * np.maximum(problem.upper * r, problem.lower * r)
-    bounds = problem.lower * problem.root_weight, problem.upper * problem.root_weight
-    u = np.clip(r / problem.gamma, *bounds)
+        losses = np.where(r < 0, problem.lower, problem.upper)
+        losses *= r
+        return np.multiply(losses, problem.root_weight, out=losses)
+    u = np.clip(r / problem.gamma, *dual_box(problem))
     return u * (r - 0.5 * problem.gamma * u)
 
 
@@ -157,13 +195,13 @@ def total_loss(problem: Problem, beta: Floats, cap: float = np.inf) -> float:
     return float(row_losses(problem, r).sum())
 
 
-def precise_objective(problem: Problem, beta: Floats, level: float) -> float:
+def precise_objective(problem: Problem, beta: Floats, strength: float) -> float:
     """Return the objective with the residuals in extended precision, for coefficients that cancel."""
     used = np.flatnonzero(beta)
     r = (problem.y - beta[used].astype(np.longdouble) @ take_dense(problem, used)).astype(
         np.float64
     )
-    return float(row_losses(problem, r).sum() + level * penalty_of(problem).value(beta))
+    return float(row_losses(problem, r).sum() + strength * penalty_of(problem).value(beta))
 
 
 def free_columns(problem: Problem) -> Ints:

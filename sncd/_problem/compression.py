@@ -23,7 +23,9 @@ def compress_rows(problem: Problem, stop: Ints) -> Problem:
 
     The weak columns, those that the others all but explain, are replaced by their residuals.
     """
-    X, n, p = problem.X, len(problem.y), len(problem.l1)
+    X = problem.X
+    n = len(problem.y)
+    p = len(problem.l1)
     n_stored = int((X.stop - X.start).sum())
     is_worthwhile = 0 < p <= MAX_COLUMNS and LEAST_SAVING * p * p <= n_stored * (
         1 if is_dense(X) else SPARSE_COST
@@ -40,8 +42,10 @@ def compress_rows(problem: Problem, stop: Ints) -> Problem:
     strong, weak = np.split(order - 1, [rank])
     if n * len(weak) > (WEAK_SHARE if is_dense(X) else SPARSE_WEAK_SHARE) * n_stored:
         return problem
-    lower, factor = np.tril(lower), np.empty((p + 1, p + 1))
-    factor[order - 1], factor[:, rank:] = lower, 0.0
+    lower = np.tril(lower)
+    factor = np.empty((p + 1, p + 1))
+    factor[order - 1] = lower
+    factor[:, rank:] = 0.0
     if len(weak):
         weights = np.zeros((len(weak), p + 1))
         weights[:, strong] = -solve_triangular(
@@ -55,7 +59,8 @@ def compress_rows(problem: Problem, stop: Ints) -> Problem:
 
 def _gram(problem: Problem, stop: Ints) -> Floats:
     p = len(problem.l1)
-    gram, everything = np.empty((p + 1, p + 1)), np.arange(p)
+    gram = np.empty((p + 1, p + 1))
+    everything = np.arange(p)
     if is_dense(problem.X):
         by_column = take_columns(problem, everything)
         gram[:p, :p], gram[p, :p] = by_column @ by_column.T, by_column @ problem.y
@@ -64,10 +69,8 @@ def _gram(problem: Problem, stop: Ints) -> Floats:
 
         is_full = is_mostly_stored(problem, everything)
         parts = everything[~is_full], everything[is_full]
-        upper, order = (
-            WeightedGram(problem, *parts, stop)(np.ones(len(problem.y))),
-            np.concatenate(parts),
-        )
+        upper = WeightedGram(problem, *parts, stop)(np.ones(len(problem.y)))
+        order = np.concatenate(parts)
         gram[np.ix_(order, order)] = upper + np.triu(upper, 1).T
         correlate(problem.X, everything, problem.y, gram[p, :p])
     gram[:p, p], gram[p, p] = gram[p, :p], problem.y @ problem.y

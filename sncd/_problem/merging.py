@@ -1,4 +1,4 @@
-"""Merge equal rows into one of their total weight. Surveys coded by labels have few distinct rows."""
+"""Merge equal rows into one of their total weight. Surveys of categorical variables have few distinct rows."""
 
 import numpy as np
 
@@ -32,7 +32,8 @@ def merge_equal_rows(problem: Problem) -> Problem:
     if is_first.mean() > MOST_DISTINCT:
         return problem
     firsts = np.flatnonzero(is_first)
-    totals, kept = np.add.reduceat(problem.root_weight[order] ** 2, firsts), order[firsts]
+    totals = np.add.reduceat(problem.root_weight[order] ** 2, firsts)
+    kept = order[firsts]
     in_order = np.argsort(kept)
     kept = kept[in_order]
     return take_rows(problem, kept, np.sqrt(totals[in_order]) / problem.root_weight[kept])

@@ -1,7 +1,7 @@
 """Factor XᵀWX + diag(d) for changing weights, by the structure that tables have.
 
 Dense columns go through BLAS, sparse ones through their nonzeros, and the largest set of columns
-that share no row, such as one label's dummies, is eliminated first, since its block is diagonal.
+that share no row, such as one variable's dummies, is eliminated first, since its block is diagonal.
 What is left is dense or nearly so, and LAPACK factors it.
 """
 
@@ -19,8 +19,8 @@ from sncd._problem.structure import FEW_COLUMNS, split_columns, structure_of
 
 BLOCK_ENTRIES, LEAST_BLOCK_ROWS = 2**16, 512  # weighted at a time, so that they stay in cache
 LEAST_PIVOT = 1e-200  # for a column with no entry in these rows
-REDUNDANT = 1e-11  # share of a column's squared norm that the others leave
-HELD = 1e100  # a diagonal that keeps a column out of the test for that
+REDUNDANT_SHARE = 1e-11  # share of a column's squared norm that the others leave
+EXCLUDING_DIAGONAL = 1e100  # a diagonal that keeps a column out of the test for that
 FIRST_SHIFT, SHIFT_GROWTH, MAX_SHIFT = 8 * EPSILON, 30.0, 1e-6  # as shares of the diagonal
 
 
@@ -41,7 +41,8 @@ def dense_gram(by_column: Floats, weight: Floats, stop: Ints) -> Floats:
 
 
 def compressed(matrix: sparse.csr_array) -> gram.Compressed:
-    indices, pointers = matrix.indices.astype(np.uint32), matrix.indptr.astype(np.uint64)
+    indices = matrix.indices.astype(np.uint32)
+    pointers = matrix.indptr.astype(np.uint64)
     return gram.Compressed(matrix.data, indices, pointers)
 
 
@@ -49,14 +50,17 @@ class WeightedGram:
     """AᵀWA for A = [sparse columns, full columns]."""
 
     def __init__(self, problem: Problem, thin: Ints, full: Ints, stop: Ints) -> None:
-        self._full, self._stop, self._first = take_dense(problem, full), stop, len(thin)
+        self._full = take_dense(problem, full)
+        self._stop = stop
+        self._first = len(thin)
         if not is_dense(problem.X):
             self.by_row = take_columns(problem, thin).T.tocsr()
             self.parts = compressed(self.by_row), np.ascontiguousarray(self._full.T)
 
     def __call__(self, weight: Floats) -> Floats:
         """Return the upper triangle."""
-        corner, first = dense_gram(self._full, weight, self._stop), self._first
+        corner = dense_gram(self._full, weight, self._stop)
+        first = self._first
         if first == 0:
             return corner
         H = np.zeros((first + len(corner),) * 2)
@@ -66,11 +70,15 @@ class WeightedGram:
 
 
 class NormalEquations:
-    def __init__(self, problem: Problem, columns: Ints, level: float, control: Control) -> None:
-        self._X, self._shift, self._held = problem.X, FIRST_SHIFT, np.empty(0, np.int64)
+    def __init__(self, problem: Problem, columns: Ints, strength: float, control: Control) -> None:
+        self._X = problem.X
+        self._shift = FIRST_SHIFT
+        self._held = np.empty(0, np.int64)
         self._eliminated, thin, full = parts = split_columns(problem, columns)
-        self.structure, self._counts = structure_of(problem, columns, parts), control.meter.counts
-        self._kept, self._disjoint = np.concatenate([thin, full]), columns[self._eliminated]
+        self.structure = structure_of(problem, columns, parts)
+        self._counts = control.meter.counts
+        self._kept = np.concatenate([thin, full])
+        self._disjoint = columns[self._eliminated]
         self._gram = WeightedGram(problem, columns[thin], columns[full], control.stop)
         if len(self._eliminated):
             pattern = take_columns(problem, self._disjoint).astype(bool) @ self._gram.by_row.astype(
@@ -80,7 +88,7 @@ class NormalEquations:
             self._coupling = sparse.hstack([pattern, ones], format="csr", dtype=np.float64)
             self._coupling.sort_indices()
             self._coupling_arrays = compressed(self._coupling)  # shares its values
-        is_free = penalty.is_free(level * problem.l1[columns], level * problem.l2[columns])
+        is_free = penalty.is_free(strength * problem.l1[columns], strength * problem.l2[columns])
         floor, ceiling = penalty.intervals(problem.bounds, columns)
         self._hold_redundant(len(problem.y), is_free & np.isinf(floor) & np.isinf(ceiling))
 
@@ -90,7 +98,8 @@ class NormalEquations:
         H = self._gram(weight)
         sizes = H.diagonal().copy()
         if len(self._eliminated):
-            self._pivots, scratch = diagonal[self._eliminated] + LEAST_PIVOT, np.zeros(len(H))
+            self._pivots = diagonal[self._eliminated] + LEAST_PIVOT
+            scratch = np.zeros(len(H))
             parts = self._X, self._disjoint, *self._gram.parts
             gram.eliminate(H, *parts, weight, self._pivots, self._coupling_arrays, scratch)
         return H, sizes
@@ -100,10 +109,10 @@ class NormalEquations:
         free = np.flatnonzero(is_free[self._kept])
         if np.count_nonzero(is_free) < 2 or len(free) == 0:
             return
-        H, sizes = self._reduced(np.ones(n), np.where(is_free, 0.0, HELD))
+        H, sizes = self._reduced(np.ones(n), np.where(is_free, 0.0, EXCLUDING_DIAGONAL))
         norms = np.sqrt(np.where(sizes > 0, sizes, np.inf))[free]
         block = H[np.ix_(free, free)] / norms / norms[:, None]
-        _, order, rank, _ = lapack.dpstrf(block.T, REDUNDANT, lower=1, overwrite_a=1)
+        _, order, rank, _ = lapack.dpstrf(block.T, REDUNDANT_SHARE, lower=1, overwrite_a=1)
         self._held = free[order[rank:] - 1]
 
     def factor(self, weight: Floats, diagonal: Floats) -> bool:
@@ -112,7 +121,9 @@ class NormalEquations:
             H, sizes = self._reduced(weight, diagonal)
             shifted = diagonal[self._kept] + self._shift * sizes
             H.flat[:: len(H) + 1] += np.where(shifted > 0, shifted, 1.0)  # or the column is empty
-            H[self._held], H[:, self._held], H[self._held, self._held] = 0.0, 0.0, 1.0
+            H[self._held] = 0.0
+            H[:, self._held] = 0.0
+            H[self._held, self._held] = 1.0
             self._factor, failed = lapack.dpotrf(H.T, lower=1, clean=0, overwrite_a=1)
             if not failed:
                 return True
@@ -120,7 +131,8 @@ class NormalEquations:
         return False
 
     def solve(self, right: Floats) -> Floats:
-        x, kept = np.empty(len(right)), right[self._kept]
+        x = np.empty(len(right))
+        kept = right[self._kept]
         if len(self._eliminated):
             first = right[self._eliminated] / self._pivots
             kept -= first @ self._coupling

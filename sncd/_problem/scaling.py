@@ -5,22 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._input.data import LARGEST, Matrix, is_sparse
+from sncd._input.data import Matrix, is_sparse
 from sncd._input.options import Options
 from sncd._input.solvers import SOLVERS
 from sncd._input.storage import as_columns
-from sncd._kernels.arrays import EPSILON, Floats, Ints, aligned
+from sncd._kernels.arrays import Floats, Ints, aligned
 from sncd._kernels.linalg.columns import Columns
 from sncd._kernels.model import NO_BOUNDS, NO_GROUPS, Problem
-from sncd._kernels.scaling import SMALLEST, normalize, normalize_sparse, sparse_moments
+from sncd._kernels.scaling import (
+    CONSTANT_SHARE,
+    LARGEST,
+    SMALLEST,
+    normalize,
+    normalize_sparse,
+    sparse_moments,
+)
 from sncd._problem.anchors import Anchored
 from sncd._problem.blocks import dense_columns, within_bounds
-from sncd._problem.far_rows import choose_limits
+from sncd._problem.outliers import choose_limits
 from sncd.losses import Loss
 
 TILE = 2**16  # elements transposed at a time, so that both sides stay in cache
 INTERCEPT = -1
-ROUNDING = 2 * EPSILON
 RIDGE_L1_RATIO = 1e-3  # ridge has no λmax, so its grid starts where this l1_ratio's would
 
 
@@ -66,7 +72,9 @@ def user_bounds(options: Options, p: int) -> tuple[Floats, Floats]:
 
 def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
     data, options, anchors = anchored
-    y, rows, root_weight = data.y, None, np.ones(len(data.y))
+    y = data.y
+    rows = None
+    root_weight = np.ones(len(data.y))
     if data.weights is not None:
         relative = data.weights / data.weights.max()
         rows = None if relative.all() else np.flatnonzero(relative)
@@ -104,7 +112,8 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
 
     def select(for_intercept: float, values: Floats) -> Floats:
         joined = np.empty(len(values) + 1)
-        joined[0], joined[1:] = for_intercept, values
+        joined[0] = for_intercept
+        joined[1:] = values
         return joined if len(kept) == len(joined) else joined[kept]
 
     unit = 1.0 / select(1.0, moments.size)
@@ -172,17 +181,21 @@ def _scale_sparse(
     Only a column whose mean dwarfs its spread is shifted, and it is mostly nonzero anyway. For the
     exact solver, a dummy that is mostly 1 is shifted by 1, which leaves it mostly zero.
     """
-    matrix, n, p = as_columns(X), len(root_weight), X.shape[1]
+    matrix = as_columns(X)
+    n = len(root_weight)
+    p = X.shape[1]
     pointers = matrix.indptr.astype(np.int64)
     entries = (
         np.require(matrix.data, requirements=["C", "W"]),
         np.require(matrix.indices, np.int32, ["C", "W"]),
     )
     given = Columns(*entries, pointers[:-1], pointers[1:])
-    weights, new_row = np.zeros(X.shape[0]), np.full(X.shape[0], -1)
+    weights = np.zeros(X.shape[0])
+    new_row = np.full(X.shape[0], -1)
     kept = slice(None) if rows is None else rows
     weights[kept], new_row[kept] = np.maximum(root_weight**2, np.finfo(float).tiny), np.arange(n)
-    counts, moments = np.empty(p, np.int64), np.empty((4, p))
+    counts = np.empty(p, np.int64)
+    moments = np.empty((4, p))
     sparse_moments(given, weights, n, counts, moments)
     mean, deviation, least, largest = moments
     zero = np.where(counts < n, 0.0, least)
@@ -207,7 +220,7 @@ def _moments(
     options: Options, mean: Floats, origin: Floats, size: Floats, deviation: Floats, extent: Floats
 ) -> Moments:
     """A column that varies by rounding alone is constant: an intercept's double, or unscaled."""
-    is_constant = deviation <= ROUNDING * np.abs(mean)
+    is_constant = deviation <= CONSTANT_SHARE * np.abs(mean)
     if options.fit_intercept:
         size = np.where(is_constant & (size < LARGEST), 0.0, size)
     if options.preprocess == "none":

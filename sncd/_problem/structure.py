@@ -20,7 +20,9 @@ def is_mostly_stored(problem: Problem, columns: Ints) -> Flags:
 
 def split_columns(problem: Problem, columns: Ints) -> tuple[Ints, Ints, Ints]:
     """Return the places in `columns` of the eliminated, the other sparse and the full ones."""
-    X, n, places = problem.X, len(problem.y), np.arange(len(columns))
+    X = problem.X
+    n = len(problem.y)
+    places = np.arange(len(columns))
     is_full = is_mostly_stored(problem, columns)
     thin = places[~is_full]
     if len(thin) == 0 or len(columns) ** 3 < ELIMINATION_COST * n:
@@ -72,8 +74,10 @@ class Structure(NamedTuple):
 
 def structure_of(problem: Problem, columns: Ints, parts: tuple[Ints, Ints, Ints]) -> Structure:
     """`parts` is what `split_columns` gives."""
-    (eliminated, thin, full), n = (columns[part] for part in parts), len(problem.y)
-    lengths, scattered = problem.X.stop - problem.X.start, 0.0
+    eliminated, thin, full = (columns[part] for part in parts)
+    n = len(problem.y)
+    lengths = problem.X.stop - problem.X.start
+    scattered = 0.0
     thin_values = float(lengths[thin].sum())
     if len(thin):
         by_row = np.bincount(take_columns(problem, thin).indices)

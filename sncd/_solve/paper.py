@@ -1,108 +1,97 @@
 """Run one of the paper's algorithms down the path, as printed or with our departures."""
 
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from sncd._input.solvers import Solver
+from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats
-from sncd._kernels.dispatch import State
-from sncd._kernels.driver import Plan
-from sncd._kernels.model import Problem, Status, is_squared
-from sncd._kernels.paper.start import Outset
+from sncd._kernels.driver import Plan, Solutions
+from sncd._kernels.model import Control, Problem, Status, is_squared
+from sncd._kernels.paper.start import PaperSetup
 from sncd._kernels.screening import NO_CAP
 from sncd._problem.blocks import free_columns, orthonormal_basis, residuals, row_losses
 from sncd._problem.robust import typical_size
-from sncd._solve.route.route import Route
-from sncd._solve.route.task import Task
 from sncd._solve.runtime.bookmarks import Bookmark, PathState
 from sncd._solve.runtime.workspace import Workspace
+from sncd._solve.start import WarmStart
 
-FAR_RESIDUAL = 100.0  # typical residuals
-
-
-def follow_as_in_the_paper(
-    solver: Solver,
-    task: Task,
-    work: Floats | None = None,
-    bookmark: Bookmark | None = None,
-) -> tuple[int, Status]:
-    """`work` is as in `Outset`, and is updated. By default there is no limit.
-
-    The path goes on from `bookmark`, and offers it the state after each λ that ran out of sweeps.
-    """
-    problem, workspace, levels = task.route.problem, _at_null_fit(task.route), task.levels
-    new_state, departures = solver.new_state, solver.departures
-    assert new_state is not None
-    null_r = residuals(problem, workspace.point.beta)
-    y = problem.y + task.y_origin * problem.root_weight
-    if not departures.exact_start:
-        workspace = _at_zero(workspace, task.y_origin, levels[0])
-    if not departures.capped_multiplier:
-        workspace.screen = workspace.screen._replace(max_multiplier=NO_CAP)
-    free = orthonormal_basis(problem, free_columns(problem))
-    outset = Outset(
-        r=(null_r if departures.exact_start else y).copy(),
-        gamma_r=null_r if departures.null_gamma else y,
-        null_loss=_null_loss(problem, null_r),
-        free_basis=free,
-        full_basis=orthonormal_basis(problem, np.arange(len(problem.l1))) if 0 in levels else free,
-        departures=departures,
-        work=np.array([0.0, np.inf]) if work is None else work,
-    )
-    state = new_state(problem, outset)
-
-    slots = np.arange(task.first_slot, task.first_slot + len(levels), dtype=np.int64)
-    plan = Plan(levels, slots, False, task.max_features)
-    carried = _carried(bookmark, workspace, state, outset, task) if bookmark else None
-    first = carried.restore() if carried else 0
-    step, status = workspace.follow(state, plan, task.control, task.out, first)
-    while status == Status.OUT_OF_STEPS:
-        if carried:
-            carried.save(step + 1)
-        step, status = workspace.follow(state, plan, task.control, task.out, step + 1)
-    return step, status
+OUTLIER_SIZE = 100.0  # typical residuals
 
 
-def _carried(
-    bookmark: Bookmark, workspace: Workspace, state: State, outset: Outset, task: Task
-) -> PathState:
-    return PathState(
-        bookmark,
-        np.concatenate([task.levels, workspace.problem.y]),
-        point=workspace.point,
-        eligible=workspace.eligible,
-        screen=workspace.screen,
-        state=state,
-        outset=outset,
-        out=task.out._replace(is_used=cast(Any, None)),  # only `Path.select` needs it
-    )
+class PaperRun(NamedTuple):
+    solver: Solver
+    problem: Problem
+    rule: int  # of screening
+    null: WarmStart
+    y_origin: float  # what scaling took from y
+    work: Floats | None  # as in `PaperSetup`, and updated; by default there is no limit
 
+    def follow(
+        self, plan: Plan, control: Control, out: Solutions, bookmark: Bookmark | None
+    ) -> tuple[int, Status]:
+        """The path goes on from `bookmark`, and offers it the state after each λ that ran out of sweeps."""
+        assert self.solver.new_state is not None
+        workspace = self._workspace(plan.strengths[0])
+        setup = self._setup(plan.strengths)
+        state = self.solver.new_state(self.problem, setup)
+        plan = plan._replace(must_certify=False)
+        saved = bookmark and PathState(
+            bookmark,
+            np.concatenate([plan.strengths, self.problem.y]),
+            point=workspace.point,
+            eligible=workspace.eligible,
+            screen=workspace.screen,
+            state=state,
+            outset=setup,  # the name in stored bookmarks
+            out=out._replace(is_used=cast(Any, None)),  # only `Path.select` needs it
+        )
+        step, status = workspace.follow(state, plan, control, out, saved.restore() if saved else 0)
+        while status == Status.OUT_OF_STEPS:
+            if saved:
+                saved.save(step + 1)
+            step, status = workspace.follow(state, plan, control, out, step + 1)
+        return step, status
 
-def _at_null_fit(route: Route) -> Workspace:
-    workspace, (point, level, _) = route.active_set.workspace, route.position
-    if point is not workspace.point:  # another method found it
-        workspace = workspace.for_problem(route.problem)
-        workspace.watch_all_columns(level)
-        for own, found in zip(workspace.point, point, strict=True):
-            own[:] = found
-    return workspace
+    def _workspace(self, first_strength: float) -> Workspace:
+        """From zero, the first λ has no earlier cⱼ, so penalized columns enter by the KKT check alone."""
+        workspace = Workspace(self.problem, self.rule, reads_all=True)
+        if self.solver.departures.exact_start:
+            workspace.watch_all_columns(self.null.strength)
+            for own, found in zip(workspace.point, self.null.point, strict=True):
+                own[:] = found
+            workspace.screen.earlier[:] = self.null.point.c
+            is_free = penalty.is_free(self.problem.l1, self.problem.l2)
+            workspace.screen.near[:] = np.argsort(is_free, kind="stable")  # the order of a sweep
+        else:
+            workspace.watch_all_columns(first_strength)
+            workspace.point.beta[:1] -= self.y_origin
+        if not self.solver.departures.capped_multiplier:
+            workspace.screen = workspace.screen._replace(max_multiplier=NO_CAP)
+        return workspace
 
-
-def _at_zero(like: Workspace, y_origin: float, level: float) -> Workspace:
-    """Return a workspace whose fit is zero in the user's units.
-
-    The first λ has no earlier cⱼ, so a rule admits penalized columns by the KKT check alone.
-    """
-    workspace = like.for_problem(like.problem)
-    workspace.watch_all_columns(level)
-    workspace.point.beta[:1] -= y_origin
-    return workspace
+    def _setup(self, strengths: Floats) -> PaperSetup:
+        problem = self.problem
+        departures = self.solver.departures
+        null_r = residuals(problem, self.null.point.beta)
+        y = problem.y + self.y_origin * problem.root_weight
+        free = orthonormal_basis(problem, free_columns(problem))
+        everything = np.arange(len(problem.l1))
+        return PaperSetup(
+            r=(null_r if departures.exact_start else y).copy(),
+            gamma_r=null_r if departures.null_gamma else y,
+            null_loss=_null_loss(problem, null_r),
+            free_basis=free,
+            full_basis=orthonormal_basis(problem, everything) if 0 in strengths else free,
+            departures=departures,
+            work=np.array([0.0, np.inf]) if self.work is None else self.work,
+        )
 
 
 def _null_loss(problem: Problem, r: Floats) -> float:
-    """Return the scale of the stopping rule, which no far row of a robust loss may inflate."""
+    """Return the scale of the stopping rule, which no outlier under a robust loss may inflate."""
     if not is_squared(problem):
-        reach = FAR_RESIDUAL * max(typical_size(r / problem.root_weight), problem.gamma)
+        reach = OUTLIER_SIZE * max(typical_size(r / problem.root_weight), problem.gamma)
         r = np.clip(r, -reach * problem.root_weight, reach * problem.root_weight)
     return float(row_losses(problem, r).sum())

@@ -14,7 +14,8 @@ CRITERIA = ("bic", "aic", "hbic")
 SAME = 1e-9  # rounding must not choose between equal fits
 PERFECT_FIT = 1e-12  # of the largest loss, or its square for least squares
 # Shares of n past which a fit is saturated. Choosing the columns uses up the data sooner.
-MOST_SELECTED, MOST_SHRUNK = 0.5, 0.6
+MOST_SELECTED = 0.5
+MOST_SHRUNK = 0.6
 SURVEY_WEIGHT = 5.0  # from this mean up, whole weights may well be no counts
 
 
@@ -51,14 +52,17 @@ def warn_of_survey_weights(total: float, n_weighted: int) -> None:
         )
 
 
-def choose(name: str, values: Floats, lambdas: Floats) -> int:
+def choose(name: str, values: Floats, lambdas: Floats, is_cut_short: bool) -> int:
     """Return the first place of the least value, and warn if the search ended there."""
-    best, last = int(np.argmax(values <= values.min() + SAME)), len(values) - 1
+    best = int(np.argmax(values <= values.min() + SAME))
+    last = len(values) - 1
     if 0 < best == last and lambdas[last] > 0:
+        remedy = f'Refit with lambda_min_ratio="auto", or with one below {lambdas[last] / lambdas[0]:.1g}.'
+        if is_cut_short:
+            remedy = "max_features ended the path, so raise that."
         warn_caller(
             f"{name.upper()} is still falling at the smallest λ, {lambdas[last]:.3g}, so a smaller one may "
-            f'select or fit better. Refit with lambda_min_ratio="auto", or with one below {lambdas[last] / lambdas[0]:.1g}. '
-            "If max_features ended the path, raise that instead.",
+            f"select or fit better. {remedy}",
             GridWarning,
         )
     elif 0 < best < last and values[best + 1] == np.inf:

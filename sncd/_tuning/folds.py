@@ -8,6 +8,7 @@ import numpy as np
 
 from sncd._input.checks import check_count
 from sncd._input.data import Data
+from sncd._input.keys import number_keys
 from sncd._kernels.arrays import Ints
 
 Fold = tuple[Ints, Ints]
@@ -18,7 +19,9 @@ def make_folds(cv: Any, data: Data, groups: Any, random_state: Any) -> list[Fold
     """Return the folds that have test rows of positive weight."""
     n = len(data.y)
     counted = np.ones(n, bool) if data.weights is None else data.weights > 0
-    group_codes = None if groups is None else _codes("groups", groups, n)
+    if data.source is not None:
+        cv, groups = _on_fitted_rows(cv, groups, data.source)
+    group_codes = None if groups is None else number_keys("groups", groups, n)[1]
     cv = DEFAULT_FOLDS if cv is None else cv
     if isinstance(cv, Integral):
         members = np.arange(n) if group_codes is None else group_codes
@@ -29,10 +32,7 @@ def make_folds(cv: Any, data: Data, groups: Any, random_state: Any) -> list[Fold
         pairs, group_codes = list(cv.split(data.X, data.response, groups)), None  # it alone decides
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
         items = list(cv)
-        has_pairs = len(items) > 0 and all(
-            isinstance(item, tuple | list) and len(item) == 2 for item in items
-        )
-        pairs = items if has_pairs else _from_labels(_codes("cv", items, n))
+        pairs = items if _are_pairs(items) else _from_labels(number_keys("cv", items, n)[1])
     else:
         raise ValueError(
             f"cv must be a number of folds, fold labels, a splitter or (train, test) pairs, not {cv!r}"
@@ -52,20 +52,25 @@ def make_folds(cv: Any, data: Data, groups: Any, random_state: Any) -> list[Fold
     return folds
 
 
-def _codes(name: str, labels: Any, n: int) -> Ints:
-    array = np.asarray(labels)
-    if array.shape != (n,):
-        raise ValueError(
-            f"{name} has shape {array.shape}, but needs one label for each of {n} rows"
-        )
-    for row, label in enumerate(array.tolist()):
-        differs = label != label  # True for NaN, and neither True nor False for pandas' NA
-        if label is None or not isinstance(differs, bool | np.bool_) or differs:
-            raise ValueError(f"{name} has a missing label at row {row}")
-    try:
-        return np.unique(array, return_inverse=True)[1]
-    except TypeError:  # labels of mixed types have no order
-        return np.unique(array.astype(str), return_inverse=True)[1]
+def _are_pairs(items: list[Any]) -> bool:
+    return len(items) > 0 and all(
+        isinstance(item, tuple | list) and len(item) == 2 for item in items
+    )
+
+
+def _on_fitted_rows(cv: Any, groups: Any, source: Any) -> tuple[Any, Any]:
+    """The caller counts the table's rows, of which a formula may have dropped some."""
+    groups = None if groups is None else source.by_row(groups, "groups")
+    if isinstance(cv, str) or hasattr(cv, "to_numpy"):
+        return source.by_row(cv, "cv"), groups
+    if hasattr(cv, "split") or not isinstance(cv, Iterable):
+        return cv, groups
+    if not _are_pairs(items := list(cv)):
+        return source.by_row(items, "cv"), groups
+    n = len(source.table.index)
+    return [
+        [source.among_fitted(_rows(k, part, n)) for part in pair] for k, pair in enumerate(items)
+    ], groups
 
 
 def _check_apart(number: int, train: Ints, test: Ints, codes: Ints, groups: Any) -> None:

@@ -2,7 +2,7 @@
 
 A row far from every prediction adds one constant to its fold's error at each λ. That constant
 says nothing about λ, but would swamp the standard error and the digits. So the choice rests on
-errors with such rows pulled in, which leaves every difference between two λ as it was.
+errors with such outliers clipped, which leaves every difference between two λ as it was.
 """
 
 from typing import NamedTuple
@@ -14,15 +14,15 @@ from sncd._kernels.arrays import Floats
 from sncd._problem.robust import quantiles, typical_deviation
 from sncd.losses import Loss
 
-FAR = 10.0  # typical deviations of y, beyond all of a row's predictions
-STRETCH = 3.0  # the factor in λ over which the end of a curve is judged
+OUTLIER_SIZE = 10.0  # typical deviations of y, beyond all of a row's predictions
+END_RANGE = 3.0  # the factor in λ over which the end of a curve is judged
 NOTABLE_FALL = 0.01
-PERFECT = 1e-4  # an error below this share of the first has nothing left to gain
+PERFECT_FIT_SHARE = 1e-4  # an error below this share of the first has nothing left to gain
 
 
 class FoldScores(NamedTuple):
     errors: Floats  # by λ; infinite past a divergence
-    pulled_in: Floats  # the same with far rows pulled in
+    clipped: Floats  # the same with outliers clipped
     constant: float  # and that for one constant prediction
     mass: float
 
@@ -35,23 +35,24 @@ class Scorer:
         self._reach = np.inf
         if scoring == "mae" or (scoring == "loss" and upper < np.inf):
             quadratic_zone = gamma if scoring == "loss" else 0.0
-            self._reach = FAR * typical_deviation(data.y, data.weights) + quadratic_zone
+            self._reach = OUTLIER_SIZE * typical_deviation(data.y, data.weights) + quadratic_zone
 
     def score(self, y: Floats, weights: Floats, predictions: Floats, k: int) -> FoldScores:
         """Score predictions of shape (rows, at most k)."""
-        shares, fitted = weights / weights.sum(), predictions.shape[1]
+        shares = weights / weights.sum()
+        fitted = predictions.shape[1]
         low = predictions.min(axis=1, initial=self._centre) - self._reach
         high = predictions.max(axis=1, initial=self._centre) + self._reach
         near = np.clip(y, low, high)
-        errors, pulled_in = np.full((2, k), np.inf)
+        errors, clipped = np.full((2, k), np.inf)
         errors[:fitted] = shares @ self._measure(y[:, None] - predictions)
-        pulled_in[:fitted] = (
+        clipped[:fitted] = (
             errors[:fitted]
             if np.array_equal(near, y)
             else shares @ self._measure(near[:, None] - predictions)
         )
         constant = float(shares @ self._measure(near - self._centre))
-        return FoldScores(errors, pulled_in, constant, float(weights.sum()))
+        return FoldScores(errors, clipped, constant, float(weights.sum()))
 
 
 class Curve(NamedTuple):
@@ -64,7 +65,7 @@ class Curve(NamedTuple):
 
 
 def summarize(folds: list[FoldScores]) -> Curve:
-    errors, pulled_in, constant, masses = map(np.array, zip(*folds, strict=True))
+    errors, clipped, constant, masses = map(np.array, zip(*folds, strict=True))
 
     def mean_and_se(scores: Floats) -> tuple[Floats, Floats]:
         mean = np.average(scores, axis=0, weights=masses)
@@ -72,9 +73,9 @@ def summarize(folds: list[FoldScores]) -> Curve:
             variance = np.average((scores - mean) ** 2, axis=0, weights=masses)
         return mean, np.sqrt(variance / max(1, len(folds) - 1))
 
-    choice_mean, choice_se = mean_and_se(pulled_in)
+    choice_mean, choice_se = mean_and_se(clipped)
     # Heavy tails make folds differ alike at every λ; their gains do not.
-    gain, gain_se = mean_and_se(constant[:, None] - pulled_in)
+    gain, gain_se = mean_and_se(constant[:, None] - clipped)
     return Curve(errors, *mean_and_se(errors), choice_mean, np.minimum(choice_se, gain_se), gain)
 
 
@@ -82,12 +83,13 @@ def falls_at_small_end(lambdas: Floats, errors: Floats) -> bool:
     """Say whether a smaller λ is likely to do notably better, also after a long plateau."""
     if len(lambdas) < 2 or lambdas[-1] == 0 or errors.argmin() < len(errors) - 1:
         return False
-    earlier = max(0, int(np.sum(lambdas >= STRETCH * lambdas[-1])) - 1)
-    fall, whole_fall = errors[earlier] - errors[-1], errors[0] - errors[-1]
+    earlier = max(0, int(np.sum(lambdas >= END_RANGE * lambdas[-1])) - 1)
+    fall = errors[earlier] - errors[-1]
+    whole_fall = errors[0] - errors[-1]
     is_notable = fall > max(NOTABLE_FALL * min(whole_fall, errors[-1]), 1e-10 * errors[-1])
-    return bool(is_notable and errors[-1] > PERFECT * errors[0])
+    return bool(is_notable and errors[-1] > PERFECT_FIT_SHARE * errors[0])
 
 
 def falls_at_large_end(lambdas: Floats, errors: Floats) -> bool:
-    later = min(len(lambdas) - 1, int(np.sum(STRETCH * lambdas > lambdas[0])))
+    later = min(len(lambdas) - 1, int(np.sum(END_RANGE * lambdas > lambdas[0])))
     return bool(errors.argmin() == 0 and (1 + NOTABLE_FALL) * errors[0] < errors[later] < np.inf)

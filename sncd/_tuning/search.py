@@ -13,10 +13,10 @@ from sncd._input.options import AUTO, Options
 from sncd._input.solvers import EXACT, SOLVERS
 from sncd._kernels.arrays import Floats, Ints
 from sncd._output.progress import notice_if_slow, progress_bar
-from sncd._solve.path.grid import DEPTH, count_distinct_rows
-from sncd._solve.path.pipeline import Pipeline
-from sncd._solve.path.running import run
+from sncd._solve.grid import DEPTH, count_distinct_rows
+from sncd._solve.running import run
 from sncd._solve.runtime.interrupt import new_stop_flag
+from sncd._solve.solve import Fitter
 from sncd._tuning.folds import Fold
 from sncd._tuning.scores import Curve, FoldScores, Scorer, falls_at_small_end, summarize
 from sncd.fit import fit_checked
@@ -59,7 +59,8 @@ def search(data: Data, tasks: list[tuple[Loss, Options]], scheme: Scheme) -> lis
 
     def describe() -> str:
         total = len(tasks) * (len(scheme.folds) + 1)
-        return f"{done[-1]} of {total} paths are fitted{' on a deeper grid' * (len(done) > 1)}"
+        where = " on a deeper grid" if len(done) > 1 else ""
+        return f"{done[-1]} of {total} paths are fitted{where}"
 
     def validate(lambdas: Floats | None) -> list[Search]:
         return [
@@ -111,7 +112,8 @@ def fold_tolerance(data: Data, options: Options) -> float:
 
 
 def _deeper_grid(data: Data, found: Search, k: int) -> Floats | None:
-    lambdas, p = found.path.lambdas, data.X.shape[1]
+    lambdas = found.path.lambdas
+    p = data.X.shape[1]
     if len(lambdas) < k or not falls_at_small_end(lambdas, found.curve.choice_mean):
         return None
     n = count_distinct_rows(data, p + 1)
@@ -130,11 +132,13 @@ def _grid(data: Data, loss: Loss, options: Options) -> Floats:
         return lambdas
     if options.lambdas is not None:
         return options.lambdas
-    return run(data, options, lambda pipeline: pipeline.grid(loss))
+    return run(data, options, lambda fitter: fitter.grid(loss))
 
 
 def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: list[int]) -> Search:
-    lambdas, stop, tol = _grid(data, loss, options), new_stop_flag(), fold_tolerance(data, options)
+    lambdas = _grid(data, loss, options)
+    stop = new_stop_flag()
+    tol = fold_tolerance(data, options)
     on_grid = replace(options, lambdas=lambdas, n_lambdas=len(lambdas), max_features=None, tol=tol)
     scorer = Scorer(data, loss, scheme.scoring)
     whole = delayed(_fit)(data, loss, options, stop)
@@ -158,7 +162,7 @@ def _fit(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
     """Ctrl-C reaches the main thread only; the others see it through `stop`."""
     if threading.current_thread() is threading.main_thread() or options.time_limit is not None:
         return fit_checked(data, loss, options)
-    return Pipeline(data, options, stop).path(loss, options.start)
+    return Fitter(data, options, stop).path(loss, options.start)
 
 
 def _fit_fold(

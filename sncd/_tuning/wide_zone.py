@@ -13,11 +13,15 @@ from sncd._problem.robust import NORMAL_MAD
 from sncd.losses import Huber, Loss
 from sncd.path import Path
 
-SAMPLED_ROWS, MOST_COLUMNS, LEAST_ROWS_PER_COLUMN, N_REFITS = 2000, 100, 5, 30
-PRODUCTS, SETTLED = 10**6, 0.01  # of a refit's step, to keep it cheap; and a last move, in γ
-EFFICIENT = 1.345  # the usual γ, in deviations
-WIDE, PLAIN, NOTABLE_PULL = 3.0, 6.0, 0.5  # γ, an outlier and its effect, in deviations
-VISIBLE, LEAST_SCALE = 0.1, 1e-3  # as shares of γ
+SAMPLED_ROWS = 2000
+MOST_COLUMNS = 100
+LEAST_ROWS_PER_COLUMN = 5
+N_REFITS = 30
+PRODUCTS = 10**6  # in a refit's step, to keep it cheap
+LAST_MOVE = 0.01  # that ends a refit, in units of γ
+USUAL_GAMMA = 1.345  # the usual γ, in deviations
+WIDE_GAMMA, OUTLIER_SIZE, LARGE_EFFECT = 3.0, 6.0, 0.5  # in deviations
+LEAST_EFFECT, LEAST_SCALE = 0.1, 1e-3  # as shares of γ
 
 
 def warn_if_zone_is_wide(data: Data, asked: Loss, path: Path, k: int) -> None:
@@ -37,18 +41,22 @@ def warn_if_zone_is_wide(data: Data, asked: Loss, path: Path, k: int) -> None:
         if is_sparse(data.X)
         else data.X[np.ix_(rows, used)]
     )
-    r, gamma = data.y[rows] - path.intercepts[k] - X @ path.coefs[k, used], path.loss._box()[2]
-    if np.mean(np.abs(r) <= gamma * NORMAL_MAD / WIDE) < 0.5:
+    r = data.y[rows] - path.intercepts[k] - X @ path.coefs[k, used]
+    gamma = path.loss._box()[2]
+    if np.mean(np.abs(r) <= gamma * NORMAL_MAD / WIDE_GAMMA) < 0.5:
         return
     basis = np.linalg.qr(np.column_stack([np.ones(len(r)), X - X.mean(axis=0)]))[0]
-    wide, robust = _refit(basis, r, gamma, gamma), _refit(basis, r, LEAST_SCALE * gamma, gamma)
+    wide = _refit(basis, r, gamma, gamma)
+    robust = _refit(basis, r, LEAST_SCALE * gamma, gamma)
     scale = _scale(robust, LEAST_SCALE * gamma)
-    is_missed = (np.abs(robust) > max(PLAIN * scale, VISIBLE * gamma)) & (np.abs(r) <= gamma)
-    if is_missed.any() and np.median(np.abs(wide - robust)) > NOTABLE_PULL * scale:
+    is_missed = (np.abs(robust) > max(OUTLIER_SIZE * scale, LEAST_EFFECT * gamma)) & (
+        np.abs(r) <= gamma
+    )
+    if is_missed.any() and np.median(np.abs(wide - robust)) > LARGE_EFFECT * scale:
         warn_caller(
             f"The default γ, IQR(y)/10 = {gamma:.3g}, dwarfs the typical residual, so outliers such as "
             f"row {rows[np.argmax(np.abs(robust) * is_missed)]} pull on the fit as in least squares. "
-            f"To resist them, use gamma={EFFICIENT * scale:.2g}."
+            f"To resist them, use gamma={USUAL_GAMMA * scale:.2g}."
         )
 
 
@@ -59,12 +67,12 @@ def _scale(r: Floats, least: float) -> float:
 def _refit(basis: Floats, r: Floats, least: float, most: float) -> Floats:
     """Return the residuals of a Huber fit whose γ follows their scale, between these limits."""
     for _ in range(N_REFITS):
-        gamma = min(most, EFFICIENT * _scale(r, least))
+        gamma = min(most, USUAL_GAMMA * _scale(r, least))
         weights = gamma / np.maximum(np.abs(r), gamma)
         damped = basis[weights < 1]
         gram = np.eye(basis.shape[1]) - damped.T * (1 - weights[weights < 1]) @ damped
         move = basis @ np.linalg.solve(gram, (weights * r) @ basis)
         r = r - move
-        if np.abs(move).max() <= SETTLED * gamma:
+        if np.abs(move).max() <= LAST_MOVE * gamma:
             break
     return r

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
 import sncd
-from baselines import objective
+from baselines import Fit, objective
 from baselines.duals import InvalidDualError, lower_bound
 from baselines.reference import solve_reference
 from tests.problems import LOSSES, awkward_case, labelled_table, model_of, regression
@@ -93,3 +94,34 @@ def test_bad_input_is_named(change, message):
     fits = {"lambdas": [1, 2], "intercepts": [0, 0], "coefs": np.zeros((2, 12))}
     with pytest.raises((ValueError, TypeError), match=message):
         sncd.certify(X, y, sncd.Huber(), **fits | change)
+
+
+@pytest.mark.parametrize("groups", [None, [0, 0, 1, 1, 2]], ids=str)
+@pytest.mark.parametrize("l1_ratio", [1, 0.5])
+@pytest.mark.parametrize("as_given", [np.asarray, sparse.csr_array])
+def test_a_column_that_scaling_drops_is_still_penalized(as_given, l1_ratio, groups):
+    padded = np.column_stack([np.ones(len(y)), X[:, :3], np.zeros(len(y))])
+    options = {"preprocess": "none", "l1_ratio": l1_ratio}
+    options |= {"penalty": sncd.GroupLasso(groups)} if groups else {}
+    path = sncd.fit_path(padded, y + 5, sncd.Quantile(), lambdas=[0.1], **options)
+    moved = path.coefs + np.outer(path.intercepts, [1, 0, 0, 0, 0.5])
+    model = model_of(padded, path, **options)
+    true = objective(padded, y + 5, model, path.lambdas, Fit(np.zeros(1), moved, np.zeros(1)))
+    found = sncd.certify(as_given(padded), y + 5, path.loss, [0.1], [0], moved, **options)
+    np.testing.assert_allclose(found.objectives, true, 1e-12)
+    optimum = objective(padded, y + 5, model, path.lambdas, path)
+    np.testing.assert_allclose(found.excess, true / optimum - 1, 1e-7)
+    assert found.excess[0] > 0.2
+
+
+def test_named_coefficients_are_matched_by_name():
+    table = pd.DataFrame(X[:, :3], columns=list("abc"))
+    path = sncd.fit_path(table, y, sncd.Quantile(), lambdas=[0.01])
+    backwards = pd.DataFrame(path.coefs, columns=list("abc")).iloc[:, ::-1]
+    for coefs in (backwards, backwards.iloc[0]):
+        assert sncd.certify(table, y, path.loss, [0.01], path.intercepts, coefs).excess[0] < 1e-9
+
+
+def test_an_objective_that_overflows_is_not_reported_as_optimal():
+    found = sncd.certify(1e3 * X, y, sncd.Quantile(), 0.0, 0.0, np.full(12, 1e308))
+    assert found.excess[0] == np.inf

@@ -35,7 +35,7 @@ def test_matches_folds_solved_by_the_reference(scoring):
 
 def test_choices_and_predictions():
     cv = sncd.cross_validate(X, y, sncd.Quantile(), lambda_min_ratio=0.001)
-    best = cv.mean.argmin()
+    best = np.argmax(cv.mean <= cv.mean.min() * (1 + 1e-12))  # two λ tie here, but for rounding
     assert cv.lambda_min == cv.path.lambdas[best]
     assert (
         cv.lambda_1se

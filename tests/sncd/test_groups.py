@@ -69,7 +69,7 @@ def test_huge_coefficients_leave_without_overflow(seed):
 
 
 def test_an_active_set_that_outgrows_its_room(monkeypatch):
-    monkeypatch.setattr("sncd._solve.methods.groups.FIRST_CAPACITY", 2)
+    monkeypatch.setattr("sncd._solve.methods.active_set.FIRST_CAPACITY", 2)
     assert set(assert_optimal(X, y, sncd.Quantile(), penalty=GROUPS).methods[1:]) == {
         "group newton"
     }
@@ -239,3 +239,19 @@ def test_cross_validation_and_the_estimators_take_groups():
 def test_bad_input_names_its_cause(labels, options, message):
     with pytest.raises(ValueError, match=message):
         sncd.fit_path(FRAME, y, sncd.Huber(), penalty=sncd.GroupLasso(labels), **options)
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+@pytest.mark.parametrize("as_matrix", [np.asarray, sparse.csc_array])
+def test_sweeps_finish_a_rough_least_squares_path_within_its_certificate(as_matrix, l1_ratio):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((150, 400)) * (rng.random((150, 400)) < 0.3)
+    y = X[:, :12].sum(axis=1) + rng.standard_normal(150)
+    options = {"penalty": sncd.GroupLasso(rng.permutation(400) // 4), "l1_ratio": l1_ratio}
+    rough = sncd.fit_path(as_matrix(X), y, sncd.Squared(), tol=1e-2, **options)
+    assert "group sweeps" in rough.methods
+    report = sncd.certify(
+        X, y, sncd.Squared(), rough.lambdas, rough.intercepts, rough.coefs, **options
+    )
+    assert (report.excess <= rough.gaps / (1 - rough.gaps) + 1e-9).all()
+    assert rough.gaps.max() <= 1e-2

@@ -1,6 +1,6 @@
 """The active groups, and a Cholesky factor of the Hessian on their columns.
 
-The loss's part is kept as in `newton`. A group adds κ(I − aaᵀ) in z, with the stiffness κ = level/‖z‖
+The loss's part is kept as in `newton`. A group adds κ(I − aaᵀ) in z, with the stiffness κ = strength/‖z‖
 and the axis a = z/‖z‖. Those drift at every step, so the factor is only a preconditioner, and is
 renewed from the first group that has drifted far. New groups drift most, as do small ones, so they come last.
 """
@@ -20,14 +20,15 @@ from sncd._kernels.model import Problem, is_quantile
 from sncd._kernels.newton import RIDGE, Newton, border_gram
 
 OUT, IN, LEAVING = range(3)  # a group that is leaving goes straight to zero
-HELD = 1e30  # times ‖xⱼ‖²: the curvature that makes it do so
-ALONG_AXIS = 1e-14  # share of κ that is kept there, above what rounding may take away
-FAR, NEAR = 3.0, 0.3  # drifts that call for a new factor at once, and once steps have cost as much
-WORTH_SORTING = 150  # columns
+LEAVING_CURVATURE = 1e30  # times ‖xⱼ‖²: the curvature that makes it do so
+AXIAL_CURVATURE_SHARE = 1e-14  # share of κ that is kept there, above what rounding may take away
+DRIFT_TO_REFACTOR = 3.0
+DRIFT_TO_CONSIDER_REFACTORING = 0.3  # once steps have cost as much as a factor
+LEAST_COLUMNS_TO_SORT = 150
 
 
 class Hessian(NamedTuple):
-    newton: Newton  # its `factored_level` is NaN once the factor has missed a row
+    newton: Newton  # its `factored_strength` is NaN once the factor has missed a row
     groups: Groups
     order: Ints  # (G,) the active groups, as their columns lie in `newton.active`
     n_active: Ints  # (1,)
@@ -41,10 +42,8 @@ class Hessian(NamedTuple):
 
 
 def new_hessian(newton: Newton, groups: Groups) -> Hessian:
-    (order, mode), sizes = (
-        np.zeros((2, len(groups.first) - 1), np.int64),
-        np.zeros((2, 1), np.int64),
-    )
+    order, mode = np.zeros((2, len(groups.first) - 1), np.int64)
+    sizes = np.zeros((2, 1), np.int64)
     length, stiffness = np.zeros((2, len(mode)))
     axis = np.zeros(len(groups.columns))
     return Hessian(
@@ -70,7 +69,8 @@ def active_groups(hessian: Hessian) -> Ints:
 @kernel
 def add_group(problem: Problem, hessian: Hessian, g: int, counts: Floats) -> bool:
     """Return False if there is no room for it."""
-    newton, known = hessian.newton, hessian.n_factored[0]
+    newton = hessian.newton
+    known = hessian.n_factored[0]
     if newton.size[0] + width(hessian.groups, g) > len(newton.active):
         return False
     for j in columns_of(hessian.groups, g):
@@ -78,7 +78,8 @@ def add_group(problem: Problem, hessian: Hessian, g: int, counts: Floats) -> boo
         cholesky.solve_transposed(newton.factor, newton.scratch[:known])
         for t in range(known):
             newton.factor[t, newton.size[0] - 1] = newton.scratch[t]
-    hessian.order[hessian.n_active[0]], hessian.mode[g] = g, IN
+    hessian.order[hessian.n_active[0]] = g
+    hessian.mode[g] = IN
     hessian.n_active[0] += 1
     block = work.block_of(problem.X, newton.active[: newton.size[0]], len(newton.r))
     work.count_newton_changes(counts, len(newton.r), block, width(hessian.groups, g), 0, 0)
@@ -88,12 +89,15 @@ def add_group(problem: Problem, hessian: Hessian, g: int, counts: Floats) -> boo
 @kernel
 def remove_group(hessian: Hessian, beta: Floats, g: int) -> None:
     """The factor must be whole. The group must be too small to matter to the residuals."""
-    newton, place, position = hessian.newton, 0, 0
+    newton = hessian.newton
+    place = 0
+    position = 0
     while hessian.order[place] != g:
         position += width(hessian.groups, hessian.order[place])
         place += 1
     for gone in range(position + width(hessian.groups, g) - 1, position - 1, -1):
-        size, beta[newton.active[gone]] = newton.size[0], 0.0
+        size = newton.size[0]
+        beta[newton.active[gone]] = 0.0
         cholesky.remove_index(newton.gram, size, gone)
         cholesky.delete(newton.factor, size, gone, newton.scratch)
         for t in range(gone, size - 1):
@@ -106,12 +110,13 @@ def remove_group(hessian: Hessian, beta: Floats, g: int) -> None:
 
 
 @kernel
-def _drift(problem: Problem, hessian: Hessian, beta: Floats, g: int, level: float) -> float:
+def _drift(problem: Problem, hessian: Hessian, beta: Floats, g: int, strength: float) -> float:
     if (hessian.mode[g] == LEAVING) != (hessian.stiffness[g] == math.inf):
         return math.inf
     if hessian.mode[g] == LEAVING or not is_penalized(problem, hessian.groups, g):
         return 0.0
-    cosine, ratio = 0.0, problem.gamma * level / (hessian.length[g] * hessian.stiffness[g])
+    cosine = 0.0
+    ratio = problem.gamma * strength / (hessian.length[g] * hessian.stiffness[g])
     for j in columns_of(hessian.groups, g):
         cosine += hessian.axis[j] * problem.l1[j] * beta[j] / hessian.length[g]
     turn = math.sqrt(2.0 * abs(1.0 - cosine))
@@ -125,32 +130,40 @@ def _products(size: int, first: int) -> float:
 
 @kernel
 def _first_to_renew(
-    problem: Problem, hessian: Hessian, beta: Floats, level: float, affordable: float, near: float
+    problem: Problem,
+    hessian: Hessian,
+    beta: Floats,
+    strength: float,
+    affordable: float,
+    near: float,
 ) -> int:
     """Return a position among the active columns, where a group begins."""
-    size, position = hessian.newton.size[0], 0
+    size = hessian.newton.size[0]
+    position = 0
     for g in active_groups(hessian):
         if position >= hessian.n_factored[0]:
             break
-        drift = _drift(problem, hessian, beta, g, level)
-        if not drift <= (near if _products(size, position) <= affordable else FAR):
+        drift = _drift(problem, hessian, beta, g, strength)
+        if not drift <= (near if _products(size, position) <= affordable else DRIFT_TO_REFACTOR):
             break
         position += width(hessian.groups, g)
     # At a kink a row's curvature dwarfs the rest, so no step can do without it.
     needs_rows = position < size or is_quantile(problem) or _products(size, 0) <= affordable
-    return 0 if needs_rows and math.isnan(hessian.newton.factored_level[0]) else position
+    return 0 if needs_rows and math.isnan(hessian.newton.factored_strength[0]) else position
 
 
 @spliced
 def _add_curvature(
-    problem: Problem, hessian: Hessian, beta: Floats, g: int, level: float, position: int
+    problem: Problem, hessian: Hessian, beta: Floats, g: int, strength: float, position: int
 ) -> None:
     """Put the group's rows of γ times the Hessian in the factor, but for `direction`, its diagonal."""
-    newton, l1, columns = hessian.newton, problem.l1, columns_of(hessian.groups, g)
+    newton = hessian.newton
+    l1 = problem.l1
+    columns = columns_of(hessian.groups, g)
     is_curved = hessian.mode[g] == IN and is_penalized(problem, hessian.groups, g)
-    stiffness = problem.gamma * level / hessian.length[g] if is_curved else 0.0
+    stiffness = problem.gamma * strength / hessian.length[g] if is_curved else 0.0
     hessian.stiffness[g] = math.inf if hessian.mode[g] == LEAVING else stiffness
-    least = (HELD if hessian.mode[g] == LEAVING else RIDGE) * problem.total_weight
+    least = (LEAVING_CURVATURE if hessian.mode[g] == LEAVING else RIDGE) * problem.total_weight
     for j in columns:
         hessian.axis[j] = l1[j] * beta[j] / hessian.length[g] if is_curved else 0.0
     stiffness *= len(columns) > 1
@@ -160,17 +173,24 @@ def _add_curvature(
         copy_scaled(row, 1.0, newton.gram[t, t:])
         for later, k in enumerate(columns[s:]):
             row[later] -= stiffness * l1[j] * hessian.axis[j] * l1[k] * hessian.axis[k]
-        row[0] += (1.0 + ALONG_AXIS) * stiffness * l1[j] ** 2
-        newton.direction[t] = problem.gamma * level * problem.l2[j] + least
+        row[0] += (1.0 + AXIAL_CURVATURE_SHARE) * stiffness * l1[j] ** 2
+        newton.direction[t] = problem.gamma * strength * problem.l2[j] + least
 
 
 @kernel
 def _sort_from(hessian: Hessian, first: int) -> None:
     """Put the groups from position `first` on in falling order of length. Spoils their rows of the factor."""
-    newton, order, origin = hessian.newton, active_groups(hessian), hessian.origin
-    gram, factor, size, position, head = newton.gram, newton.factor, newton.size[0], 0, 0
+    newton = hessian.newton
+    order = active_groups(hessian)
+    origin = hessian.origin
+    gram = newton.gram
+    factor = newton.factor
+    size = newton.size[0]
+    position = 0
+    head = 0
     for place in range(len(order)):
-        g, head = order[place], head + (position < first)
+        g = order[place]
+        head = head + (position < first)
         position += width(hessian.groups, g)
         while place > head and 0.0 < hessian.length[order[place - 1]] < (
             hessian.length[g] or math.inf
@@ -179,7 +199,8 @@ def _sort_from(hessian: Hessian, first: int) -> None:
         order[place] = g
     for t in range(size):
         origin[0, newton.active[t]] = t
-    position, source = 0, origin[1]
+    position = 0
+    source = origin[1]
     for g in order:
         for j in columns_of(hessian.groups, g):
             newton.active[position], source[position] = j, origin[0, j]
@@ -198,23 +219,32 @@ def _sort_from(hessian: Hessian, first: int) -> None:
 
 @kernel
 def renew(
-    problem: Problem, hessian: Hessian, beta: Floats, level: float, near: float, meter: work.Meter
+    problem: Problem,
+    hessian: Hessian,
+    beta: Floats,
+    strength: float,
+    near: float,
+    meter: work.Meter,
 ) -> bool:
     """Bring the factor close enough to the Hessian, and return whether it changed. The columns may change places."""
-    newton, size, price = hessian.newton, hessian.newton.size[0], meter.prices[work.FACTOR]
-    first = _first_to_renew(problem, hessian, beta, level, hessian.credit[0] / price, near)
+    newton = hessian.newton
+    size = hessian.newton.size[0]
+    price = meter.prices[work.FACTOR]
+    first = _first_to_renew(problem, hessian, beta, strength, hessian.credit[0] / price, near)
     if first == size:
         return False
-    if size - first >= WORTH_SORTING:
+    if size - first >= LEAST_COLUMNS_TO_SORT:
         _sort_from(hessian, first)
     position = 0
     for g in active_groups(hessian):
         if position >= first:
-            _add_curvature(problem, hessian, beta, g, level, position)
+            _add_curvature(problem, hessian, beta, g, strength, position)
         position += width(hessian.groups, g)
-    floor, R = RIDGE * problem.total_weight, newton.factor
+    floor = RIDGE * problem.total_weight
+    R = newton.factor
     cholesky.factorize_from(first, R, R, newton.direction[:size], floor, newton.scratch)
-    newton.factored_level[0], hessian.n_factored[0] = level, size
+    newton.factored_strength[0] = strength
+    hessian.n_factored[0] = size
     meter.counts[work.FACTOR] += _products(size, first)
     hessian.credit[0] = max(0.0, hessian.credit[0] - price * _products(size, first))
     return True

@@ -25,7 +25,9 @@ def factorize_from(
     first: int, R: Floats, H: Floats, diagonal: Floats, floor: float, scratch: Floats
 ) -> bool:
     """Do as `factorize`, given the rows of R before `first`. Only later rows of H can have changed."""
-    size, definite, top = len(diagonal), True, first
+    size = len(diagonal)
+    definite = True
+    top = first
     while top < size:
         is_tiled = size >= TILE_COLUMNS and top + TILE_ROWS <= size
         end, done = (top + TILE_ROWS, top) if is_tiled else (top + 1, 0)
@@ -41,7 +43,8 @@ def factorize_from(
             add_rows(row, R[done:], scratch[: i - done], i)
             pivot = row[0] + diagonal[i]
             if not pivot > floor:
-                pivot, definite = floor, False
+                pivot = floor
+                definite = False
             row[0] = pivot
             copy_scaled(row, 1.0 / math.sqrt(pivot), row)
         top = end
@@ -81,13 +84,15 @@ def update(R: Floats, x: Floats, sign: float, first: int, least: float) -> bool:
     Return False, and spoil R, if that would leave less than the share `least` of a pivot.
     """
     for i in range(first, len(x)):
-        old, lead = R[i, i], x[i]
+        old = R[i, i]
+        lead = x[i]
         pivot = old * old + sign * lead * lead
         if pivot <= least * old * old:
             return False
         new = R[i, i] = math.sqrt(pivot)
         cosine, sine = old / new, lead / new
-        row, rest = R[i, i + 1 :], x[i + 1 :]
+        row = R[i, i + 1 :]
+        rest = x[i + 1 :]
         for t in range(len(rest)):
             entry = row[t]
             row[t] = cosine * entry + sign * sine * rest[t]
@@ -100,7 +105,8 @@ def remove_index(upper: Floats, size: int, index: int) -> None:
     """Close the gap left by row and column `index` of an upper triangle."""
     for i in range(size - 1):
         first = max(i, index)
-        target, source = upper[i, first : size - 1], upper[i + (i >= index), first + 1 :]
+        target = upper[i, first : size - 1]
+        source = upper[i + (i >= index), first + 1 :]
         for t in range(len(target)):
             target[t] = source[t]
 

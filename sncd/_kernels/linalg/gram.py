@@ -39,7 +39,8 @@ def add_dense_products(H: Floats, by_column: Floats, weight: Floats, scratch: Fl
     """Add AᵀWA to the upper triangle of H, for a few columns. `scratch` is (2, rows at a time)."""
     k, n = by_column.shape
     for top in range(0, n, scratch.shape[1]):
-        weights, products = weight[top : top + scratch.shape[1]], scratch[1]
+        weights = weight[top : top + scratch.shape[1]]
+        products = scratch[1]
         weighted = scratch[0, : len(weights)]
         for a in range(k):
             x = by_column[a, top:]
@@ -59,10 +60,11 @@ def add_dense_products(H: Floats, by_column: Floats, weight: Floats, scratch: Fl
 def group_disjoint(X: Columns, columns: Ints, taken: Ints, group: Ints) -> None:
     """Give each column the first group in which it shares no row, or MAX_GROUPS.
 
-    The dummies of one label end in one group. `taken` (n,) must be zero, and is overwritten.
+    The dummies of one variable end in one group. `taken` (n,) must be zero, and is overwritten.
     """
     for t in range(len(columns)):
-        rows, used = stored_rows(X, columns[t]), 0
+        rows = stored_rows(X, columns[t])
+        used = 0
         for i in rows:
             used |= taken[i]
         group[t] = 0
@@ -78,11 +80,15 @@ def add_sparse_products(H: Floats, sparse: Compressed, full: Floats, weight: Flo
 
     `full` has shape (n, d), and H has d more rows than `sparse` has columns.
     """
-    values, columns, first = sparse.values, sparse.columns, len(H) - full.shape[1]
+    values = sparse.values
+    columns = sparse.columns
+    first = len(H) - full.shape[1]
     for i in range(len(weight)):
-        end, rest = sparse.pointers[i + 1], full[i]
+        end = sparse.pointers[i + 1]
+        rest = full[i]
         for a in range(sparse.pointers[i], end):
-            scale, row = weight[i] * values[a], H[columns[a]]
+            scale = weight[i] * values[a]
+            row = H[columns[a]]
             for b in range(a, end):
                 row[columns[b]] += scale * values[b]
             tail = row[first:]
@@ -112,7 +118,8 @@ def eliminate(
         x, rows = stored(X, disjoint[e]), stored_rows(X, disjoint[e])
         for s in range(len(x)):
             i = np.uint64(rows[s])
-            scale, rest = weight[i] * x[s], full[i]
+            scale = weight[i] * x[s]
+            rest = full[i]
             pivots[e] += scale * x[s]
             for a in range(sparse.pointers[i], sparse.pointers[i + np.uint64(1)]):
                 scratch[sparse.columns[a]] += scale * sparse.values[a]
@@ -120,8 +127,10 @@ def eliminate(
                 tail[t] += scale * rest[t]
         begin, end = coupling.pointers[e], coupling.pointers[e + 1]
         for a in range(begin, end):
-            coupling.values[a], scratch[coupling.columns[a]] = scratch[coupling.columns[a]], 0.0
+            coupling.values[a] = scratch[coupling.columns[a]]
+            scratch[coupling.columns[a]] = 0.0
         for a in range(begin, end):
-            scale, row = coupling.values[a] / pivots[e], H[coupling.columns[a]]
+            scale = coupling.values[a] / pivots[e]
+            row = H[coupling.columns[a]]
             for b in range(a, end):
                 row[coupling.columns[b]] -= scale * coupling.values[b]

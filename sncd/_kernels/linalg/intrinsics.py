@@ -5,7 +5,8 @@ from typing import Any
 from sncd._kernels.arrays import Floats
 from sncd._kernels.jit import before_compiling
 
-TILE_ROWS, TILE_COLUMNS = 4, 8
+TILE_ROWS = 4
+TILE_COLUMNS = 8
 
 
 def prefetch(array: Floats, index: int) -> None:
@@ -22,7 +23,8 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -
     from llvmlite import ir
 
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+    word = ir.IntType(32)
+    pointer = ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
     function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
     address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
@@ -34,15 +36,12 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> An
     from llvmlite import ir
     from numba.core import cgutils
 
-    R, (top, left, skip) = (
-        context.make_array(signature.args[0])(context, builder, arguments[0]),
-        arguments[1:],
-    )
-    index, width = top.type, builder.extract_value(R.shape, 1)
-    vector, indices = (
-        ir.VectorType(ir.DoubleType(), TILE_COLUMNS),
-        ir.VectorType(index, TILE_COLUMNS),
-    )
+    R = context.make_array(signature.args[0])(context, builder, arguments[0])
+    top, left, skip = arguments[1:]
+    index = top.type
+    width = builder.extract_value(R.shape, 1)
+    vector = ir.VectorType(ir.DoubleType(), TILE_COLUMNS)
+    indices = ir.VectorType(index, TILE_COLUMNS)
 
     def address(row: Any, column: Any, kind: Any) -> Any:
         place = builder.gep(R.data, [builder.add(builder.mul(row, width), column)])

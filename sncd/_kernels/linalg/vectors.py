@@ -49,7 +49,10 @@ def dot4(v: Floats, a: Floats, b: Floats, c: Floats, d: Floats, out: Floats) -> 
         bv += b[i] * v[i]
         cv += c[i] * v[i]
         dv += d[i] * v[i]
-    out[0], out[1], out[2], out[3] = av, bv, cv, dv
+    out[0] = av
+    out[1] = bv
+    out[2] = cv
+    out[3] = dv
 
 
 @inlined
@@ -74,7 +77,10 @@ def add_rows(target: Floats, matrix: Floats, scales: Floats, skip: int) -> None:
     """Add scales[i] · matrix[i, skip:] to `target` for each i."""
     blocked = len(scales) - len(scales) % 4
     for i in range(0, blocked, 4):
-        a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        a = matrix[i]
+        b = matrix[i + 1]
+        c = matrix[i + 2]
+        d = matrix[i + 3]
         add4(target, a[skip:], b[skip:], c[skip:], d[skip:], scales[i:])
     for i in range(blocked, len(scales)):
         add_scaled(target, scales[i], matrix[i][skip:])

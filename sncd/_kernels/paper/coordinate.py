@@ -14,7 +14,7 @@ from sncd._kernels.linalg.columns import Columns, stored, stored_rows
 from sncd._kernels.linalg.selection import select_kink
 from sncd._kernels.linalg.vectors import clip
 from sncd._kernels.model import Control, Point, Problem, Status, is_quantile
-from sncd._kernels.paper.start import Departures, Outset
+from sncd._kernels.paper.start import Departures, PaperSetup
 from sncd._kernels.screening import Eligible, members, refresh_correlations, sort_members
 
 GAMMA_PERCENTILE = 0.1
@@ -41,19 +41,22 @@ class Coordinate(NamedTuple):
     r: Floats  # (n,) for quantiles, shifted so that the smoothed loss of (3.2) is a Huber loss
     s: Floats  # (p,) the paper's subgradient
     gamma: Floats  # (1,) of section 3.2; 0 until first set
-    level: Floats  # (1,) of the last solve
+    strength: Floats  # (1,) of the last solve
     secant: Floats  # (n,)
     sizes: Floats  # (n,) |r|, with its weights and their order, for the percentile that sets γ
     weights: Floats
     order: Ints
     is_unweighted: bool
-    start: Outset
+    start: PaperSetup
 
 
-def new_coordinate(problem: Problem, start: Outset) -> Coordinate:
-    (secant, sizes), order = np.zeros((2, len(start.r))), np.arange(len(start.r))
-    s, level, weights = np.zeros_like(problem.l1), np.full(1, np.nan), problem.root_weight**2
-    arrays = start.r, s, np.zeros(1), level, secant, sizes, weights, order
+def new_coordinate(problem: Problem, start: PaperSetup) -> Coordinate:
+    secant, sizes = np.zeros((2, len(start.r)))
+    order = np.arange(len(start.r))
+    s = np.zeros_like(problem.l1)
+    strength = np.full(1, np.nan)
+    weights = problem.root_weight**2
+    arrays = start.r, s, np.zeros(1), strength, secant, sizes, weights, order
     return Coordinate(*arrays, bool((weights == 1).all()), start)
 
 
@@ -70,14 +73,17 @@ def _dual(rows: Smoothed, i: int) -> float:
 
 @inlined
 def _row_derivatives(rows: Smoothed, i: int, x: float) -> tuple[float, float]:
-    u, secant = _dual(rows, i), 0.0 if rows.is_plain else rows.secant[i]
+    u = _dual(rows, i)
+    secant = 0.0 if rows.is_plain else rows.secant[i]
     return x * u, x * x * (rows.slope if u == rows.slope * rows.r[i] else secant)
 
 
 @inlined
 def _derivatives(X: Columns, j: int, rows: Smoothed) -> tuple[float, float]:
     """Return Σ h′(rᵢ) xᵢⱼ and Σ ψ(rᵢ) xᵢⱼ²."""
-    x, first, second = stored(X, j), 0.0, 0.0
+    x = stored(X, j)
+    first = 0.0
+    second = 0.0
     if len(x) == len(rows.r):
         for i in range(len(x)):
             gradient, curvature = _row_derivatives(rows, i, x[i])
@@ -93,7 +99,8 @@ def _derivatives(X: Columns, j: int, rows: Smoothed) -> tuple[float, float]:
 @inlined
 def _shift(X: Columns, j: int, rows: Smoothed, step: float) -> float:
     """Subtract step · xⱼ from the residuals, and return the new Σ h′(rᵢ) xᵢⱼ."""
-    x, first = stored(X, j), 0.0
+    x = stored(X, j)
+    first = 0.0
     if len(x) == len(rows.r):
         for i in range(len(x)):
             rows.r[i] -= step * x[i]
@@ -166,7 +173,8 @@ def _row_loss(rows: Smoothed, i: int, r: float) -> float:
 @kernel
 def _loss_added(X: Columns, j: int, rows: Smoothed, step: float) -> float:
     """Return what the last `_shift` by `step` did to the loss."""
-    x, added = stored(X, j), 0.0
+    x = stored(X, j)
+    added = 0.0
     if len(x) == len(rows.r):
         for i in range(len(x)):
             added += _row_loss(rows, i, rows.r[i]) - _row_loss(rows, i, rows.r[i] + step * x[i])
@@ -183,7 +191,7 @@ def _sweep(
     s: Floats,
     columns: Ints,
     rows: Smoothed,
-    level: float,
+    strength: float,
     least: float,
     departures: Departures,
 ) -> float:
@@ -193,7 +201,9 @@ def _sweep(
     """
     largest = 0.0
     for j in columns:
-        old, l1, l2 = beta[j], level * problem.l1[j], level * problem.l2[j]
+        old = beta[j]
+        l1 = strength * problem.l1[j]
+        l2 = strength * problem.l2[j]
         first, second = _derivatives(problem.X, j, rows)
         second = max(second, least)
         if departures.repeated_update:
@@ -228,7 +238,9 @@ def _sweep(
 @kernel
 def _next_gamma(problem: Problem, state: Coordinate) -> None:
     """Steps (a) to (c) of section 3.2."""
-    old, tilt, sizes = state.gamma[0], problem.lower + problem.upper, state.sizes
+    old = state.gamma[0]
+    tilt = problem.lower + problem.upper
+    sizes = state.sizes
     r = state.r if old > 0.0 else state.start.gamma_r
     for i in range(len(sizes)):
         sizes[i] = abs(r[i] / problem.root_weight[i] - old * tilt)
@@ -259,35 +271,41 @@ def solve_coordinate(
     problem: Problem,
     point: Point,
     eligible: Eligible,
-    level: float,
+    strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
     """Sweep the eligible columns until the steps are small. Return the status and the sweeps."""
-    if is_quantile(problem) and level != state.level[0]:
+    if is_quantile(problem) and strength != state.strength[0]:
         _next_gamma(problem, state)
-    state.level[0] = level
+    state.strength[0] = strength
     slope = 0.5 / state.gamma[0] if is_quantile(problem) else 1.0 / problem.gamma
     fields = state.r, problem.root_weight, state.secant, slope, problem.lower, problem.upper
     rows = Smoothed(*fields, False)
-    departures, work, least = state.start.departures, state.start.work, 0.0
+    departures = state.start.departures
+    work = state.start.work
+    least = 0.0
     if departures.borrowed_curvature:  # the halving repairs a step that this leaves too long
         scale = min(slope, problem.total_weight / state.start.null_loss)
         least = LEAST_CURVATURE * problem.total_weight * scale
     if not departures.entry_order:
         sort_members(eligible)
-    columns, n_values = members(eligible), 0
+    columns = members(eligible)
+    n_values = 0
     for j in columns:
         n_values += len(stored(problem.X, j))
     work[0] += len(problem.X.values)  # the KKT check that follows
 
-    status, sweeps, few = Status.OUT_OF_STEPS, 0, True
+    status = Status.OUT_OF_STEPS
+    sweeps = 0
+    few = True
     while status == Status.OUT_OF_STEPS and sweeps < control.max_iter:
         few = departures.borrowed_curvature and _set_secants(rows, few)
         is_plain = state.is_unweighted and not few
         rows = Smoothed(*fields, is_plain)
-        change = _sweep(problem, point.beta, state.s, columns, rows, level, least, departures)
-        sweeps, work[0] = sweeps + 1, work[0] + n_values
+        change = _sweep(problem, point.beta, state.s, columns, rows, strength, least, departures)
+        sweeps = sweeps + 1
+        work[0] = work[0] + n_values
         if math.isnan(change):
             return Status.DIVERGED, sweeps
         if work[0] > work[1]:
@@ -299,7 +317,7 @@ def solve_coordinate(
     for i in range(len(point.u)):
         point.u[i] = _dual(rows, i)
     project_dual(
-        problem, point.u, state.start.free_basis if level > 0.0 else state.start.full_basis
+        problem, point.u, state.start.free_basis if strength > 0.0 else state.start.full_basis
     )
     refresh_correlations(problem, point, eligible)
     return status, sweeps

@@ -14,11 +14,12 @@ from sncd._kernels.linalg import cholesky
 from sncd._kernels.linalg.columns import add_column, add_columns, correlate, is_dense
 from sncd._kernels.linalg.vectors import add_scaled, clip, fill
 from sncd._kernels.model import Control, Point, Problem, Status
-from sncd._kernels.paper.start import Outset
+from sncd._kernels.paper.start import PaperSetup
 from sncd._kernels.screening import Eligible, members, refresh_correlations
 
 SINGULAR = 1e-13  # share of ‖xⱼ‖²
-MAX_ACTIVE, MAX_DENSE_ACTIVE = 4000, 6000
+MAX_ACTIVE = 4000
+MAX_DENSE_ACTIVE = 6000
 
 
 class Sna(NamedTuple):
@@ -34,16 +35,18 @@ class Sna(NamedTuple):
     scratch: Floats
     whole: Floats  # (p, p) upper triangle of γXᵀΨX; empty if only the active block is formed
     every: Ints  # (p,) 0 to p − 1
-    start: Outset
+    start: PaperSetup
 
 
-def new_sna(problem: Problem, start: Outset) -> Sna:
+def new_sna(problem: Problem, start: PaperSetup) -> Sna:
     n, p = len(start.r), len(problem.l1)
     by_rows = min(n + n // 2, MAX_DENSE_ACTIVE) if is_dense(problem.X) else 0
     capacity = min(p, max(MAX_ACTIVE, by_rows))
     model, inside, z = np.empty((3, n))
     direction, diagonal, scratch = np.empty((3, capacity))
-    s, active, hessian = np.zeros(p), np.empty(capacity, np.int64), square_workspace(capacity)
+    s = np.zeros(p)
+    active = np.empty(capacity, np.int64)
+    hessian = square_workspace(capacity)
     whole = np.empty((0, 0) if start.departures.active_block else (p, p))
     by_active = active, hessian, direction, diagonal, scratch
     return Sna(start.r, s, model, inside, z, *by_active, whole, np.arange(p, dtype=np.int64), start)
@@ -86,20 +89,23 @@ def _form_hessian(problem: Problem, state: Sna, active: Ints, stop: Ints) -> Non
 
 @kernel
 def _iterate(
-    problem: Problem, point: Point, eligible: Eligible, state: Sna, level: float, stop: Ints
+    problem: Problem, point: Point, eligible: Eligible, state: Sna, strength: float, stop: Ints
 ) -> bool:
     """Take one Newton step. Return False if its system is singular or too large to hold."""
-    beta, s, size = point.beta, state.s, 0
+    beta = point.beta
+    s = state.s
+    size = 0
     for i in range(len(state.r)):
         state.model[i] = point.u[i]
         state.inside[i] = abs(state.r[i]) <= problem.gamma * problem.root_weight[i]
     fill(state.z, 0.0)
     for j in members(eligible):  # step (i)
-        eligible.is_active[j] = abs(beta[j] + s[j]) > 1.0 or level * problem.l1[j] == 0.0
+        eligible.is_active[j] = abs(beta[j] + s[j]) > 1.0 or strength * problem.l1[j] == 0.0
         if eligible.is_active[j]:
             if size == len(state.active):
                 return False
-            s[j], state.active[size] = math.copysign(1.0, beta[j] + s[j]), j
+            s[j] = math.copysign(1.0, beta[j] + s[j])
+            state.active[size] = j
             size += 1
         elif beta[j] != 0.0:
             add_column(state.z, -beta[j], problem.X, j)
@@ -110,9 +116,9 @@ def _iterate(
     correlate(problem.X, active, state.model, direction)
     for t in range(size):
         j = active[t]
-        direction[t] -= level * penalty.slope(beta[j], s[j], problem.l1[j], problem.l2[j])
+        direction[t] -= strength * penalty.slope(beta[j], s[j], problem.l1[j], problem.l2[j])
         direction[t] *= problem.gamma
-        state.diagonal[t] = problem.gamma * level * problem.l2[j]
+        state.diagonal[t] = problem.gamma * strength * problem.l2[j]
     _form_hessian(problem, state, active, stop)
     hessian = state.hessian
     if not cholesky.factorize(
@@ -130,7 +136,7 @@ def _iterate(
     correlate(problem.X, columns, state.model, eligible.scratch)
     for t in range(len(columns)):
         if not eligible.is_active[columns[t]]:
-            s[columns[t]] = eligible.scratch[t] / (level * problem.l1[columns[t]])
+            s[columns[t]] = eligible.scratch[t] / (strength * problem.l1[columns[t]])
     return True
 
 
@@ -151,26 +157,29 @@ def solve_sna(
     problem: Problem,
     point: Point,
     eligible: Eligible,
-    level: float,
+    strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
     """Iterate until (2.11) holds. Return the status and the number of Newton steps."""
-    beta, s = point.beta, state.s
+    beta = point.beta
+    s = state.s
     _update_dual(problem, point.u, state)
     for steps in range(1, control.max_iter + 1):
-        is_regular = _iterate(problem, point, eligible, state, level, control.stop)
+        is_regular = _iterate(problem, point, eligible, state, strength, control.stop)
         if control.stop[0]:
             return Status.INTERRUPTED, steps
         if not is_regular:
             return Status.DIVERGED, steps
         solved = _update_dual(problem, point.u, state) <= control.tol
         for j in members(eligible):
-            if level * problem.l1[j] > 0.0:
+            if strength * problem.l1[j] > 0.0:
                 solved &= beta[j] * s[j] >= 0.0 and abs(s[j]) <= 1.0 + control.tol
         if solved:
             project_dual(
-                problem, point.u, state.start.free_basis if level > 0.0 else state.start.full_basis
+                problem,
+                point.u,
+                state.start.free_basis if strength > 0.0 else state.start.full_basis,
             )
             refresh_correlations(problem, point, eligible)
             return Status.SOLVED, steps

@@ -22,7 +22,7 @@ ALL_DEPARTURES = Departures(*[True] * len(Departures._fields))
 AS_PRINTED = Departures(*[False] * len(Departures._fields))
 
 
-class Outset(NamedTuple):
+class PaperSetup(NamedTuple):
     r: Floats  # (n,) residuals at the start
     gamma_r: Floats  # (n,) those that set the first γ
     null_loss: float  # the scale of the stopping rule

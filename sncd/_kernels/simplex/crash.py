@@ -10,6 +10,7 @@ from sncd._kernels.simplex.edges import NO_EDGE, RELEASED, Basis, eliminate
 
 # Cosines between a row and the edge that it would own. A small one would carry β far away.
 LEAST_PIVOTS = (0.2, 0.03, 1e-3, 1e-6)
+ON_FIT = 1e-9  # share of the typical |y| within which a row lies on the fit
 
 
 @entry
@@ -22,12 +23,16 @@ def choose_tight_rows(basis: Basis, X: Columns, nearest: Ints, n_on_fit: int) ->
     size = basis.size[0]
     for s in range(size):
         fill(basis.edges[s, :size], 0.0)
-        basis.edges[s, s], basis.length[s], basis.owner[s] = 1.0, 1.0, RELEASED
+        basis.edges[s, s] = 1.0
+        basis.length[s] = 1.0
+        basis.owner[s] = RELEASED
     normal = basis.normal[:size]
     for least in LEAST_PIVOTS:
         for rank, row in enumerate(nearest):
             read_row(X, row, basis.active[:size], normal)
-            slot, n_left, best = NO_EDGE, 0, math.sqrt(dot(normal, normal))
+            slot = NO_EDGE
+            n_left = 0
+            best = math.sqrt(dot(normal, normal))
             best *= LEAST_PIVOTS[-1] if rank < n_on_fit else least  # a row on the fit moves nothing
             for s in range(size):
                 if basis.owner[s] == RELEASED and (rank < n_on_fit or basis.l2[s] == 0.0):

@@ -41,9 +41,7 @@ class Basis(NamedTuple):
     loose_c: Floats  # xⱼᵀu over the rows that are not tight
     l2: Floats
     descent: Floats  # minus the gradient, tight rows aside
-    slopes: (
-        Floats  # by edge: its product with `descent`. Every update of the edges leaves it current
-    )
+    slopes: Floats  # by edge: its product with `descent`, which every update keeps current
     normal: Floats  # by coefficient: the constraint that is about to get an edge
     overlap: Floats  # by edge: its product with that constraint
     source: Floats  # a copy of the edge that `eliminate` subtracts
@@ -51,7 +49,8 @@ class Basis(NamedTuple):
 
 
 def new_basis(capacity: int) -> Basis:
-    (owner, active, indices), vectors = np.empty((3, capacity), np.int64), aligned(11, capacity)
+    owner, active, indices = np.empty((3, capacity), np.int64)
+    vectors = aligned(11, capacity)
     vectors.fill(0.0)
     return Basis(
         square_workspace(capacity), owner, active, np.zeros(1, np.int64), indices, *vectors
@@ -66,12 +65,17 @@ def eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
     edge is read from memory once, so its `length` and its slope are taken on the way. Also
     overwrites `source` and, given a normal, `overlap` and `index_scratch`.
     """
-    size, rows, overlap, descent = basis.size[0], basis.edges, basis.overlap, basis.descent
+    size = basis.size[0]
+    rows = basis.edges
+    overlap = basis.overlap
+    descent = basis.descent
     source = basis.source[:size]  # or the loop below would overlap it, and not be vectorized
     copy_scaled(source, scale, rows[slot])
     copy_scaled(rows[slot, :size], 1.0, source)
     basis.length[slot] = dot(source, source)
-    used, n_used, negligible = basis.index_scratch, 0, NEGLIGIBLE**2 * dot(normal, normal)
+    used = basis.index_scratch
+    n_used = 0
+    negligible = NEGLIGIBLE**2 * dot(normal, normal)
     for t in range(len(normal)):
         used[n_used] = t
         n_used += normal[t] != 0.0
@@ -82,7 +86,10 @@ def eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
             overlap[s] = 0.0
             for t in used[:n_used]:
                 overlap[s] += normal[t] * rows[s, t]
-        edge, share, length, slope = rows[s], overlap[s], 0.0, 0.0
+        edge = rows[s]
+        share = overlap[s]
+        length = 0.0
+        slope = 0.0
         # Among dummies most overlaps are rounding, and leaving them out keeps the edges sparse.
         if s != slot and share * share > negligible * basis.length[s]:
             for t in range(size):
@@ -90,7 +97,8 @@ def eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
                 edge[t] = entry
                 length += entry * entry
                 slope += entry * descent[t]
-            basis.length[s], basis.slopes[s] = length, slope
+            basis.length[s] = length
+            basis.slopes[s] = slope
         else:
             basis.slopes[s] = dot(descent[:size], edge)
 
@@ -99,7 +107,8 @@ def eliminate(basis: Basis, slot: int, scale: float, normal: Floats) -> None:
 def make_free(basis: Basis, slot: int) -> None:
     """Normalize an edge in the ridge metric, and make all others orthogonal to it."""
     size = basis.size[0]
-    edge, weighted = basis.edges[slot], basis.scratch[:size]
+    edge = basis.edges[slot]
+    weighted = basis.scratch[:size]
     for t in range(size):
         weighted[t] = basis.l2[t] * edge[t]
     scale = 1.0 / math.sqrt(dot(weighted, edge))
@@ -111,8 +120,11 @@ def make_free(basis: Basis, slot: int) -> None:
 @kernel
 def _concentrate(basis: Basis) -> int:
     """Reflect the free edges so that only one has an overlap, and return it, or NO_EDGE."""
-    size, overlap = basis.size[0], basis.overlap
-    chosen, squares, count = NO_EDGE, 0.0, 0
+    size = basis.size[0]
+    overlap = basis.overlap
+    chosen = NO_EDGE
+    squares = 0.0
+    count = 0
     for s in range(size):
         if basis.owner[s] == FREE and overlap[s] != 0.0:
             squares += overlap[s] ** 2
@@ -123,7 +135,8 @@ def _concentrate(basis: Basis) -> int:
         return chosen
     norm = math.copysign(math.sqrt(squares), overlap[chosen])
     overlap[chosen] += norm  # now the Householder vector
-    mirror, scale = basis.scratch[:size], -1.0 / (norm * overlap[chosen])
+    mirror = basis.scratch[:size]
+    scale = -1.0 / (norm * overlap[chosen])
     fill(mirror, 0.0)
     for s in range(size):
         if basis.owner[s] == FREE:
@@ -132,7 +145,8 @@ def _concentrate(basis: Basis) -> int:
         if basis.owner[s] == FREE:
             edge = basis.edges[s, :size]
             add_scaled(edge, scale * overlap[s], mirror)
-            basis.length[s], overlap[s] = dot(edge, edge), 0.0
+            basis.length[s] = dot(edge, edge)
+            overlap[s] = 0.0
     overlap[chosen] = -norm
     return chosen
 
@@ -140,14 +154,18 @@ def _concentrate(basis: Basis) -> int:
 @kernel
 def _constrain(basis: Basis, released: int) -> int:
     """Return the one edge left that moves the constraint whose products are in `overlap`."""
-    overlap, free = basis.overlap, _concentrate(basis)
-    slot, spare = free, released
+    overlap = basis.overlap
+    free = _concentrate(basis)
+    slot = free
+    spare = released
     if released != NO_EDGE:
-        edge, curvature = basis.edges[released], 0.0
+        edge = basis.edges[released]
+        curvature = 0.0
         for t in range(basis.size[0]):
             curvature += basis.l2[t] * edge[t] ** 2
         if free == NO_EDGE or overlap[released] ** 2 >= curvature * overlap[free] ** 2:
-            slot, spare = released, free
+            slot = released
+            spare = free
     eliminate(basis, slot, 1.0 / overlap[slot], basis.normal[:0])
     if spare != NO_EDGE:
         make_free(basis, spare)
@@ -157,7 +175,9 @@ def _constrain(basis: Basis, released: int) -> int:
 @kernel
 def tighten_row(basis: Basis, released: int, row: int) -> None:
     """Give an edge to the row whose active entries are in `normal`. Overwrites `overlap`."""
-    normal, has_free, slot = basis.normal[: basis.size[0]], False, released
+    normal = basis.normal[: basis.size[0]]
+    has_free = False
+    slot = released
     for s in range(len(normal)):
         has_free |= basis.owner[s] == FREE
     if has_free:
@@ -171,10 +191,14 @@ def tighten_row(basis: Basis, released: int, row: int) -> None:
 @kernel
 def add_coefficient(basis: Basis, X: Columns, j: int, l2: float, u: Floats, c: float) -> int:
     """Activate column j, with c = xⱼᵀu, and return a released edge that moves it and no tight row."""
-    last, entries = basis.size[0], basis.scratch
+    last = basis.size[0]
+    entries = basis.scratch
     basis.size[0] += 1
-    basis.active[last], basis.coef[last], basis.l2[last] = j, 0.0, l2
-    basis.sign[last], basis.owner[last] = math.copysign(1.0, c), RELEASED
+    basis.active[last] = j
+    basis.coef[last] = 0.0
+    basis.l2[last] = l2
+    basis.sign[last] = math.copysign(1.0, c)
+    basis.owner[last] = RELEASED
     for s in range(last):
         basis.edges[s, last] = entries[s] = 0.0
         if basis.owner[s] >= 0:
@@ -210,20 +234,26 @@ def remove_coefficient(basis: Basis, released: int, position: int) -> None:
 @kernel
 def rebuild(basis: Basis, X: Columns) -> None:
     """Recompute the edges from X by Gauss–Jordan elimination. Overwrites `normal` and `overlap`."""
-    size, tight, n_tight = basis.size[0], basis.index_scratch, 0
+    size = basis.size[0]
+    tight = basis.index_scratch
+    n_tight = 0
     for s in range(size):
         if basis.owner[s] >= 0:
             tight[n_tight] = basis.owner[s]
             n_tight += 1
         fill(basis.edges[s, :size], 0.0)
-        basis.edges[s, s], basis.length[s], basis.owner[s] = 1.0, 1.0, RELEASED
+        basis.edges[s, s] = 1.0
+        basis.length[s] = 1.0
+        basis.owner[s] = RELEASED
     for row in tight[:n_tight]:
         read_row(X, row, basis.active[:size], basis.normal)
         multiply(basis.edges, basis.normal[:size], basis.overlap[:size])
-        slot, largest = variable(0), -1.0
+        slot = variable(0)
+        largest = -1.0
         for s in range(size):
             if basis.owner[s] == RELEASED and not abs(basis.overlap[s]) <= largest:
-                slot, largest = s, abs(basis.overlap[s])
+                slot = s
+                largest = abs(basis.overlap[s])
         eliminate(basis, slot, 1.0 / basis.overlap[slot], basis.normal[:0])
         basis.owner[slot] = row
     for s in range(size):

@@ -16,12 +16,16 @@ from sncd._kernels.work import Amount
 
 MIN_ROWS = 400  # below this, the copy costs more than it saves
 MAX_SHARE, LEAST_SHARE = 0.4, 0.115  # of the rows; between them, memory decides
-SPARE_COPY, OTHER_VECTORS, VECTORS_PER_ROW = 0.5, 6.7, 8  # of X; of length n; beside a copied row
-MAX_TRIES, WIDEST_STEP, OVERSHOOT = 20, 4.0, 1.2  # of the band, until it holds enough rows
-NARROWING = 0.6
+SPARE_COPY = 0.5  # of X
+OTHER_VECTORS = 6.7  # of length n
+VECTORS_PER_ROW = 8  # beside a copied row
+MAX_TRIES = 20  # to find a band that holds enough rows
+MAX_BAND_GROWTH = 4.0
+BAND_GROWTH_MARGIN = 1.2
+BAND_SHRINK_FACTOR = 0.6
 ROWS_PER_COEFFICIENT, SPARE_ROWS, FIRST_SHARE = 1.25, 50, 0.2  # loose rows in a first copy
 ELIGIBLE_PER_ACTIVE = 4
-WATCHED = 8  # one tight row in this many stays among the moving ones, to show the drift
+TIGHT_ROWS_PER_WATCHED_ROW = 8  # that one stays among the moving rows, to show the drift
 LEFT_OUT = -1
 
 
@@ -71,7 +75,8 @@ def most_rows(X: Columns, n: int, k: Amount, n_columns: Amount, room: tuple[int,
 
 def new_near_rows(whole: Rows, memory: Floats, room: int) -> NearRows:
     """Lay the buffers out in `memory`, which holds three vectors of length `room` and the values."""
-    (r, u, root_weight), values = memory[: 3 * room].reshape(3, room), memory[3 * room :]
+    r, u, root_weight = memory[: 3 * room].reshape(3, room)
+    values = memory[3 * room :]
     n, p = len(whole.r) if room else 0, len(whole.outside) if room else 0
     is_sparse = room > 0 and not is_dense(whole.X)
     start, stop = np.zeros((2, p), np.int64)
@@ -86,7 +91,8 @@ def new_near_rows(whole: Rows, memory: Floats, room: int) -> NearRows:
 def note_trend(trend: Trend, r: Floats) -> None:
     for i in range(len(trend.change)):
         now = np.float32(r[i] / trend.unit)
-        trend.change[i], trend.previous[i] = now - trend.previous[i], now
+        trend.change[i] = now - trend.previous[i]
+        trend.previous[i] = now
 
 
 @spliced
@@ -114,7 +120,7 @@ def choose(
     basis: Basis,
     least: int,
     room: int,
-    caution: float,
+    safety_factor: float,
     may_trim: bool,
 ) -> int:
     """List at least `least` rows near zero, now or by their trend, in `source` and `position`.
@@ -122,14 +128,17 @@ def choose(
     Return their number, or 0 to use all rows. With `may_trim`, narrow the band to `room` rows.
     The tight rows of dense data come last.
     """
-    r, change, unit, mobility = whole.r, trend.change, trend.unit, near.mobility
+    r = whole.r
+    change = trend.change
+    unit = trend.unit
+    mobility = near.mobility
     if not 0 < least <= room:
         return 0
     movement = size = 0.0
     for i in range(len(r)):
         movement += (unit * change[i]) ** 2
         size += abs(r[i])
-    band = caution * (math.sqrt(movement / len(r)) + trend.expected)
+    band = safety_factor * (math.sqrt(movement / len(r)) + trend.expected)
     if not band > 0.0:
         band = size * least / len(r) ** 2
     for _ in range(MAX_TRIES):
@@ -137,21 +146,29 @@ def choose(
         for i in range(len(r)):
             count += _is_near(r[i], unit * change[i], band * mobility[i])
         if count < least:
-            band *= min(WIDEST_STEP, OVERSHOOT * least / (count + 1))
+            band *= min(MAX_BAND_GROWTH, BAND_GROWTH_MARGIN * least / (count + 1))
         elif count > room and may_trim:
-            band, unit = NARROWING * band, (NARROWING * unit if count > 2 * room else unit)
+            band = BAND_SHRINK_FACTOR * band
+            unit = BAND_SHRINK_FACTOR * unit if count > 2 * room else unit
         else:
             break
-    count, source, keeps_order = 0, near.buffers.source, not is_dense(whole.X)
+    count = 0
+    source = near.buffers.source
+    keeps_order = not is_dense(whole.X)
     for i in range(len(r)):
         is_near = _is_near(r[i], unit * change[i], band * mobility[i])
-        is_moving = (keeps_order | (i % WATCHED == 0)) if whole.side[i] == 0.0 else is_near
+        is_moving = (
+            (keeps_order | (i % TIGHT_ROWS_PER_WATCHED_ROW == 0))
+            if whole.side[i] == 0.0
+            else is_near
+        )
         source[min(count, room)], near.position[i] = i, count if is_moving else LEFT_OUT
         count += is_moving
     near.buffers.n_moving[0] = count
     for i in basis.owner[: basis.size[0]]:
         if i >= 0 and near.position[i] == LEFT_OUT:
-            source[min(count, room)], near.position[i] = i, count
+            source[min(count, room)] = i
+            near.position[i] = count
             count += 1
     return count if count <= room else 0
 
@@ -159,13 +176,17 @@ def choose(
 @kernel
 def copy_out(near: NearRows, whole: Rows, basis: Basis, columns: Ints, count: int) -> Rows:
     """Fill the buffers from the rows that `choose` listed, and renumber the tight rows to match."""
-    part, index, used = near.buffers, near.buffers.source[:count], 0
+    part = near.buffers
+    index = near.buffers.source[:count]
+    used = 0
     for t in range(count):
         i = index[t]
         part.r[t], part.u[t] = whole.r[i], whole.u[i]
         part.side[t], part.root_weight[t] = whole.side[i], whole.root_weight[i]
     for j in columns:
-        source, target, size = stored(whole.X, j), part.X.values[used:], 0
+        source = stored(whole.X, j)
+        target = part.X.values[used:]
+        size = 0
         if len(source) == len(whole.r):
             for t in range(count):
                 target[t] = source[np.uint32(index[t])]
@@ -173,10 +194,12 @@ def copy_out(near: NearRows, whole: Rows, basis: Basis, columns: Ints, count: in
             for t in range(0 if is_dense(whole.X) else count):
                 part.X.rows[used + t] = t
         else:
-            rows, new_rows = stored_rows(whole.X, j), part.X.rows[used:]
+            rows = stored_rows(whole.X, j)
+            new_rows = part.X.rows[used:]
             for t in range(len(source)):
                 place = near.position[np.uint32(rows[t])]
-                target[np.uint64(size)], new_rows[np.uint64(size)] = source[t], place
+                target[np.uint64(size)] = source[t]
+                new_rows[np.uint64(size)] = place
                 size += place != LEFT_OUT
         part.X.start[j], part.X.stop[j] = used, used + size
         used += size + (-size % LINE if is_dense(whole.X) else 0)

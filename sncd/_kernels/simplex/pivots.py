@@ -34,8 +34,9 @@ MAX_DRIFT = 1e-9
 IDLE_STEPS_TO_REBUILD, MAX_IDLE_STEPS = 5, 20  # Newton steps that only chase rounding
 HORIZON_GROWTH = 4.0
 DENSE_ROW_COST, SPARSE_ROW_COST = 12, 100  # of reading one row, against its share of a pass
-LEAST_PRICED, PRICED_SHARE = 32, 0.35  # columns, and their values against those of the basis
-WALL = 1e300  # the rise in slope at a bound
+LEAST_PRICED = 32  # columns
+PRICED_SHARE = 0.35  # their values, against those of the basis
+SLOPE_AT_BOUND = 1e300  # the rise in slope at a bound
 
 
 class Move(Enum):
@@ -94,10 +95,13 @@ def _lines(m: int, capacity: int) -> int:
 
 def new_steps(memory: Floats, m: int, p: int, capacity: int, stride: Floats) -> Steps:
     """Lay the arrays of length m out in `memory`, which has `room_for_steps`."""
-    first, length = LINE * _lines(0, capacity), LINE * _lines(m, capacity)
-    direction, (z, times, jumps) = memory[:first], memory[first : first + 3 * length].reshape(3, -1)
+    first = LINE * _lines(0, capacity)
+    length = LINE * _lines(m, capacity)
+    direction = memory[:first]
+    z, times, jumps = memory[first : first + 3 * length].reshape(3, -1)
     order: NDArray[np.int32] = memory[first + 3 * length :].view(np.int32)
-    candidates, counts = np.empty(p, np.int64), np.zeros((2, 1), np.int64)
+    candidates = np.empty(p, np.int64)
+    counts = np.zeros((2, 1), np.int64)
     return Steps(direction, z, times, jumps, order, stride, candidates, *counts)
 
 
@@ -140,10 +144,10 @@ def sum_loose_rows(rows: Rows, basis: Basis) -> None:
 
 
 @kernel
-def _load_descent(basis: Basis, l1: Floats, level: float) -> None:
+def _load_descent(basis: Basis, l1: Floats, strength: float) -> None:
     for t in range(basis.size[0]):
         slope = penalty.slope(basis.coef[t], basis.sign[t], l1[basis.active[t]], basis.l2[t])
-        basis.descent[t] = basis.loose_c[t] - level * slope
+        basis.descent[t] = basis.loose_c[t] - strength * slope
 
 
 @kernel
@@ -168,7 +172,7 @@ def _price(
     steps: Steps,
     c: Floats,
     terms: Coefficients,
-    level: float,
+    strength: float,
     noise: float,
 ) -> tuple[Move, int, float]:
     """Choose the steepest edge. Return the move, and the edge or the place among the candidates.
@@ -176,7 +180,10 @@ def _price(
     For a column, also return its rate of descent. Dense candidates are read a few at a time, in
     turn. Overwrites u on the tight rows, and `c` with the correlations of those read.
     """
-    move, chosen, steepest, total_length = Move.NONE, 0, noise**2, 0.0
+    move = Move.NONE
+    chosen = 0
+    steepest = noise**2
+    total_length = 0.0
     for s in range(basis.size[0]):
         i = basis.owner[s]
         if i >= 0:
@@ -184,7 +191,9 @@ def _price(
             beyond = max(u - rows.upper * rows.root_weight[i], rows.lower * rows.root_weight[i] - u)
             total_length += basis.length[s]
             if beyond * abs(beyond) > steepest * basis.length[s]:
-                move, chosen, steepest = Move.RELEASE_ROW, s, beyond**2 / basis.length[s]
+                move = Move.RELEASE_ROW
+                chosen = s
+                steepest = beyond**2 / basis.length[s]
     # For a typical column the new edge is about as long as all owned edges together.
     least = math.sqrt(steepest * (1.0 + total_length))
     count = left = steps.n_candidates[0]
@@ -196,10 +205,12 @@ def _price(
         for t in range(first, last):
             j = steps.candidates[t]
             c[t] += rows.outside[j]
-            l1, l2 = level * terms.l1[j], level * terms.l2[j]
+            l1, l2 = strength * terms.l1[j], strength * terms.l2[j]
             violation = penalty.rate_of_release(terms.bounds, j, terms.rest[j], c[t], l1, l2)
             if violation > least:
-                move, chosen, least = Move.ENTER_COLUMN, t, violation
+                move = Move.ENTER_COLUMN
+                chosen = t
+                least = violation
         left = left - (last - first) if move == Move.NONE else 0
     return move, chosen, least
 
@@ -211,7 +222,8 @@ def _enter_column(
     """Activate a candidate that `_price` chose, aim `direction`, and return the released edge."""
     j, c = steps.candidates[place], eligible.scratch[place]
     steps.n_candidates[0] -= 1
-    steps.candidates[place], eligible.is_active[j] = steps.candidates[steps.n_candidates[0]], True
+    steps.candidates[place] = steps.candidates[steps.n_candidates[0]]
+    eligible.is_active[j] = True
     edge = edges.add_coefficient(basis, rows.X, j, terms.l2[j], rows.u, c)
     heading = basis.sign[edge]
     if terms.rest[j] != 0.0:  # it leaves a bound, toward zero
@@ -224,7 +236,9 @@ def _enter_column(
 @spliced
 def _set_moving(rows: Rows, basis: Basis, columns: Ints, edge: int) -> None:
     """Bring an edge's row among the moving ones, by a swap with the first tight row after them."""
-    row, first, values = basis.owner[edge], rows.n_moving[0], rows.X.values
+    row = basis.owner[edge]
+    first = rows.n_moving[0]
+    values = rows.X.values
     if row < first:
         return
     for j in columns:
@@ -242,7 +256,8 @@ def _set_moving(rows: Rows, basis: Basis, columns: Ints, edge: int) -> None:
 @spliced
 def _release_row(rows: Rows, basis: Basis, steps: Steps, edge: int) -> float:
     """Let an edge's row leave the fit, aim `direction`, and return the rate of descent."""
-    row, basis.owner[edge] = basis.owner[edge], RELEASED
+    row = basis.owner[edge]
+    basis.owner[edge] = RELEASED
     heading = math.copysign(1.0, basis.slopes[edge])
     set_side(rows, basis, row, -heading)
     copy_scaled(steps.direction[: basis.size[0]], heading, basis.edges[edge])
@@ -251,21 +266,21 @@ def _release_row(rows: Rows, basis: Basis, steps: Steps, edge: int) -> float:
 
 @kernel
 def _list_breakpoints(
-    rows: Rows, basis: Basis, steps: Steps, terms: Coefficients, level: float, norm: float
+    rows: Rows, basis: Basis, steps: Steps, terms: Coefficients, strength: float, norm: float
 ) -> tuple[float, float, int]:
     """Fill `z`, `times` and `jumps` for `direction`, whose norm is given.
 
     Return the ridge term's curvature, the tight rows' movement, which is zero but for drift, and
     the coefficient that would meet a bound first.
     """
-    m, size, width, tiny = (
-        len(rows.r),
-        basis.size[0],
-        rows.upper - rows.lower,
-        SMALLEST_PIVOT * norm,
-    )
+    m = len(rows.r)
+    size = basis.size[0]
+    width = rows.upper - rows.lower
+    tiny = SMALLEST_PIVOT * norm
     r, side, root_weight = rows.r, rows.side, rows.root_weight
-    z, times, jumps = steps.z[:m], steps.times, steps.jumps
+    z = steps.z[:m]
+    times = steps.times
+    jumps = steps.jumps
     fill(z, 0.0)
     add_columns(z[: rows.n_moving[0]], rows.X, basis.active[:size], steps.direction)
     curvature = drift = 0.0
@@ -275,19 +290,23 @@ def _list_breakpoints(
         times[i] = (distance if distance > 0.0 else 0.0) / speed if closing else math.inf
         jumps[i] = width * root_weight[i] * speed
         drift += z[i] * z[i] if side[i] == 0.0 else 0.0
-    bounded, times[m + size], jumps[m + size] = 0, math.inf, WALL
+    bounded = 0
+    times[m + size] = math.inf
+    jumps[m + size] = SLOPE_AT_BOUND
     for t in range(size):
         j, change = basis.active[t], steps.direction[t]
-        speed, kink = -basis.sign[t] * change, level * terms.l1[j]
+        speed = -basis.sign[t] * change
+        kink = strength * terms.l1[j]
         room = penalty.room(terms.bounds, j, change)
         closing = speed > tiny and kink > 0.0 and room > 0.0
         times[m + t] = max(0.0, basis.sign[t] * basis.coef[t]) / speed if closing else math.inf
         jumps[m + t] = 2.0 * kink * speed
-        curvature += level * basis.l2[t] * speed * speed if abs(speed) > tiny else 0.0
+        curvature += strength * basis.l2[t] * speed * speed if abs(speed) > tiny else 0.0
         if room < math.inf and abs(change) > tiny:
             time = max(0.0, (math.copysign(room, change) - basis.coef[t]) / change)
             if time < times[m + size]:
-                bounded, times[m + size] = t, time
+                bounded = t
+                times[m + size] = time
     return curvature, math.sqrt(drift), bounded
 
 
@@ -300,10 +319,12 @@ def _ratio_test(
     Return the step, how many breakpoints it passes, and whether it ends on one. `order` lists those
     passed, then the one that it ends on.
     """
-    times, jumps = steps.times[:count], steps.jumps
+    times = steps.times[:count]
+    jumps = steps.jumps
     horizon = steps.stride[0] / norm
     while True:
-        gained, later = 0.0, 0
+        gained = 0.0
+        later = 0
         for i in range(count):
             gained += jumps[i] if times[i] <= horizon else 0.0
             later += (horizon < times[i]) & (times[i] < math.inf)
@@ -376,7 +397,7 @@ def descend(
     steps: Steps,
     eligible: Eligible,
     terms: Coefficients,
-    level: float,
+    strength: float,
     noise: float,
     control: Control,
 ) -> tuple[Status, int]:
@@ -389,7 +410,8 @@ def descend(
     for j in members(eligible):
         steps.candidates[steps.n_candidates[0]] = j
         steps.n_candidates[0] += not eligible.is_active[j]
-    block, has_slopes = work.block_of(rows.X, members(eligible), len(rows.r)), False
+    block = work.block_of(rows.X, members(eligible), len(rows.r))
+    has_slopes = False
     for count in range(control.max_iter + 1):
         m, k = len(rows.r), basis.size[0]
         if is_dense(rows.X):
@@ -397,25 +419,31 @@ def descend(
             work.count_pivots(control.meter.counts, 1.0, m, k, read)
         else:
             work.count_pivots(control.meter.counts, 1.0, m, k, block)
-        move, chosen, rate = Move.NEWTON, 0, 0.0
+        move = Move.NEWTON
+        chosen = 0
+        rate = 0.0
         if not has_slopes:
-            _load_descent(basis, terms.l1, level)
+            _load_descent(basis, terms.l1, strength)
             multiply(basis.edges, basis.descent[: basis.size[0]], basis.slopes[: basis.size[0]])
         if not _aim_along_free_edges(basis, steps, noise) or idle > MAX_IDLE_STEPS:
-            move, chosen, rate = _price(rows, basis, steps, eligible.scratch, terms, level, noise)
+            move, chosen, rate = _price(
+                rows, basis, steps, eligible.scratch, terms, strength, noise
+            )
         if move == Move.NONE:
             return Status.SOLVED, count
         if count == control.max_iter:
             break
 
-        released, row = NO_EDGE, 0
+        released = NO_EDGE
+        row = 0
         if move == Move.ENTER_COLUMN:
             if basis.size[0] == len(basis.active):
                 return Status.TOO_LARGE, count
             released = _enter_column(rows, basis, steps, eligible, terms, chosen)
         elif move == Move.RELEASE_ROW:
             _set_moving(rows, basis, members(eligible), chosen)
-            released, row = chosen, basis.owner[chosen]
+            released = chosen
+            row = basis.owner[chosen]
             rate = _release_row(rows, basis, steps, released)
         else:
             rate = dot(steps.direction[: basis.size[0]], basis.descent)
@@ -423,23 +451,26 @@ def descend(
         norm = math.sqrt(dot(steps.direction[: basis.size[0]], steps.direction))
         if not math.isfinite(norm + rate):
             return Status.DIVERGED, count
-        curvature, drift, bounded = _list_breakpoints(rows, basis, steps, terms, level, norm)
+        curvature, drift, bounded = _list_breakpoints(rows, basis, steps, terms, strength, norm)
         step, n_passed, is_blocked = _ratio_test(
             steps, len(rows.r) + basis.size[0] + 1, rate, curvature, norm, rows.is_partial
         )
         if step == math.inf:  # take the move back
             if move == Move.RELEASE_ROW:
-                basis.owner[released], rows.side[row], rows.u[row] = row, 0.0, 0.0
+                basis.owner[released] = row
+                rows.side[row] = 0.0
+                rows.u[row] = 0.0
             elif move == Move.ENTER_COLUMN:
                 basis.size[0] -= 1
                 eligible.is_active[basis.active[released]] = False
             return Status.UNBOUNDED, count + 1
 
         _advance(rows, basis, steps, step, n_passed)
-        blocking, has_slopes = variable(steps.order[n_passed]), is_blocked or move != Move.NEWTON
+        blocking = variable(steps.order[n_passed])
+        has_slopes = is_blocked or move != Move.NEWTON
         if is_blocked and blocking < len(rows.r):
             set_side(rows, basis, blocking, 0.0)
-        _load_descent(basis, terms.l1, level)
+        _load_descent(basis, terms.l1, strength)
         if is_blocked:
             _exchange(rows, basis, steps, eligible, terms, released, blocking, bounded)
         elif move != Move.NEWTON:

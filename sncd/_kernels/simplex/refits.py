@@ -3,6 +3,8 @@
 A row's weight scales only its dual box, so the first fit's basis is a vertex of each of them.
 """
 
+import numpy as np
+
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.certificate import relative_gap
 from sncd._kernels.dispatch import solve
@@ -10,12 +12,45 @@ from sncd._kernels.jit import slow_entry, spliced, variable
 from sncd._kernels.linalg.vectors import copy_scaled, fill
 from sncd._kernels.model import Control, Point, Problem
 from sncd._kernels.screening import Eligible, members, refresh_correlations
-from sncd._kernels.simplex.solver import Simplex, Vertex
+from sncd._kernels.simplex.edges import Basis
+from sncd._kernels.simplex.near_rows import Trend
+from sncd._kernels.simplex.solver import Simplex, Vertex, with_room
+
+
+def working_copy(origin: Vertex, moves: Floats) -> tuple[Simplex, Floats]:
+    """Do as `with_room` for a vertex of its own, which `refit_each` fills from `origin`.
+
+    `moves` (n,) is about how far each fitted value will move.
+    """
+    rows = origin.rows
+    rows = rows._replace(
+        r=rows.r.copy(),
+        u=rows.u.copy(),
+        side=rows.side.copy(),
+        root_weight=origin.row_scale.copy(),
+        outside=rows.outside.copy(),
+    )
+    no_change = np.zeros_like(origin.trend.change)
+    trend = Trend(origin.trend.previous.copy(), no_change, origin.trend.unit, float(moves.mean()))
+    vertex = origin._replace(
+        basis=Basis._make(array.copy() for array in origin.basis),
+        rows=rows,
+        trend=trend,
+        stride=origin.stride.copy(),
+        jitter_size=origin.jitter_size.copy(),
+        strength=origin.strength.copy(),
+    )
+    state, scratch = with_room(vertex)
+    mobility = moves / moves.mean() * origin.row_scale
+    return state._replace(near=state.near._replace(mobility=mobility)), scratch
 
 
 @spliced
 def _return_to(origin: Vertex, vertex: Vertex, eligible: Eligible, multipliers: Floats) -> None:
-    basis, first, rows, size = vertex.basis, origin.basis, vertex.rows, origin.basis.size[0]
+    basis = vertex.basis
+    first = origin.basis
+    rows = vertex.rows
+    size = origin.basis.size[0]
     for j in members(eligible):
         eligible.is_active[j] = False
     for t in range(size):

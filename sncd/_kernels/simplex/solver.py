@@ -32,12 +32,13 @@ from sncd._kernels.simplex.pivots import (
 
 JITTER = 1e-8  # as a share of the typical |y|
 JITTER_DECAY = 1e-2  # per failed certificate
-MADE_OF_JITTER = 1e-4  # a coefficient is zero if less than this share outlasts the jitter
-STATIONARY = 8 * EPSILON  # share of ‖xⱼ‖‖u‖ below which a slope is rounding
+LEAST_TRUE_SHARE = 1e-4  # a coefficient is zero if less than this share outlasts the jitter
+ROUNDING_SLOPE = 8 * EPSILON  # share of ‖xⱼ‖‖u‖ below which a slope is rounding
 ROUNDING = 16 * EPSILON  # of a residual, as a share of ‖β‖₁
-NOTABLE = 16.0  # times the rounding
-MAX_ROUNDS, TRIMMED_ROUNDS = 40, 4
-CAUTION = 1.5  # in the first choice of near rows
+ROUNDING_MARGIN = 16.0  # times the rounding
+MAX_ROUNDS = 40
+TRIMMED_ROUNDS = 4
+SAFETY_FACTOR = 1.5  # in the first choice of near rows
 
 
 class Vertex(NamedTuple):
@@ -48,7 +49,7 @@ class Vertex(NamedTuple):
     trend: Trend
     stride: Floats  # (1,) as in `Steps`
     jitter_size: Floats  # (1,) the pivots see y + this · jitter
-    level: Floats  # (1,) of the last solve
+    strength: Floats  # (1,) of the last solve
     typical: float  # the median nonzero |y|
     row_scale: Floats  # (n,) of the jitter
 
@@ -64,13 +65,16 @@ class Simplex(NamedTuple):
 
 def new_vertex(problem: Problem, point: Point, capacity: int) -> Vertex:
     """Start from β = 0 with every row above the fit. Overwrites `point.u`, and keeps it."""
-    n, p, root_weight = len(problem.y), len(point.beta), problem.root_weight
+    n = len(problem.y)
+    p = len(point.beta)
+    root_weight = problem.root_weight
     sizes = np.abs(problem.y / root_weight)
     middle = n - (int(np.count_nonzero(sizes)) + 1) // 2
     sizes.partition(min(middle, n - 1))
     typical = float(sizes[middle]) if middle < n else 1.0
     np.multiply(problem.upper, root_weight, out=point.u)
-    side, box = np.ones(n, np.float32), (problem.lower, problem.upper)
+    side = np.ones(n, np.float32)
+    box = (problem.lower, problem.upper)
     numbering = np.empty(0, np.int32), np.array([n])
     rows = Rows(problem.X, sizes, point.u, side, root_weight, *numbering, np.zeros(p), *box, False)
     previous, change = np.zeros((2, n if n >= near_rows.MIN_ROWS else 0), np.float32)
@@ -85,11 +89,12 @@ def new_vertex(problem: Problem, point: Point, capacity: int) -> Vertex:
     )
 
 
-def with_room(vertex: Vertex) -> tuple[Simplex, Floats]:
+def with_room(vertex: Vertex, may_copy: bool = True) -> tuple[Simplex, Floats]:
     """Also return a vector of length n that is free between solves."""
-    whole, capacity = vertex.rows, len(vertex.basis.active)
+    whole = vertex.rows
+    capacity = len(vertex.basis.active)
     n, p = len(whole.r), len(whole.outside)
-    room, n_values = near_rows.room_for_copy(whole.X, n, capacity)
+    room, n_values = near_rows.room_for_copy(whole.X, n, capacity) if may_copy else (0, 0)
     split = room_for_steps(room, capacity)
     end = split + 3 * room + n_values
     memory = aligned(1, max(room_for_steps(n, capacity), end))[0]
@@ -97,6 +102,14 @@ def with_room(vertex: Vertex) -> tuple[Simplex, Floats]:
     near_steps = new_steps(memory, room, p, capacity, vertex.stride) if room else whole_steps
     near = near_rows.new_near_rows(whole, memory[split:end], room)
     return Simplex(vertex, whole_steps, near_steps, near), memory[:n]
+
+
+def without_copies(vertex: Vertex) -> Simplex:
+    """Return room in which every pivot reads all rows, and so serves for fewer rows too."""
+    no_trend = vertex.trend._replace(
+        previous=vertex.trend.previous[:0], change=vertex.trend.change[:0]
+    )
+    return with_room(vertex._replace(trend=no_trend), may_copy=False)[0]
 
 
 @inlined
@@ -112,9 +125,11 @@ def _jitter(vertex: Vertex, i: int) -> float:
 @kernel
 def _move_tight_rows(target: Floats, vertex: Vertex, of_jitter: float, of_r: float) -> None:
     """Move the coefficients in `target` (k,) so that each tight row's fit gains these shares."""
-    basis, size = vertex.basis, vertex.basis.size[0]
+    basis = vertex.basis
+    size = vertex.basis.size[0]
     for s in range(size):
-        i, basis.overlap[s] = basis.owner[s], 0.0
+        i = basis.owner[s]
+        basis.overlap[s] = 0.0
         if i >= 0:
             basis.overlap[s] = of_jitter * _jitter(vertex, i) + of_r * vertex.rows.r[i]
     add_rows(target[:size], basis.edges, basis.overlap[:size], 0)
@@ -126,8 +141,14 @@ def _realign(problem: Problem, vertex: Vertex, rest: Floats, eligible: Eligible)
 
     Flip the sides and signs that this contradicts, with their u, and return their number.
     """
-    basis, rows, size = vertex.basis, vertex.rows, vertex.basis.size[0]
-    r, side, u, root_weight, before = rows.r, rows.side, rows.u, rows.root_weight, basis.scratch
+    basis = vertex.basis
+    rows = vertex.rows
+    size = vertex.basis.size[0]
+    r = rows.r
+    side = rows.side
+    u = rows.u
+    root_weight = rows.root_weight
+    before = basis.scratch
     jitter_size = vertex.jitter_size[0]
     spacing = jitter_size * vertex.typical / len(r)
     for _ in range(2):
@@ -145,9 +166,10 @@ def _realign(problem: Problem, vertex: Vertex, rest: Floats, eligible: Eligible)
             drift += abs(basis.coef[t] + before[t])
             rounding += ROUNDING * abs(basis.coef[t])
         # Residuals that lag by as much as the jitter sets them apart would feed the next drift.
-        if drift <= max(NOTABLE * rounding, 0.01 * spacing):
+        if drift <= max(ROUNDING_MARGIN * rounding, 0.01 * spacing):
             break
-    tolerance, n_wrong = 4.0 * drift + rounding, 0
+    tolerance = 4.0 * drift + rounding
+    n_wrong = 0
     for i in range(len(r)):
         wrong = side[i] * r[i] < -tolerance * root_weight[i]
         side[i] = -side[i] if wrong else side[i]
@@ -171,15 +193,19 @@ def _sum_rows_left_out(rows: Rows, point: Point, eligible: Eligible) -> None:
 
 
 @spliced
-def _polish_dual(problem: Problem, point: Point, basis: Basis, level: float, noise: float) -> bool:
+def _polish_dual(
+    problem: Problem, point: Point, basis: Basis, strength: float, noise: float
+) -> bool:
     """Refine u on the tight rows if c shows an error, and clip it. Return whether it changed."""
-    size, error, worst = basis.size[0], basis.scratch, 0.0
+    size = basis.size[0]
+    error = basis.scratch
+    worst = 0.0
     for t in range(size):
         j = basis.active[t]
         slope = penalty.slope(basis.coef[t], basis.sign[t], problem.l1[j], basis.l2[t])
-        error[t] = point.c[j] - level * slope
+        error[t] = point.c[j] - strength * slope
         worst = max(worst, abs(error[t]))
-    changed = worst > NOTABLE * noise
+    changed = worst > ROUNDING_MARGIN * noise
     fill(basis.overlap[:size], 0.0)
     if changed:
         multiply(basis.edges, error[:size], basis.overlap[:size])
@@ -195,14 +221,16 @@ def _polish_dual(problem: Problem, point: Point, basis: Basis, level: float, noi
 @spliced
 def _publish(problem: Problem, point: Point, vertex: Vertex) -> None:
     """Write `point.beta` for the true response. Coefficients made of jitter alone become zero."""
-    basis, true, largest = vertex.basis, vertex.basis.scratch, vertex.typical
+    basis = vertex.basis
+    true = vertex.basis.scratch
+    largest = vertex.typical
     copy_scaled(true[: basis.size[0]], 1.0, basis.coef)
     _move_tight_rows(true, vertex, -vertex.jitter_size[0], 0.0)
     for t in range(basis.size[0]):
         largest = max(largest, abs(true[t]))
     for t in range(basis.size[0]):
         floor, ceiling = penalty.interval(problem.bounds, basis.active[t])
-        is_real = abs(true[t]) > MADE_OF_JITTER * abs(basis.coef[t]) + ROUNDING * largest
+        is_real = abs(true[t]) > LEAST_TRUE_SHARE * abs(basis.coef[t]) + ROUNDING * largest
         point.beta[basis.active[t]] = clip(true[t], floor, ceiling) if is_real else 0.0
 
 
@@ -212,12 +240,14 @@ def solve_simplex(
     problem: Problem,
     point: Point,
     eligible: Eligible,
-    level: float,
+    strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
     """Pivot on the rows near the fit, and take in more until no other row has changed side."""
-    vertex, near, columns = state.vertex, state.near, members(eligible)
+    vertex = state.vertex
+    near = state.near
+    columns = members(eligible)
     basis, whole = vertex.basis, vertex.rows
     terms = Coefficients(problem.l1, problem.l2, problem.bounds, point.beta)
     jitter_size = JITTER * JITTER_DECAY**attempt
@@ -228,29 +258,38 @@ def solve_simplex(
         vertex.jitter_size[0] = jitter_size
         _realign(problem, vertex, point.beta, eligible)
         refresh_correlations(problem, point, eligible)
-    if level != vertex.level[0]:
+    if strength != vertex.strength[0]:
         near_rows.note_trend(vertex.trend, whole.r)
-        vertex.level[0] = level
+        vertex.strength[0] = strength
     if len(near.position) and not is_dense(problem.X):
         near_rows.measure_mobility(near.mobility, problem.X, columns)
 
-    status, n_pivots, caution, noise = Status.DIVERGED, 0, CAUTION, 0.0
-    n, size, room = len(whole.r), basis.size[0], (len(near.buffers.r), len(near.buffers.X.values))
+    status = Status.DIVERGED
+    n_pivots = 0
+    safety_factor = SAFETY_FACTOR
+    noise = 0.0
+    n = len(whole.r)
+    size = basis.size[0]
+    room = (len(near.buffers.r), len(near.buffers.X.values))
     least = int(near_rows.least_rows(n, size))
     most = int(near_rows.most_rows(problem.X, n, size, len(columns), room))
     block = work.block_of(problem.X, columns, len(whole.r))
     for attempts in range(MAX_ROUNDS):
         work.count_simplex_rounds(control.meter.counts, 1.0, len(whole.r), block)
-        noise = STATIONARY * largest_correlation(problem.total_weight, point.u)
+        noise = ROUNDING_SLOPE * largest_correlation(problem.total_weight, point.u)
         may_trim = attempts < TRIMMED_ROUNDS and basis.size[0] > 0
-        count = near_rows.choose(near, vertex.trend, whole, basis, least, most, caution, may_trim)
-        rows, steps = whole, state.whole_steps
+        count = near_rows.choose(
+            near, vertex.trend, whole, basis, least, most, safety_factor, may_trim
+        )
+        rows = whole
+        steps = state.whole_steps
         if count:
-            rows, steps = near_rows.copy_out(near, whole, basis, columns, count), state.near_steps
+            rows = near_rows.copy_out(near, whole, basis, columns, count)
+            steps = state.near_steps
             _sum_rows_left_out(rows, point, eligible)
         sum_loose_rows(rows, basis)
         budget = with_steps(control, control.max_iter - n_pivots)
-        status, taken = descend(rows, basis, steps, eligible, terms, level, noise, budget)
+        status, taken = descend(rows, basis, steps, eligible, terms, strength, noise, budget)
         n_pivots += taken
         if count:
             near_rows.copy_back(near, whole, basis, count)
@@ -258,8 +297,9 @@ def solve_simplex(
         refresh_correlations(problem, point, eligible)
         if not (count and (status == Status.UNBOUNDED or (status == Status.SOLVED and n_wrong))):
             break
-        least, caution = 2 * least - min(size, least // 2), CAUTION * caution
-    if _polish_dual(problem, point, basis, level, noise):
+        least = 2 * least - min(size, least // 2)
+        safety_factor = SAFETY_FACTOR * safety_factor
+    if _polish_dual(problem, point, basis, strength, noise):
         refresh_correlations(problem, point, eligible)
     _publish(problem, point, vertex)
     if not math.isfinite(dot(point.u, point.u)):

@@ -28,7 +28,7 @@ class ProximalMap(ABC):
 
 
 class ConvexPenalty(ABC):
-    """A problem's penalty at level 1. `columns` always hold whole groups."""
+    """A problem's penalty at strength 1. `columns` always hold whole groups."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -37,18 +37,18 @@ class ConvexPenalty(ABC):
     def value(self, beta: Floats) -> float: ...
 
     @abstractmethod
-    def pressures(self, c: Floats) -> Floats:
-        """Say how hard c pushes each coefficient off zero. Zero is optimal up to level · l1."""
+    def feasible_correlations(self, c: Floats) -> Floats:
+        """Return the size of c as each coefficient sees it. Zero is optimal up to strength · l1."""
 
-    def entry_level(self, c: Floats, l1: Floats | None = None) -> float:
-        """Return the least level at which zero is optimal for every column with l1 > 0."""
+    def entry_strength(self, c: Floats, l1: Floats | None = None) -> float:
+        """Return the least strength at which zero is optimal for every column with l1 > 0."""
         l1 = self.problem.l1 if l1 is None else l1
-        levels = np.divide(self.pressures(c), l1, out=np.zeros_like(c), where=l1 > 0)
-        return float(levels.max(initial=0.0))
+        strengths = np.divide(self.feasible_correlations(c), l1, out=np.zeros_like(c), where=l1 > 0)
+        return float(strengths.max(initial=0.0))
 
-    def likely(self, beta: Floats, c: Floats, level: float) -> Flags:
-        """Flag the columns that are in use, or that c would bring in at this level."""
-        return (beta != 0) | (self.pressures(c) >= level * self.problem.l1)
+    def likely(self, beta: Floats, c: Floats, strength: float) -> Flags:
+        """Flag the columns that are in use, or that c would bring in at this strength."""
+        return (beta != 0) | (self.feasible_correlations(c) >= strength * self.problem.l1)
 
     @abstractmethod
     def noise_thresholds(self) -> Floats:
@@ -60,13 +60,13 @@ class ConvexPenalty(ABC):
 
     @abstractmethod
     def gap(
-        self, point: Point, columns: Ints, level: float, scratch: Scratch
+        self, point: Point, columns: Ints, strength: float, scratch: Scratch
     ) -> tuple[float, float]:
         """Return the relative duality gap over `columns`, and the capped loss."""
 
     @abstractmethod
     def proximal_map(
-        self, columns: Ints, beta: Floats, c: Floats, step: float, level: float
+        self, columns: Ints, beta: Floats, c: Floats, step: float, strength: float
     ) -> ProximalMap:
         """β, the centre, and c are given on `columns` alone."""
 

@@ -15,8 +15,8 @@ class ElasticNet(ConvexPenalty):
     def value(self, beta: Floats) -> float:
         return float(penalty.value(beta, self.problem.l1, self.problem.l2).sum())
 
-    def pressures(self, c: Floats) -> Floats:
-        return penalty.pressures(self.problem.bounds, c)
+    def feasible_correlations(self, c: Floats) -> Floats:
+        return penalty.feasible_correlations(self.problem.bounds, c)
 
     def noise_thresholds(self) -> Floats:
         return self.problem.l1
@@ -25,14 +25,14 @@ class ElasticNet(ConvexPenalty):
         return c, self.problem.l1, self.problem.l2
 
     def gap(
-        self, point: Point, columns: Ints, level: float, scratch: Scratch
+        self, point: Point, columns: Ints, strength: float, scratch: Scratch
     ) -> tuple[float, float]:
-        return relative_gap(self.problem, point, columns, level, scratch)
+        return relative_gap(self.problem, point, columns, strength, scratch)
 
     def proximal_map(
-        self, columns: Ints, beta: Floats, c: Floats, step: float, level: float
+        self, columns: Ints, beta: Floats, c: Floats, step: float, strength: float
     ) -> ProximalMap:
-        return _SoftThreshold(self.problem, columns, beta, c, step, level)
+        return _SoftThreshold(self.problem, columns, beta, c, step, strength)
 
     def as_ridge(self, columns: Ints, beta: Floats, by_column: Any) -> tuple[Any, Floats]:
         return by_column, self.problem.l2[columns]
@@ -40,10 +40,12 @@ class ElasticNet(ConvexPenalty):
 
 class _SoftThreshold(ProximalMap):
     def __init__(
-        self, problem: Problem, columns: Ints, beta: Floats, c: Floats, step: float, level: float
+        self, problem: Problem, columns: Ints, beta: Floats, c: Floats, step: float, strength: float
     ) -> None:
-        l1 = level * problem.l1[columns]
-        self._centre, self._step, self._l2 = beta, step, step * level * problem.l2[columns]
+        l1 = strength * problem.l1[columns]
+        self._centre = beta
+        self._step = step
+        self._l2 = step * strength * problem.l2[columns]
         self._high, self._low = beta + step * (c - l1), beta + step * (c + l1)
         self._floor, self._ceiling = penalty.intervals(problem.bounds, columns)
 

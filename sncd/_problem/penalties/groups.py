@@ -12,7 +12,8 @@ from sncd._problem.penalties.base import ConvexPenalty, ProximalMap, Scratch
 
 
 def _renumbered(labels: Ints) -> Ints:
-    return np.unique(labels, return_inverse=True)[1]
+    """Close the gaps among the numbers, without sorting."""
+    return np.cumsum(np.bincount(labels) > 0)[labels] - 1
 
 
 def _norms(group: Ints, values: Floats) -> Floats:
@@ -33,10 +34,8 @@ def _with_sums(by_column: Any, group: Ints, weights: Floats) -> Any:
 class GroupNorms(ConvexPenalty):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._group, self._l1 = (
-            _renumbered(problem.groups),
-            np.where(problem.l1 > 0, problem.l1, 1.0),
-        )
+        self._group = _renumbered(problem.groups)
+        self._l1 = np.where(problem.l1 > 0, problem.l1, 1.0)
 
     @cached_property
     def widths(self) -> Ints:
@@ -52,11 +51,11 @@ class GroupNorms(ConvexPenalty):
             + 0.5 * (self.problem.l2 * beta) @ beta
         )
 
-    def pressures(self, c: Floats) -> Floats:
+    def feasible_correlations(self, c: Floats) -> Floats:
         return self._l1 * _norms(self._group, c / self._l1)[self._group]
 
-    def likely(self, beta: Floats, c: Floats, level: float) -> Flags:
-        return np.bincount(self._group, super().likely(beta, c, level))[self._group] > 0
+    def likely(self, beta: Floats, c: Floats, strength: float) -> Flags:
+        return np.bincount(self._group, super().likely(beta, c, strength))[self._group] > 0
 
     def noise_thresholds(self) -> Floats:
         return self.problem.l1 / np.sqrt(self.widths)[self._group]
@@ -64,30 +63,29 @@ class GroupNorms(ConvexPenalty):
     def as_elastic_net(self, c: Floats, allowance: float) -> tuple[Floats, Floats, Floats]:
         """Each group's most penalized column stands for it."""
         heads = np.lexsort((-self._l1, self._group))[self.groups.first[:-1]]
-        pressures = self.pressures(np.maximum(np.abs(c) - allowance, 0.0))
-        return pressures[heads], self.problem.l1[heads], self.problem.l2[heads]
+        sizes = self.feasible_correlations(np.maximum(np.abs(c) - allowance, 0.0))
+        return sizes[heads], self.problem.l1[heads], self.problem.l2[heads]
 
     def gap(
-        self, point: Point, columns: Ints, level: float, scratch: Scratch
+        self, point: Point, columns: Ints, strength: float, scratch: Scratch
     ) -> tuple[float, float]:
-        chosen = np.unique(self._group[columns])
-        return relative_gap(self.problem, self.groups, point, chosen, level, scratch)
+        chosen = np.flatnonzero(np.bincount(self._group[columns]))
+        return relative_gap(self.problem, self.groups, point, chosen, strength, scratch)
 
     def proximal_map(
-        self, columns: Ints, beta: Floats, c: Floats, step: float, level: float
+        self, columns: Ints, beta: Floats, c: Floats, step: float, strength: float
     ) -> ProximalMap:
-        return _BlockThreshold(self.problem, columns, beta, c, step, level)
+        return _BlockThreshold(self.problem, columns, beta, c, step, strength)
 
     def as_ridge(self, columns: Ints, beta: Floats, by_column: Any) -> tuple[Any, Floats]:
         """A group is a ridge of stiffness 1/‖z‖, but along z itself, which gets a column of its own."""
-        l1, l2, group = (
-            self.problem.l1[columns],
-            self.problem.l2[columns],
-            _renumbered(self._group[columns]),
-        )
+        l1 = self.problem.l1[columns]
+        l2 = self.problem.l2[columns]
+        group = _renumbered(self._group[columns])
         lengths = _norms(group, l1 * beta)
         lengths[lengths == 0] = 1.0  # an unpenalized column, which its double changes nothing for
-        sizes, ratios = _norms(group, beta), np.zeros(len(lengths))
+        sizes = _norms(group, beta)
+        ratios = np.zeros(len(lengths))
         sizes[sizes == 0] = 1.0
         ratios[group] = l2 / self._l1[columns] ** 2
         along = ratios * (1 + ratios * lengths) * (lengths / sizes) ** 2
@@ -99,15 +97,18 @@ class _BlockThreshold(ProximalMap):
     """Distances are those of w ∘ β, with w = l1 over its group's least, in which a group's penalty is round."""
 
     def __init__(
-        self, problem: Problem, columns: Ints, beta: Floats, c: Floats, step: float, level: float
+        self, problem: Problem, columns: Ints, beta: Floats, c: Floats, step: float, strength: float
     ) -> None:
         self._group = group = _renumbered(problem.groups[columns])
-        l1, least = problem.l1[columns], np.full(group.max(initial=-1) + 1, np.inf)
+        l1 = problem.l1[columns]
+        least = np.full(group.max(initial=-1) + 1, np.inf)
         np.minimum.at(least, group, l1)
         self._w = w = np.divide(l1, least[group], out=np.ones(len(l1)), where=l1 > 0)
-        self._centre, self._step, self._threshold = beta, step, step * level * least
+        self._centre = beta
+        self._step = step
+        self._threshold = step * strength * least
         self._damping = np.ones(len(least))
-        self._damping[group] = 1 / (1 + step * level * problem.l2[columns] / w**2)
+        self._damping[group] = 1 / (1 + step * strength * problem.l2[columns] / w**2)
         self._v = w * beta + step * c / w
         self._length = _norms(group, self._v)
 
@@ -130,7 +131,9 @@ class _BlockThreshold(ProximalMap):
     def derivative(self, change: Floats, by_column: Any) -> tuple[Any, Floats]:
         v, length, left = self._shrinking(change)
         active = np.flatnonzero(left[self._group] > 0)
-        group, w, scale = self._group[active], self._w[active], self._step * self._damping
+        group = self._group[active]
+        w = self._w[active]
+        scale = self._step * self._damping
         block = _with_sums(by_column[active], _renumbered(group), v[active] / (length[group] * w))
         weights = np.append((scale * left)[group] / w**2, (scale * (1 - left))[left > 0])
         return block[np.flatnonzero(weights > 0)], weights[weights > 0]

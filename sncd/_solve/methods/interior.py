@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._kernels import barrier, penalty, work
+from sncd._kernels import barrier, penalty
 from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.calls import combine, correlate, project_dual
 from sncd._kernels.model import (
@@ -21,31 +21,40 @@ from sncd._kernels.model import (
     is_over_limit,
     is_quantile,
     is_squared,
+    skew,
     with_steps,
 )
-from sncd._problem.blocks import certify_point, free_columns, orthonormal_basis, within_bounds
+from sncd._problem.blocks import (
+    certify_point,
+    dual_box,
+    free_columns,
+    orthonormal_basis,
+    within_bounds,
+)
 from sncd._problem.structure import Structure
-from sncd._solve.methods.base import LevelByLevel, Solution, fits_in_memory, no_counts
-from sncd._solve.methods.outlook import Outlook, Position, likely_columns
+from sncd._solve import costs
+from sncd._solve.forecast import Forecast
+from sncd._solve.methods.base import OneLambdaMethod, fits_in_memory
+from sncd._solve.start import Solution, WarmStart
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995
-CALLS_PER_STEP, SETUP_STEPS = 60, 3
-MOST = 0.6  # share of the columns past which all are taken
-READY = 0.05  # share of `tol` that the method's own gap must reach before a certificate is tried
+MOST_COLUMNS_SHARE = 0.6  # past which all are taken
+GAP_BEFORE_CERTIFYING = 0.05  # the share of `tol` that the method's own gap must reach
+LIKELY_SHARE = 0.5  # of its threshold, from which a column is likely to be needed
 MAX_FAILED_CERTIFICATES = 6
-WALL = 2.0  # times the largest |xⱼᵀu|: the slope beyond a bound, which so holds exactly
+SLOPE_BEYOND_BOUND = 2.0  # times the largest |xⱼᵀu|, so that the bound holds exactly
 PERFECT_FIT = 1e-6  # share of the first objective below which the gap is judged against this
 
 
-class Entry(NamedTuple):
+class Centring(NamedTuple):
     """Where to join the central path."""
 
     spread: float  # μ, as a multiple of the mean loss of a row
     is_band: bool = False  # rows near the fit lie as often above it as below, whatever τ
 
 
-COLD, WARM = Entry(3.0), Entry(1.0)
+COLD, WARM = Centring(3.0), Centring(1.0)
 
 
 class Kinks(NamedTuple):
@@ -58,12 +67,12 @@ class Kinks(NamedTuple):
     n_l1: int
 
 
-def _kinks(problem: Problem, columns: Ints, level: float) -> Kinks:
-    l1 = level * problem.l1[columns]
+def _kinks(problem: Problem, columns: Ints, strength: float) -> Kinks:
+    l1 = strength * problem.l1[columns]
     ends = np.broadcast_arrays(*penalty.intervals(problem.bounds, columns), l1)[:2]
     kinked, floored, ceiled = np.flatnonzero(l1), *(np.flatnonzero(np.isfinite(e)) for e in ends)
     is_floor = np.arange(len(floored) + len(ceiled)) < len(floored)
-    wall = WALL * problem.total_weight
+    wall = SLOPE_BEYOND_BOUND * problem.total_weight
     return Kinks(
         place=np.concatenate([kinked, floored, ceiled]),
         at=np.concatenate([np.zeros(len(kinked)), ends[0][floored], ends[1][ceiled]]),
@@ -73,48 +82,33 @@ def _kinks(problem: Problem, columns: Ints, level: float) -> Kinks:
     )
 
 
-def _skew(problem: Problem) -> float:
-    """Return 2τ − 1, for a box of any width."""
-    return (problem.upper + problem.lower) / (problem.upper - problem.lower)
-
-
-def count_steps(counts: Floats, times: float, structure: Structure) -> None:
-    """Count all but the factorizations, which count themselves."""
-    counts[work.CALL] += times * CALLS_PER_STEP * (2 if structure.sparse_values else 1)
-    counts[work.BARRIER_ROW] += times * (structure.rows + structure.block.columns)
-    work.count_passes(counts, 5 * times, structure.block)
-
-
-def count_solves(counts: Floats, times: float, structure: Structure, digits: float) -> None:
-    """Predict whole solves. Their steps grow slowly with the rows and with the accuracy."""
-    steps = 2.5 * math.log10(structure.rows + 1) + 0.6 * digits
-    count_steps(counts, times * (steps + SETUP_STEPS), structure)
-    structure.count_factors(counts, times * steps)
-
-
 class CentralPath:
-    """The iterate on the given columns, for one level."""
+    """The iterate on the given columns, for one strength."""
 
     def __init__(
         self,
         problem: Problem,
         columns: Ints,
         beta: Floats,
-        level: float,
-        entry: Entry,
+        strength: float,
+        centring: Centring,
         control: Control,
     ) -> None:
         from sncd._problem.normal_equations import NormalEquations  # it loads SciPy's LAPACK
 
-        self.problem, self.columns, self.level = problem, columns, level
+        self.problem = problem
+        self.columns = columns
+        self.strength = strength
         self.beta = within_bounds(problem, beta)[columns]
-        self._system, n = NormalEquations(problem, columns, level, control), len(problem.y)
+        self._system = NormalEquations(problem, columns, strength, control)
+        n = len(problem.y)
         self._counts = control.meter.counts
-        count_steps(self._counts, SETUP_STEPS, self._system.structure)
-        self._kinks = kinks = _kinks(problem, columns, level)
-        self._l2 = level * problem.l2[columns]
+        self._step_counts = costs.interior_step(self._system.structure)
+        self._counts += costs.INTERIOR_SETUP_STEPS * self._step_counts
+        self._kinks = kinks = _kinks(problem, columns, strength)
+        self._l2 = strength * problem.l2[columns]
         self._is_linear = is_quantile(problem) and not self._l2.any()
-        tilt = 0.0 if entry.is_band else _skew(problem)
+        tilt = 0.0 if centring.is_band else skew(problem)
         self.boxes = boxes = barrier.new_boxes(n, len(kinks.place), problem.gamma, tilt)
         boxes.room_above[:n] = problem.upper * problem.root_weight
         boxes.room_below[:n] = -problem.lower * problem.root_weight
@@ -122,7 +116,7 @@ class CentralPath:
         r = self._set_residuals()
         self.objective = float(np.maximum(r * boxes.room_above, -r * boxes.room_below).sum())
         self._floor = PERFECT_FIT * self.objective
-        mu = entry.spread * (self.objective or 1.0) / n
+        mu = centring.spread * (self.objective or 1.0) / n
         if is_bounded(problem):
             # Go so far inside that a bound's dual is of a typical correlation's size.
             floor, ceiling = penalty.intervals(problem.bounds, columns)
@@ -149,8 +143,9 @@ class CentralPath:
 
     def step(self) -> bool:
         """Return False if the system cannot be factored, or the step is not finite."""
-        boxes, n = self.boxes, self.boxes.n
-        count_steps(self._counts, 1, self._system.structure)
+        boxes = self.boxes
+        n = self.boxes.n
+        self._counts += self._step_counts
         barrier.predict(boxes)
         if not self._system.factor(boxes.weight[:n], self._l2 + self._by_column(boxes.weight)):
             return False
@@ -161,7 +156,8 @@ class CentralPath:
         slack = barrier.complementarity(boxes, u_step, step)
         if not 0.0 < slack < math.inf:
             return False
-        self.slack, self.objective = slack, barrier.advance(boxes, u_step, step)
+        self.slack = slack
+        self.objective = barrier.advance(boxes, u_step, step)
         self.beta += step * change
         return True
 
@@ -171,7 +167,8 @@ class CentralPath:
 
     def _solve(self) -> Floats:
         """Return the change in β that the right side in `exchange` asks for, and leave its fit there."""
-        boxes, right = self.boxes, np.empty(len(self.columns))
+        boxes = self.boxes
+        right = np.empty(len(self.columns))
         correlate(self.problem.X, self.columns, boxes.exchange[: boxes.n], right)
         right += self._by_column(boxes.exchange)
         change = self._system.solve(right - self._l2 * self.beta)
@@ -180,7 +177,8 @@ class CentralPath:
 
     def _refined_dual(self) -> Floats:
         """Return u without the error that the last, ill-conditioned systems left in Xᵀu."""
-        boxes, u = self.boxes, self.boxes.u.copy()
+        boxes = self.boxes
+        u = self.boxes.u.copy()
         for _ in range(2):
             boxes.exchange[:] = u
             self._solve()
@@ -189,7 +187,8 @@ class CentralPath:
 
     def _direction(self, share: float) -> tuple[Floats, float, float]:
         """Solve for the change in β. Also return how far u and the other variables may go."""
-        boxes, change = self.boxes, self._solve()
+        boxes = self.boxes
+        change = self._solve()
         u_step, step = (share / max(share, inverse) for inverse in barrier.find_step(boxes))
         if not self._is_linear:
             u_step = step = min(u_step, step)
@@ -201,13 +200,17 @@ class CentralPath:
         beta, u = self._rounded(self._refined_dual())
         yield beta, u
         if self.is_within(tol):  # a trace of correlation with a free column makes the bound 0
-            u, free = u.copy(), free_columns(self.problem)
+            u = u.copy()
+            free = free_columns(self.problem)
             project_dual(self.problem, u, orthonormal_basis(self.problem, free))
             yield beta, u
 
     def _rounded(self, u: Floats) -> tuple[Floats, Floats]:
         """Return β for all columns, exactly at each kink whose dual is inside its box, and u."""
-        problem, boxes, kinks, n = self.problem, self.boxes, self._kinks, self.boxes.n
+        problem = self.problem
+        boxes = self.boxes
+        kinks = self._kinks
+        n = self.boxes.n
         widths = kinks.above.copy()
         widths[kinks.n_l1 :] = math.sqrt(problem.total_weight)
         room = np.minimum(boxes.room_above[n:], boxes.room_below[n:]) / widths
@@ -217,8 +220,7 @@ class CentralPath:
         beta[self.columns] = self.beta
         beta[self.columns[kinks.place[is_at]]] = kinks.at[is_at]
         beta = within_bounds(problem, beta)
-        bounds = problem.lower * problem.root_weight, problem.upper * problem.root_weight
-        return beta, np.clip(u[:n], *bounds)
+        return beta, np.clip(u[:n], *dual_box(problem))
 
 
 def approach(path: CentralPath, tol: float, control: Control) -> int:
@@ -232,16 +234,26 @@ def approach(path: CentralPath, tol: float, control: Control) -> int:
 
 
 def solve_on_columns(
-    problem: Problem, columns: Ints, beta: Floats, level: float, entry: Entry, control: Control
+    problem: Problem,
+    columns: Ints,
+    beta: Floats,
+    strength: float,
+    centring: Centring,
+    control: Control,
 ) -> Solution:
     """Return the best point found, with its gap over `columns` alone."""
-    path = CentralPath(problem, columns, beta, level, entry, control)
-    best, n_steps = None, 0
+    path = CentralPath(problem, columns, beta, strength, centring, control)
+    best = None
+    n_steps = 0
     for _ in range(MAX_FAILED_CERTIFICATES):
-        taken = approach(path, READY * control.tol, with_steps(control, control.max_iter - n_steps))
+        taken = approach(
+            path,
+            GAP_BEFORE_CERTIFYING * control.tol,
+            with_steps(control, control.max_iter - n_steps),
+        )
         n_steps += taken
         for candidate in path.candidates(control.tol):
-            point, gap = certify_point(problem, *candidate, columns, level)
+            point, gap = certify_point(problem, *candidate, columns, strength)
             if best is None or gap < best[1]:
                 best = point, gap
             if gap <= control.tol or taken == 0:
@@ -252,61 +264,55 @@ def solve_on_columns(
     return Solution(*best, n_steps)
 
 
-class Interior(LevelByLevel):
+class Interior(OneLambdaMethod):
     """Solve on the columns that the start suggests, then with any others that the answer needs."""
 
     name = "interior"
-    least_calls = 10 * CALLS_PER_STEP
 
-    def applies(self, level: float) -> bool:
-        return not is_squared(self.problem) and (level < math.inf or self.facts.n_free > 0)
+    def applies(self, strength: float) -> bool:
+        return super().applies(strength) and not is_squared(self.problem) and self.facts.p > 0
 
-    def predict(self, outlook: Outlook) -> Floats | None:
-        columns = self._columns(outlook.start.point, outlook.level)
-        structure, counts = self.facts.structure.part(1.0, int(columns.sum())), no_counts()
-        again = (
-            0 if columns.all() else min(1.0, 0.3 * outlook.distance)
-        )  # for columns that it missed
-        skew = abs(_skew(self.problem))
-        count_solves(
-            counts,
-            self.n_solves(outlook) * (1 + again) * (1 + 0.5 * skew),
-            structure,
-            outlook.digits,
-        )
-        work.count_passes(counts, self.n_solves(outlook), self.facts.everything)
-        return counts if fits_in_memory(3 * structure.factored**2) else None
+    def fits(self, forecast: Forecast) -> bool:
+        return self._fits(self._columns(forecast.start.point, forecast.strength))
 
-    def _columns(self, start: Point, level: float) -> Flags:
-        if level == math.inf:
-            return penalty.is_free(self.problem.l1, self.problem.l2)
-        is_used = likely_columns(self.problem, start, level)
-        return is_used | (is_used.mean() > MOST)
+    def estimate_solve(self, forecast: Forecast) -> Floats:
+        is_used = self._columns(forecast.start.point, forecast.strength)
+        return costs.interior(self.facts, forecast, self._structure(is_used), bool(is_used.all()))
+
+    def _structure(self, is_used: Flags) -> Structure:
+        return self.facts.structure.part(1.0, int(is_used.sum()))
+
+    def _fits(self, is_used: Flags) -> bool:
+        return fits_in_memory(3 * self._structure(is_used).factored ** 2)
+
+    def _columns(self, start: Point, strength: float) -> Flags:
+        """Flag those that are in use at `start`, near their threshold there, or unknown."""
+        is_used = self.facts.penalty.likely(start.beta, start.c, LIKELY_SHARE * strength)
+        is_used |= np.isinf(start.c)
+        return is_used | (is_used.mean() > MOST_COLUMNS_SHARE)
 
     @np.errstate(all="ignore")  # a step that overflows is refused, and the gap says so
-    def solve(self, start: Position, level: float, control: Control) -> Solution | None:
-        problem, everything, point = self.problem, np.arange(self.facts.p), start.point
-        if level == math.inf:
-            zeros = np.zeros(self.facts.p)
-            return solve_on_columns(problem, free_columns(problem), zeros, 0.0, COLD, control)
-        is_used, n_steps = self._columns(point, level), 0
-        while fits_in_memory(3 * self.facts.structure.part(1.0, int(is_used.sum())).factored ** 2):
-            budget, columns = (
-                with_steps(control, control.max_iter - n_steps),
-                np.flatnonzero(is_used),
-            )
-            entry = WARM if point.beta.any() else COLD
+    def solve(self, start: WarmStart, strength: float, control: Control) -> Solution | None:
+        problem = self.problem
+        point = start.point
+        is_used = self._columns(point, strength)
+        n_steps = 0
+        while self._fits(is_used):
+            budget = with_steps(control, control.max_iter - n_steps)
+            centring = WARM if point.beta.any() else COLD
+            columns = np.flatnonzero(is_used)
             point, gap, taken, _ = solve_on_columns(
-                problem, columns, point.beta, level, entry, budget
+                problem, columns, point.beta, strength, centring, budget
             )
             n_steps += taken
-            is_violated = ~is_used & (
-                penalty.violations(problem.bounds, point.c, level * problem.l1) > 0
-            )
-            if is_violated.any():
-                point, gap = certify_point(problem, point.beta, point.u, everything, level)
+            violations = penalty.violations(problem.bounds, point.c, strength * problem.l1)
+            has_missed = (violations[~is_used] > 0).any()
+            if has_missed:
+                point, gap = certify_point(
+                    problem, point.beta, point.u, np.arange(self.facts.p), strength
+                )
             is_stopped = n_steps >= control.max_iter or is_over_limit(control)
-            if gap <= control.tol or not is_violated.any() or is_stopped:
+            if gap <= control.tol or not has_missed or is_stopped:
                 return Solution(point, gap, n_steps)
-            is_used |= self._columns(point, level)
+            is_used |= self._columns(point, strength)
         return None

@@ -16,9 +16,10 @@ from numpy import linalg
 from sncd._kernels import penalty, work
 from sncd._kernels.arrays import EPSILON, Floats, Ints
 from sncd._kernels.calls import project_dual
-from sncd._kernels.model import UNLIMITED, Control, Point, Problem, is_over_limit, is_quantile
+from sncd._kernels.model import UNLIMITED, Control, Point, Problem, is_over_limit
 from sncd._problem.blocks import (
     certify_point,
+    dual_box,
     free_columns,
     inside_bounds,
     orthonormal_basis,
@@ -27,82 +28,41 @@ from sncd._problem.blocks import (
     within_bounds,
 )
 from sncd._problem.penalties import ConvexPenalty, penalty_of
-from sncd._solve.methods.base import LevelByLevel, Solution, no_counts
-from sncd._solve.methods.outlook import Outlook, Position
+from sncd._solve import costs
+from sncd._solve.forecast import Forecast
+from sncd._solve.methods.base import OneLambdaMethod
+from sncd._solve.start import Solution, WarmStart
 
-FIRST_STIFFNESS, MAX_STIFFNESS = 100.0, 1e6
-MAX_STEPS, MAX_NEWTON_STEPS = 3000, 40  # in all, and in one round
+FIRST_STIFFNESS = 100.0
+MAX_STIFFNESS = 1e6
+MAX_STEPS = 3000  # in all
+MAX_NEWTON_STEPS = 40  # in one round
 GROWTH = ((5, 10.0), (15, 3.0), (MAX_NEWTON_STEPS - 1, 1.5), (MAX_NEWTON_STEPS, 0.5))  # by steps
-NEAR = 0.8  # a column this close to its threshold takes part in a round
-PROGRESS, MAX_STALLED_ROUNDS = 0.9, 12
-MAX_SPARSE_FACTOR = 1000
+LIKELY_SHARE = 0.8  # of its threshold, from which a column takes part in a round
+LEAST_PROGRESS = 0.9
+MAX_STALLED_ROUNDS = 12
 MAX_CG_STEPS = 5000
 CG_TOLERANCE = 0.1
-CALLS_PER_STEP, CALLS_PER_GRADIENT_STEP, ROWS_PER_STEP = 100, 15, 100
-STEPS_PER_DIGIT, GRADIENT_STEPS = 10, 300  # what is usual, for predictions
 
 
-class Proximal(LevelByLevel):
+class Proximal(OneLambdaMethod):
     name = "proximal"
     penalty = ConvexPenalty
-    least_calls = 20 * CALLS_PER_STEP
 
-    def predict(self, outlook: Outlook) -> Floats | None:
-        steps = (
-            self.n_solves(outlook)
-            * STEPS_PER_DIGIT
-            * (outlook.digits + math.log1p(outlook.distance))
-        )
-        steps *= 2 if is_quantile(self.problem) else 1
-        n, k, counts = self.facts.n, max(1.0, outlook.size), no_counts()
-        block = self.facts.block(k)
-        _count_steps(counts, steps, n, block)
-        if block.sparse and min(n, k) > MAX_SPARSE_FACTOR:
-            _count_gradient_steps(counts, steps * GRADIENT_STEPS, block.dense + block.sparse)
-        else:
-            _count_factors(
-                counts, steps, min(n, k), max(n, k), block.dense + block.sparse, block.sparse > 0
-            )
-        return counts
+    def estimate_solve(self, forecast: Forecast) -> Floats:
+        return costs.proximal(self.facts, forecast)
 
-    def solve(self, start: Position, level: float, control: Control) -> Solution:
-        point = start.point._replace(
-            u=start.point.u if len(start.point.u) else np.zeros(self.facts.n)
-        )
-        return solve_proximal(self.problem, point, level, control)
+    def solve(self, start: WarmStart, strength: float, control: Control) -> Solution:
+        u = start.point.u if start.has_dual else np.zeros(self.facts.n)
+        return solve_proximal(self.problem, start.point._replace(u=u), strength, control)
 
 
-def _count_steps(counts: Floats, times: float, n: int, block: work.Block) -> None:
-    counts[work.CALL] += times * CALLS_PER_STEP * (3 if block.sparse else 1)
-    counts[work.ROW] += times * (
-        ROWS_PER_STEP * (n + block.columns) + 3 * (block.dense + block.sparse)
-    )
-    work.count_passes(counts, 6 * times, block)
-
-
-def _count_factors(
-    counts: Floats, times: float, size: float, other: float, values: float, is_sparse: bool
-) -> None:
-    counts[work.SCATTERED if is_sparse else work.BLAS] += (
-        times * values**2 / other * (2 if is_sparse else 0.5)
-    )
-    counts[work.BLAS] += times * size**3 / 6
-    work.count_squares(counts, 6 * times, size)
-
-
-def _count_gradient_steps(counts: Floats, times: float, values: float) -> None:
-    counts[work.CALL] += times * CALLS_PER_GRADIENT_STEP
-    counts[work.SPARSE] += 2 * times * values
-
-
-def solve_proximal(problem: Problem, start: Point, level: float, control: Control) -> Solution:
-    """Return the best point found, its gap and the Newton steps. Level ∞ asks for the null fit."""
+def solve_proximal(problem: Problem, start: Point, strength: float, control: Control) -> Solution:
+    """Return the best point found, its gap and the Newton steps."""
     if control.max_iter == UNLIMITED:
         control = control._replace(max_iter=MAX_STEPS)
     everything = np.arange(len(problem.l1))
-    free = free_columns(problem)
-    allowed, level = (free, 0.0) if level == math.inf else (everything, level)
-    unpenalized = free if level > 0 else allowed
+    unpenalized = free_columns(problem) if strength > 0 else everything
     basis_of = lru_cache(1)(lambda columns: orthonormal_basis(problem, np.array(columns, np.int64)))
     is_usable = np.isfinite(start.beta).all() and np.isfinite(start.u).all()
     beta, u = (values.copy() if is_usable else np.zeros_like(values) for values in start[:2])
@@ -113,24 +73,31 @@ def solve_proximal(problem: Problem, start: Point, level: float, control: Contro
         projected = candidate.copy()
         moving = unpenalized[inside_bounds(problem, beta)[unpenalized]]
         project_dual(problem, projected, basis_of(tuple(moving.tolist())))
-        return certify_point(problem, beta.copy(), projected, allowed, level)
+        return certify_point(problem, beta.copy(), projected, everything, strength)
 
     best, best_gap = latest, _ = certify(u)
     # The size of a residual per unit of u turns the stiffness into σ and ρ, whatever y's unit.
     typical = float(np.median(np.abs(problem.y))) or float(np.abs(problem.y).mean()) or 1.0
     unit = max(problem.gamma, typical / (problem.upper - problem.lower))
-    stiffness, n_steps, stalled = FIRST_STIFFNESS, 0, 0
+    stiffness = FIRST_STIFFNESS
+    n_steps = 0
+    stalled = 0
     while best_gap > control.tol and n_steps < control.max_iter and stalled < MAX_STALLED_ROUNDS:
-        columns = allowed[penalty_of(problem).likely(beta, latest.c, NEAR * level)[allowed]]
-        dual = _Dual(problem, columns, level, beta[columns], r, u, stiffness, unit)
+        columns = np.flatnonzero(
+            penalty_of(problem).likely(beta, latest.c, LIKELY_SHARE * strength)
+        )
+        dual = _Dual(problem, columns, strength, beta[columns], r, u, stiffness, unit)
         taken = dual.solve(min(MAX_NEWTON_STEPS, control.max_iter - n_steps), control)
         n_steps += max(1, taken)
         beta[columns], r, boxed = dual.primal(dual.change, dual.correlation)
         u = u + dual.change
         latest, gap = certify(boxed)
-        stalled = stalled + 1 if stiffness == MAX_STIFFNESS and not gap < PROGRESS * best_gap else 0
+        stalled = (
+            stalled + 1 if stiffness == MAX_STIFFNESS and not gap < LEAST_PROGRESS * best_gap else 0
+        )
         if gap < best_gap:
-            best, best_gap = latest, gap
+            best = latest
+            best_gap = gap
         growth = next(factor for steps, factor in GROWTH if taken <= steps)
         stiffness = min(MAX_STIFFNESS, stiffness * growth)
         if is_over_limit(control):
@@ -145,24 +112,27 @@ class _Dual:
         self,
         problem: Problem,
         columns: Ints,
-        level: float,
+        strength: float,
         beta: Floats,
         r: Floats,
         u: Floats,
         stiffness: float,
         unit: float,
     ) -> None:
-        self.problem, self.r, self.u = problem, r, u
+        self.problem = problem
+        self.r = r
+        self.u = u
         self.by_column = take_columns(problem, columns)
-        values, is_full = self.by_column.size, isinstance(self.by_column, np.ndarray)
+        values = self.by_column.size
+        is_full = isinstance(self.by_column, np.ndarray)
         self.block = work.Block(len(columns), values * is_full, values * (not is_full))
-        self.rho, sigma = stiffness * unit, stiffness * unit / problem.total_weight
+        self.rho = stiffness * unit
+        sigma = stiffness * unit / problem.total_weight
         self.damping = unit / stiffness  # a proximal term on u as well
-        self.map = penalty_of(problem).proximal_map(columns, beta, self.by_column @ u, sigma, level)
-        self.lower, self.upper = (
-            problem.lower * problem.root_weight,
-            problem.upper * problem.root_weight,
+        self.map = penalty_of(problem).proximal_map(
+            columns, beta, self.by_column @ u, sigma, strength
         )
+        self.lower, self.upper = dual_box(problem)
         self.r_high = r + self.rho * (u - self.upper) - problem.gamma * self.upper
         self.r_low = r + self.rho * (u - self.lower) - problem.gamma * self.lower
         self.change, self.correlation = np.zeros(len(u)), np.zeros(len(beta))
@@ -181,7 +151,7 @@ class _Dual:
         y, gamma = self.problem.y, self.problem.gamma
         inside_slope = self.rho * gamma / (self.rho + gamma)
         for steps in range(max_steps):
-            _count_steps(control.meter.counts, 1, len(y), self.block)
+            control.meter.counts[:] += costs.proximal_step(len(y), self.block)
             beta, r, boxed = self.primal(self.change, self.correlation)
             gradient = beta @ self.by_column + r - y + self.damping * self.change
             progress = (
@@ -208,7 +178,9 @@ class _Dual:
     def _search(
         self, direction: Floats, along: Floats, beta: Floats, r: Floats, rate: float
     ) -> float:
-        low, high, step = 0.0, 1.0, 1.0
+        low = 0.0
+        high = 1.0
+        step = 1.0
         for _ in range(60):
             new_beta, new_r, _ = self.primal(
                 self.change + step * direction, self.correlation + step * along
@@ -248,10 +220,10 @@ def _solve_gram(root: Any, diagonal: Floats, rhs: Floats, error: float, control:
     """Solve (root · rootᵀ + diag(diagonal)) x = rhs, to within `error` if it is too large to factor."""
     from scipy import linalg, sparse
 
-    if sparse.issparse(root) and len(rhs) > MAX_SPARSE_FACTOR:
+    if sparse.issparse(root) and len(rhs) > costs.MOST_SPARSE_COLUMNS_FACTORED:
         return _conjugate_gradients(root.tocsr(), diagonal, rhs, error, control)
-    _count_factors(
-        control.meter.counts, 1, len(rhs), root.shape[1], root.size, sparse.issparse(root)
+    control.meter.counts[:] += costs.gram_factor(
+        len(rhs), root.shape[1], root.size, sparse.issparse(root)
     )
     gram = root @ root.T
     gram = gram.toarray() if sparse.issparse(gram) else gram
@@ -271,13 +243,15 @@ def _conjugate_gradients(
 
     # With a unit diagonal, no preconditioner is left to apply.
     scale = (diagonal + (root * root).sum(axis=1)) ** -0.5
-    root, ridge = (root * scale[:, None]).tocsr(), diagonal * scale**2
+    root = (root * scale[:, None]).tocsr()
+    ridge = diagonal * scale**2
     transposed = root.T
+    step_counts = costs.GRADIENT_STEP.counts(0, work.Block(0, 0, root.size))
 
     def multiply(x: Floats) -> Floats:
         if control.stop[0]:
             raise KeyboardInterrupt
-        _count_gradient_steps(control.meter.counts, 1, root.size)
+        control.meter.counts[:] += step_counts
         return root @ (transposed @ x) + ridge * x
 
     system = LinearOperator((len(rhs), len(rhs)), multiply, dtype=np.float64)

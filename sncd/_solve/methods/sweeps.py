@@ -1,14 +1,12 @@
 """A smooth loss on sparse data with thousands of active features, where no factor is worth keeping."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from sncd._kernels import huber_sweeps, penalty, sweeps, work
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.calls import correlate
-from sncd._kernels.concave import CONVEX, Concave
+from sncd._kernels.concave import CONVEX
 from sncd._kernels.linalg.columns import Columns, is_dense
 from sncd._kernels.model import (
     Control,
@@ -19,61 +17,35 @@ from sncd._kernels.model import (
     is_squared,
     with_steps,
 )
-from sncd._problem.blocks import certify_with_loss, residuals, take_columns, within_bounds
-from sncd._solve.methods.base import LevelByLevel, Solution, fits_in_memory, no_counts
-from sncd._solve.methods.outlook import Facts, Outlook, Position
+from sncd._problem.blocks import certify_with_loss, correlations, residuals, take_columns
+from sncd._solve import costs
+from sncd._solve.forecast import Forecast
+from sncd._solve.methods.base import Context, OneLambdaMethod, fits_in_memory
+from sncd._solve.methods.extrapolation import Extrapolation
+from sncd._solve.start import Solution, WarmStart
 
 MAX_STEPS = 5000
 MARGINS = (0.7, 0.01)  # shares of `tol` that the estimated gap must reach, in turn
-CALLS = 80  # for one λ
-ZONE_SHARE, HUBER_STEPS, STEPS_PER_ROUND = 0.3, 1.7, 10  # what is usual, for predictions
-
-
-class Line:
-    """The last two solutions, on whose line the next level starts."""
-
-    def __init__(self) -> None:
-        self._solved: list[tuple[float, Floats]] = []
-
-    def add(self, level: float, beta: Floats) -> None:
-        earlier = [solved for solved in self._solved if solved[0] != level]
-        self._solved = [*earlier[-1:], (level, beta)]
-
-    def guess(self, problem: Problem, beta: Floats, level: float) -> Floats:
-        if len(self._solved) < 2 or not level < self._solved[1][0] < self._solved[0][0] < math.inf:
-            return beta.copy()
-        (first_level, first), (last_level, last) = self._solved
-        guess = last + (last - first) * min(1.0, (last_level - level) / (first_level - last_level))
-        return within_bounds(problem, np.where(guess * last > 0, guess, 0.0))
 
 
 def _sweep_order(problem: Problem) -> Ints:
     return np.argsort(penalty.is_free(problem.l1, problem.l2), kind="stable")
 
 
-def _expected_steps(facts: Facts, outlook: Outlook) -> float:
-    """The system is the worse conditioned, the more of the rows its columns could fit exactly."""
-    crowding = (1.05 - min(1.0, outlook.size / facts.n)) ** -1.3
-    digits = (
-        outlook.digits if outlook.level else 13
-    )  # at λ = 0 no gap is small before the gradient is
-    effort = digits**0.6 * (0.4 + 0.3 * math.log1p(outlook.distance))
-    return outlook.n_lambdas * effort * crowding * (1 + outlook.size) ** 0.45
-
-
-class GramSweeps(LevelByLevel):
+class GramSweeps(OneLambdaMethod):
     """For least squares. It keeps the sparse Gram matrix."""
 
     name = "gram sweeps"
-    least_calls = CALLS
 
-    def __init__(self, facts: Facts, concave: Concave | None) -> None:
-        super().__init__(facts, concave)
-        self._line = Line()
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._line = Extrapolation(self.problem)
         self._state: sweeps.Sweeps | None = None
 
-    def applies(self, level: float) -> bool:
-        return is_squared(self.problem) and not is_dense(self.problem.X) and level < math.inf
+    def applies(self, strength: float) -> bool:
+        return (
+            super().applies(strength) and is_squared(self.problem) and not is_dense(self.problem.X)
+        )
 
     @cached_property
     def _products(self) -> float:
@@ -94,106 +66,99 @@ class GramSweeps(LevelByLevel):
     def _entries(self) -> float:
         return self._expected_entries if self._state is None else len(self._state.gram.values)
 
-    def predict(self, outlook: Outlook) -> Floats | None:
-        counts, p, steps = no_counts(), self.facts.p, _expected_steps(self.facts, outlook)
-        sweeps.count_products(counts, steps, p, self._entries() * outlook.size / p, 0.3 * steps)
-        self._count_certificates(counts, outlook.n_lambdas)
-        return counts if fits_in_memory(4 * self._entries()) else None
+    def fits(self, forecast: Forecast) -> bool:
+        return fits_in_memory(4 * self._entries())
 
-    def _count_certificates(self, counts: Floats, times: float) -> None:
-        counts[work.CALL] += CALLS * times
-        counts[work.ROW] += 6 * times * (self.facts.n + self.facts.p)
-        work.count_passes(counts, 2 * times, self.facts.everything)
-        counts[work.SPARSE] += times * self._entries()
+    def estimate(self, forecast: Forecast) -> Floats:
+        """Its kernel reweights a concave penalty as it goes, so one solve is enough."""
+        return costs.gram_sweeps(self.facts, forecast, self._entries())
 
-    def predict_setup(self, start: Position) -> Floats:
-        counts = no_counts()
-        if self._state is None:
-            counts[work.CALL], counts[work.SCATTERED] = (
-                4 * CALLS,
-                2 * self._products + 4 * self._entries(),
-            )
-        return counts
+    def estimate_setup(self, start: WarmStart) -> Floats:
+        if self._state is not None:
+            return costs.no_counts()
+        return costs.gram_setup(self._products, self._entries())
 
     def _new_state(self) -> sweeps.Sweeps:
         from sncd._problem.normal_equations import compressed  # it loads SciPy's LAPACK
 
-        problem, p = self.problem, self.facts.p
-        by_column, xy = take_columns(problem, np.arange(p)), np.empty(p)
-        correlate(problem.X, np.arange(p), problem.y, xy)
-        gram, yy = compressed(by_column @ by_column.T.tocsr()), float(problem.y @ problem.y)
-        order, support, scratch = _sweep_order(problem), np.empty(p, np.int64), np.empty((6, p))
-        return sweeps.Sweeps(gram, order, xy, yy, self.concave or CONVEX, support, *scratch)
+        problem = self.problem
+        p = self.facts.p
+        by_column = take_columns(problem, np.arange(p))
+        xy = correlations(problem, problem.y)
+        gram = compressed(by_column @ by_column.T.tocsr())
+        yy = float(problem.y @ problem.y)
+        order = _sweep_order(problem)
+        support = np.empty(p, np.int64)
+        scratch = np.empty((6, p))
+        return sweeps.Sweeps(gram, order, xy, yy, self.context.concave or CONVEX, support, *scratch)
 
-    def solve(self, start: Position, level: float, control: Control) -> Solution:
-        control.meter.counts[:] += self.predict_setup(start)
+    def solve(self, start: WarmStart, strength: float, control: Control) -> Solution:
+        control.meter.counts[:] += self.estimate_setup(start)
         self._state = state = self._state or self._new_state()
-        problem, n_steps = self.problem, 0
-        beta = self._line.guess(problem, start.point.beta, level)
+        problem = self.problem
+        n_steps = 0
+        beta = self._line.point_at(strength, start).beta.copy()
         point = Point(beta, start.point.u, np.empty(len(beta)))
         for margin in MARGINS:
             budget = with_steps(control, min(MAX_STEPS, control.max_iter) - n_steps)
             n_steps += sweeps.minimize(
-                state, problem, point, level, budget._replace(tol=margin * control.tol)
+                state, problem, point, strength, budget._replace(tol=margin * control.tol)
             )
             if control.stop[0]:
                 raise KeyboardInterrupt
-            self._count_certificates(control.meter.counts, 1)
+            control.meter.counts[:] += costs.gram_certificate(self.facts, self._entries())
             found, gap, loss = certify_with_loss(
-                problem, beta, residuals(problem, beta), state.order, level
+                problem, beta, residuals(problem, beta), state.order, strength
             )
             # G's rounding would show in the c of unpenalized columns, so Xᵀy takes it back.
             state.xy[:] += found.c - point.c
             if gap <= control.tol or n_steps >= control.max_iter or is_over_limit(control):
                 break
         if gap <= control.tol:
-            self._line.add(level, beta)
+            self._line.add(found, strength)
         return Solution(found, gap, n_steps, loss)
 
 
-class RowSweeps(LevelByLevel):
+class RowSweeps(OneLambdaMethod):
     """For any smooth loss. It works on X itself."""
 
     name = "row sweeps"
-    least_calls = CALLS
 
-    def __init__(self, facts: Facts, concave: Concave | None) -> None:
-        super().__init__(facts, concave)
-        self._line = Line()
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._line = Extrapolation(self.problem)
 
-    def applies(self, level: float) -> bool:
-        return not (is_quantile(self.problem) or is_dense(self.problem.X)) and level < math.inf
-
-    def predict(self, outlook: Outlook) -> Floats | None:
-        facts, counts, steps = self.facts, no_counts(), _expected_steps(self.facts, outlook)
-        in_zone = 1.0 if is_squared(self.problem) else ZONE_SHARE
-        steps *= 1.0 if is_squared(self.problem) else HUBER_STEPS
-        counts[work.CALL] = CALLS * outlook.n_lambdas
-        rounds = outlook.n_lambdas + steps / STEPS_PER_ROUND
-        huber_sweeps.count_rounds(
-            counts, rounds, facts.n, facts.everything, facts.block(outlook.size)
+    def applies(self, strength: float) -> bool:
+        return super().applies(strength) and not (
+            is_quantile(self.problem) or is_dense(self.problem.X)
         )
-        huber_sweeps.count_gradient_steps(counts, steps, facts.block(outlook.size, in_zone))
-        return counts
+
+    def estimate(self, forecast: Forecast) -> Floats:
+        return costs.row_sweeps(self.facts, forecast)
 
     @cached_property
     def _state(self) -> huber_sweeps.HuberSweeps:
-        n, p, room = self.facts.n, self.facts.p, len(self.problem.X.values) + 1
+        n = self.facts.n
+        p = self.facts.p
+        room = len(self.problem.X.values) + 1
         zone = Columns(np.empty(room), np.empty(room, np.int32), *np.zeros((2, p), np.int64))
         indices = np.empty(n, np.int64), np.empty(p, np.int64)
         scratch = *np.empty((2, n)), *np.empty((7, p))
         order = _sweep_order(self.problem)
-        return huber_sweeps.HuberSweeps(order, self.concave or CONVEX, zone, *indices, *scratch)
+        return huber_sweeps.HuberSweeps(
+            order, self.context.concave or CONVEX, zone, *indices, *scratch
+        )
 
-    def solve(self, start: Position, level: float, control: Control) -> Solution:
-        problem, beta = self.problem, self._line.guess(self.problem, start.point.beta, level)
+    def solve(self, start: WarmStart, strength: float, control: Control) -> Solution:
+        problem = self.problem
+        beta = self._line.point_at(strength, start).beta.copy()
         point = Point(beta, np.empty(self.facts.n), np.empty(self.facts.p))
         self._state.r[:] = residuals(problem, beta)
-        control.meter.counts[work.CALL] += CALLS
+        control.meter.counts[work.CALL] += costs.SWEEP_CALLS
         budget = with_steps(control, min(MAX_STEPS, control.max_iter))
-        n_steps, gap, loss = huber_sweeps.minimize(self._state, problem, point, level, budget)
+        n_steps, gap, loss = huber_sweeps.minimize(self._state, problem, point, strength, budget)
         if control.stop[0]:
             raise KeyboardInterrupt
         if gap <= control.tol:
-            self._line.add(level, beta)
+            self._line.add(point, strength)
         return Solution(point, gap, n_steps, loss)

@@ -10,6 +10,7 @@ from sncd._kernels.arrays import Floats
 
 Arrays = Mapping[str, NDArray[Any]]
 STEP, IDENTITY = "step", "identity"
+STORED_NAMES = {"strength": "level"}  # fields that the stored format calls otherwise
 
 
 class Bookmark(Protocol):
@@ -26,9 +27,10 @@ class PathState:
 
     def __init__(self, bookmark: Bookmark, identity: Floats, **groups: Any) -> None:
         """`identity` tells this fit from others, and `groups` are named tuples."""
-        self._bookmark, self._identity = bookmark, identity
+        self._bookmark = bookmark
+        self._identity = identity
         self._arrays = {
-            f"{group}.{name}": value
+            f"{group}.{STORED_NAMES.get(name, name)}": value
             for group, fields in groups.items()
             for name, value in fields._asdict().items()
             if isinstance(value, np.ndarray)

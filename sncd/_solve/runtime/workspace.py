@@ -4,30 +4,30 @@ import numpy as np
 
 from sncd._kernels import driver
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.concave import Concave
 from sncd._kernels.dispatch import State
 from sncd._kernels.driver import Plan, Solutions
-from sncd._kernels.model import Control, Point, Problem, Status
+from sncd._kernels.model import UNLIMITED, Control, Point, Problem, Status
 from sncd._kernels.screening import new_eligible, new_screen
+from sncd._problem.blocks import total_loss
+from sncd._solve.start import Solution
 
 
 class Workspace:
-    def __init__(
-        self, problem: Problem, rule: int, reads_all: bool = False, concave: Concave | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, rule: int, reads_all: bool = False) -> None:
         n, p = len(problem.y), len(problem.l1)
-        self.problem, self.concave = problem, concave
+        self.problem = problem
         self.point = Point(np.zeros(p), np.zeros(n), np.zeros(p))
+        self.best = np.empty(p)  # β, written only if a λ fails
         self.eligible = new_eligible(p)
         self.screen = new_screen(n, p, len(problem.X.values), rule, reads_all)
 
-    def watch_all_columns(self, level: float) -> None:
-        """Make the screen begin at `level`, for a start that no scan has seen."""
-        screen, p = self.screen, len(self.point.beta)
-        screen.near[:], screen.n_near[0], screen.level[0] = np.arange(p), p, level
-
-    def for_problem(self, problem: Problem) -> "Workspace":
-        return Workspace(problem, self.screen.rule, self.screen.reads_all, self.concave)
+    def watch_all_columns(self, strength: float) -> None:
+        """Make the screen begin at `strength`, for a start that no scan has seen."""
+        screen = self.screen
+        p = len(self.point.beta)
+        screen.near[:] = np.arange(p)
+        screen.n_near[0] = p
+        screen.strength[0] = strength
 
     def follow(
         self,
@@ -39,7 +39,8 @@ class Workspace:
         row_scratch: Floats | None = None,
     ) -> tuple[int, Status]:
         """Return the step at which the driver stopped, and why."""
-        fixed, (beta, u, _) = (self.problem, self.point, self.eligible, self.screen), self.point
+        fixed = self.problem, self.point, self.best, self.eligible, self.screen
+        beta, u, _ = self.point
         scratch = (
             np.empty(len(u)) if row_scratch is None else row_scratch,
             np.empty(len(beta), np.int64),
@@ -48,6 +49,11 @@ class Workspace:
         if status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         return step, status
+
+
+def plan_for(strengths: Floats, first_slot: int = 0, max_features: int = UNLIMITED) -> Plan:
+    slots = np.arange(first_slot, first_slot + len(strengths), dtype=np.int64)
+    return Plan(strengths, slots, True, max_features)
 
 
 def new_solutions(k: int, p: int, target: Ints, unit: Floats, offset: Floats) -> Solutions:
@@ -67,3 +73,21 @@ def overwrite(out: Solutions, slot: int, beta: Floats) -> int:
     """Replace one solution, and count its nonzero features."""
     out.coefs[slot] = 0.0
     return driver.record(out, slot, beta, np.flatnonzero(beta))
+
+
+def write_solution(out: Solutions, slot: int, problem: Problem, found: Solution, tol: float) -> int:
+    """Do as `overwrite`, with the gap and the loss."""
+    beta = found.point.beta
+    loss = found.loss
+    out.gaps[slot] = found.gap
+    out.converged[slot] = found.gap <= tol
+    out.losses[slot] = total_loss(problem, beta, problem.cap) if loss is None else loss
+    return overwrite(out, slot, beta)
+
+
+def take_back(out: Solutions, slot: int, point: Point) -> Solution:
+    """Clear what the driver wrote for a point without a certificate, and return that."""
+    found = Solution(point, float(out.gaps[slot]), 0, float(out.losses[slot]))
+    out.gaps[slot] = np.inf
+    out.coefs[slot] = 0.0
+    return found

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -41,3 +42,9 @@ def test_a_small_whole_number_problem_comes_out_whole(slope):
     y = [2 + slope * x + 100 * (x == 2) for (x,) in X]
     model = sncd.QuantileRegressor(alpha=0).fit(X, y)
     assert (model.intercept_, model.coef_[0]) == (2, slope)
+
+
+def test_the_last_digit_needs_no_long_double(monkeypatch):
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    for slope in range(1, 8):
+        test_a_small_whole_number_problem_comes_out_whole(slope)

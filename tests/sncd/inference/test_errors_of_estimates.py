@@ -7,8 +7,7 @@ from scipy import optimize, stats
 
 import sncd
 from reproduce.sources.tables import load
-from sncd._inference import formulas
-from sncd._solve.path.unpenalized import Refits
+from sncd._solve.refits import Refits
 from tests.sncd.inference.data import FROM_R, survey
 
 DATA, FORMULA = survey(), "y ~ x + z + sector"
@@ -133,7 +132,7 @@ def test_the_weights_of_rlm_are_inverse_variances():
     np.testing.assert_allclose(fit.resid, DATA["y"] - fit.predict(DATA), atol=1e-10)
 
 
-def test_clustered_errors_follow_parente_and_santos_silva():
+def test_clustered_errors_follow_parente_and_santos_silva_with_the_dual_as_score():
     fit, X, z = (
         sncd.quantreg(FORMULA, DATA, 0.41, cluster="firm"),
         design(DATA),
@@ -144,7 +143,8 @@ def test_clustered_errors_follow_parente_and_santos_silva():
         1 / 3
     )
     delta = stats.median_abs_deviation(u) * (stats.norm.ppf(0.41 + h) - stats.norm.ppf(0.41 - h))
-    sums = pd.DataFrame(X * (0.41 - (u <= 0))[:, None]).groupby(DATA["firm"]).sum().to_numpy()
+    dual = optimize.linprog(-DATA["y"], A_eq=X.T, b_eq=np.zeros(5), bounds=(-0.59, 0.41)).x
+    sums = pd.DataFrame(X * dual[:, None]).groupby(DATA["firm"]).sum().to_numpy()
     bread = np.linalg.inv(X.T @ (X * (np.abs(u) < delta)[:, None]) / (2 * delta))
     np.testing.assert_allclose(fit.cov_params(), bread @ sums.T @ sums @ bread, 1e-8)
     np.testing.assert_allclose(fit.pvalues, 2 * stats.t.sf(np.abs(fit.tvalues), 39))
@@ -190,15 +190,18 @@ def test_draws_depend_on_the_seed_alone_and_a_refit_that_fails_is_made_afresh(mo
     first = CALLS["boot"](FORMULA, DATA).bse
     np.testing.assert_array_equal(CALLS["boot"](FORMULA, DATA, n_jobs=2, progress=True).bse, first)
     assert "30/30" in capsys.readouterr().err
-    assert (CALLS["boot"](FORMULA, DATA, seed=1).bse != first).all()
-    monkeypatch.setattr("sncd._solve.path.unpenalized.BASE_STEPS", 2)
+    other = CALLS["boot"](FORMULA, DATA, seed=1).bse
+    assert (other != first).all()
+    np.testing.assert_array_equal(
+        CALLS["boot"](FORMULA, DATA, random_state=1, n_jobs=-2).bse, other
+    )
+    monkeypatch.setattr("sncd._solve.refits.BASE_STEPS", 2)
     np.testing.assert_allclose(CALLS["boot"](FORMULA, DATA).bse, first, 1e-7)
 
 
-def test_a_rare_level_has_bootstrap_errors_and_spoils_no_other_terms():
+def test_a_level_of_one_row_spoils_no_other_term():
     data = DATA.assign(sector=DATA["sector"].mask(DATA.index == 7, "zoo"))
-    assert (CALLS["boot"](FORMULA, data).bse > 0).all()
-    with pytest.warns(UserWarning, match=r"no standard errors for sector\[T.zoo\].*boot"):
+    with pytest.warns(UserWarning, match=r"no standard errors for sector\[T.zoo\]"):
         fit = CALLS["nid"](FORMULA, data)
     assert np.isnan(fit.bse.iloc[-1])
     np.testing.assert_allclose(fit.bse[:-1], CALLS["nid"](FORMULA, data.drop(7)).bse, 0.05)
@@ -231,46 +234,6 @@ def test_the_intercept_of_a_column_far_from_zero_is_moved_back(call):
     back = np.eye(5) - 2000 * np.outer(np.eye(5)[0], np.eye(5)[1])
     np.testing.assert_allclose(far.params, back @ near.params, 1e-7)
     np.testing.assert_allclose(far.cov_params(), back @ near.cov_params().to_numpy() @ back.T, 1e-6)
-
-
-@pytest.mark.parametrize(
-    "formula", ["y ~ x + z + C(firm)", "y ~ x + z + C(firm) + C(shift) + sector"]
-)
-@each_call
-def test_absorbing_a_label_changes_no_other_error(call, formula, monkeypatch):
-    data = survey(3000).assign(shift=np.arange(3000) % 30)
-    dense = call(formula, data, weights="w")
-    monkeypatch.setattr(formulas, "MANY_LEVELS", 20)
-    monkeypatch.setattr("sncd._inference.quantiles.ROWS_IF_ABSORBED", 0)
-    fit = call(formula, data, weights="w")
-    np.testing.assert_allclose(fit.params, dense.params, atol=1e-4)
-    np.testing.assert_allclose(fit.bse[["x", "z"]], dense.bse[["x", "z"]], 1e-3)
-    assert np.isnan(fit.bse["Intercept"])
-
-
-def test_many_small_groups_warn_that_nid_is_too_small():
-    with pytest.warns(
-        UserWarning, match='41 coefficients and 400 rows, se="nid" gives errors that are too small'
-    ):
-        assert sncd.quantreg("y ~ x + C(firm)", DATA).se == "nid"
-
-
-def test_thousands_of_levels_stay_sparse():
-    rng = np.random.default_rng(0)
-    group, x = rng.integers(1500, size=15_000), rng.standard_normal(15_000)
-    data = {
-        "g": group.astype(str),
-        "x": x,
-        "size": group % 7,
-        "y": x + np.sin(group) + rng.standard_normal(15_000),
-    }
-    with pytest.warns(UserWarning, match='other columns: size|from se="ker" instead'):
-        fit = sncd.quantreg("y ~ x + size + g", data)
-    assert (fit.dropped_terms, fit.se) == (["size"], "ker")
-    assert fit.bse["x"] == pytest.approx(1.25 / np.sqrt(15_000), 0.3)
-    assert abs(fit.params["x"] - 1) < 0.04
-    assert [row[0] for row in fit.summary().rows] == ["x"]
-    np.testing.assert_allclose(fit.predict(data), fit.fittedvalues, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -124,11 +124,11 @@ def test_a_dependent_column_is_dropped_and_named(fit):
         ("y ~ log(age)", {}, {}, "no column 'age'"),
         ("y ~ lg(x)", {}, {}, "cannot be evaluated.*lg"),
         ("y ~ ns(x, 3)", {}, {}, r"natural spline as cr\(x"),
-        ("y ~ x + id", {"id": DATA.index.astype(str)}, {}, "'id' is a label with 400 levels"),
+        ("y ~ x + id", {"id": DATA.index.astype(str)}, {}, "'id' is categorical, with 400 levels"),
         ("y ~ x +* z", {}, {}, "cannot be evaluated"),
         ("y x", {}, {}, "formula must be text"),
         ("~ x", {}, {}, "must have a response"),
-        ("y ~ x | firm", {}, {}, "one list of terms"),
+        ("y ~ x ~ firm", {}, {}, "one list of terms"),
         ("sector ~ x", {}, {}, "response must be one column of numbers"),
         ("y ~ log(x)", {"x": DATA["x"].mask(DATA.index == 8, 0)}, {}, r"log\(x\) is -inf in row 8"),
         ("y ~ x", {"x": np.nan}, {}, "no row has a value"),
@@ -157,7 +157,7 @@ def test_bad_input_names_its_cause(fit, formula, changes, options, message):
         {"tau": 1},
         {"tau": [0.5, 0.5]},
         {"tau": []},
-        {"se": "rank"},
+        {"se": "ranks"},
         {"n_boot": 1},
         {"seed": -1},
         {"n_jobs": 0},
@@ -192,19 +192,20 @@ def test_few_clusters_get_a_warning(fit):
 
 def test_a_discrete_response_is_named_as_the_cause():
     ratings = DATA.assign(y=np.random.default_rng(1).choice([1, 2, 3], 400, p=[0.1, 0.8, 0.1]))
+    cause = "the response is discrete, with 3 distinct"
     for options in ({}, {"se": "ker"}, {"cluster": "firm"}):
-        with pytest.raises(
-            ValueError, match=r'singular: the response is discrete, with 3 distinct.*se="boot"'
-        ):
-            sncd.quantreg("y ~ x", ratings, **options)
+        with pytest.warns(UserWarning, match=f'no standard errors.*{cause}.*se="boot"'):
+            fit = sncd.quantreg("y ~ x", ratings, **options)
+        np.testing.assert_allclose(fit.params, [2, 0], atol=1e-12)
+        assert fit.bse.isna().all()
     with pytest.warns(
         UserWarning, match="lie exactly on the fit. These errors assume a continuous"
     ):
         sncd.quantreg("y ~ x", DATA.assign(y=DATA["z"].round()), se="ker")
     with pytest.warns(UserWarning, match="every draw gave the same value for Intercept, x"):
         assert sncd.quantreg("y ~ x", ratings, se="boot").pvalues.isna().all()
-    with pytest.raises(ValueError, match="scale of the residuals is 0"):
-        sncd.rlm("y ~ x", ratings)
+    with pytest.warns(UserWarning, match=f"scale of the residuals is 0: {cause}"):
+        assert sncd.rlm("y ~ x", ratings).bse.isna().all()
 
 
 def test_equal_slopes_need_several_quantiles_and_enough_draws():

@@ -1,31 +1,23 @@
 """The linear algebra kernels and the simplex basis, each against NumPy."""
 
-import functools
-
-import numba
 import numpy as np
 import pytest
 from scipy import sparse
 
 import sncd
-from sncd._kernels import jit, penalty
+from sncd._kernels import penalty
 from sncd._kernels.linalg import cholesky, selection, vectors
 from sncd._kernels.linalg.columns import add_column
 from sncd._kernels.model import Point
 from sncd._kernels.simplex import edges, near_rows
 from sncd._kernels.simplex.solver import new_vertex, with_room
 from sncd._problem.blocks import dense_columns, take_dense
-from tests.internals import scaled_problem
+from tests.internals import callable_form, scaled_problem
 from tests.sncd.solve.test_resources import python
 
 RNG = np.random.default_rng(0)
 A = RNG.standard_normal((30, 7))
 H, X = A.T @ A, dense_columns(A.T.copy())
-
-
-@functools.cache
-def callable_form(kernel):
-    return numba.njit(**jit.OPTIONS)(kernel.py_func)
 
 
 def run(kernel, *arguments):

@@ -3,6 +3,16 @@ import pytest
 from scipy import sparse
 
 import sncd
+from sncd._kernels.model import UNLIMITED, Control, Status
+from sncd._kernels.screening import NO_RULE
+from sncd._problem.anchors import anchor
+from sncd._problem.blocks import certify_point
+from sncd._problem.scaling import scale_problem
+from sncd._solve.costs import new_meter
+from sncd._solve.exact import ExactSolver
+from sncd._solve.runtime.interrupt import new_stop_flag
+from sncd._solve.runtime.workspace import plan_for, raw_solutions
+from sncd.fit import check_inputs
 from tests.forcing import fit_by
 from tests.problems import LOSSES, assert_optimal, excess, regression
 
@@ -121,8 +131,29 @@ class TestProximalMethod:
 
     @pytest.mark.parametrize("loss", LOSSES, ids=str)
     def test_conjugate_gradients(self, loss, monkeypatch):
-        monkeypatch.setattr("sncd._solve.methods.proximal.MAX_SPARSE_FACTOR", 0)
+        monkeypatch.setattr("sncd._solve.costs.MOST_SPARSE_COLUMNS_FACTORED", 0)
         X, y = regression(80, 150)
         X *= np.random.default_rng(0).random(X.shape) < 0.2
         path = fit_by("proximal", sparse.csc_array(X), y, loss, n_lambdas=4)
         assert np.abs(excess(X, y, path)).max() <= 1e-8
+
+
+@pytest.mark.parametrize("loss", [sncd.Quantile(0.3), sncd.Huber(0.5)], ids=str)
+def test_a_solver_that_retries_reports_its_best_try(loss):
+    """No try can meet this `tol`, so all are made, and rounding decides which is best."""
+    n_earlier = 0
+    for seed in range(20):
+        table = np.random.default_rng(seed).standard_normal((60, 9))
+        data, _, options = check_inputs(table[:, 1:], table[:, 0], loss, None)
+        problem = scale_problem(anchor(data, options), loss, 0.0).problem
+        solver = ExactSolver(problem, NO_RULE)
+        control = Control(UNLIMITED, 1e-9, new_stop_flag(), new_meter())
+        solver.fit_null(control)
+        level = 0.6 * solver.start.strength
+        plan, out = plan_for(np.array([level])), raw_solutions(1, problem)
+        outcome = solver.active_set.follow(plan, solver.start, control._replace(tol=-1.0), out)
+        best, (beta, u, _) = outcome.uncertified, outcome.end.point
+        assert outcome.status == Status.UNCERTIFIED
+        assert best.gap <= certify_point(problem, beta, u, np.arange(9), level)[1] + 1e-16
+        n_earlier += not np.array_equal(best.point.beta, beta)
+    assert n_earlier or isinstance(loss, sncd.Huber)  # whose retries may change nothing

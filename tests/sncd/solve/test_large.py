@@ -6,12 +6,13 @@ from scipy import sparse
 
 import sncd
 from baselines import objective
+from reproduce.sources.families import independent
 from sncd._input import storage
 from sncd._kernels.model import UNLIMITED, Control
 from sncd._problem.blocks import take_dense
 from sncd._problem.normal_equations import NormalEquations
 from sncd._problem.structure import split_columns
-from sncd._solve.route.prices import new_meter
+from sncd._solve.costs import new_meter
 from sncd._solve.runtime.interrupt import new_stop_flag
 from tests.forcing import fit_by
 from tests.internals import scaled_problem
@@ -19,10 +20,11 @@ from tests.problems import LOSSES, excess, labelled_table, model_of, regression
 from tests.sncd.solve.test_resources import peak_bytes, python
 
 TALL = labelled_table(24_000, 9, ())[0].toarray(), labelled_table(24_000, 9, ())[1]
+WIDER = independent(np.random.default_rng(0), 30_000, 25)
 DUMMIES = labelled_table(16_000, 3, (700, 12, 5))
 MANY_DUMMIES = labelled_table(16_000, 3, (900, 700))
 ROUTES = {
-    "band": (TALL, sncd.Quantile(0.8), [0.002]),
+    "band": (WIDER, sncd.Quantile(0.8), [0.002]),
     "interior": (DUMMIES, sncd.Quantile(), [0.002]),
     "gram sweeps": (DUMMIES, sncd.Squared(), [0.02, 0.002]),
     "row sweeps": (MANY_DUMMIES, sncd.Huber(), np.geomspace(0.1, 0.004, 12)),

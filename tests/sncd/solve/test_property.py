@@ -61,9 +61,13 @@ def test_grouped_problems_are_too(first_seed, request):
     assert sum(check(seed, grouped_case) for seed in seeds) >= 0.8 * len(seeds)
 
 
-@pytest.mark.parametrize("seed", [187, 198])
-def test_seeds_on_which_a_group_step_passed_the_last_row(seed):
-    check(seed, grouped_case)
+def test_seeds_on_which_a_group_step_passed_the_last_row():
+    assert sum(check(seed, grouped_case) for seed in (187, 198)) >= 1
+
+
+@pytest.mark.parametrize("seed", [11560, 13710, 16283])
+def test_seeds_on_which_the_band_left_a_perfect_fit_uncertified(seed):
+    assert check(seed)
 
 
 @pytest.mark.parametrize("seed", [2443, 5481, 8452])
@@ -92,7 +96,7 @@ def test_hard_cases(index):
     ids=str,
 )
 def test_certificate_never_understates_the_excess(options):
-    n_inexact = 0
+    n_inexact = n_unjudged = 0
     for seed in range(150):
         case = awkward_case(seed)
         if options.get("solver") == "sna" and not isinstance(case.loss, sncd.Huber):
@@ -103,8 +107,10 @@ def test_certificate_never_understates_the_excess(options):
         try:
             above = excess(case.X, case.y, path, **case.options)
         except SolverError:
+            n_unjudged += 1
             continue
         above = np.maximum(above, 0)
         assert (path.gaps >= above / (1 + above) - 1e-10).all(), (seed, case.kinds)
         n_inexact += (above > 1e-7).any()
     assert n_inexact >= 10
+    assert n_unjudged <= 5

@@ -14,10 +14,10 @@ import pytest
 from scipy import sparse
 
 import sncd
-from sncd._kernels import jit
 from sncd._kernels.linalg import columns, vectors
 from sncd._kernels.paper import coordinate
 from sncd._problem.blocks import dense_columns
+from tests.internals import callable_form
 from tests.problems import regression
 
 ENDLESS = {"solver": "sncd", "tol": 1e-300, "max_iter": 10**15, "lambdas": [1e-6]}
@@ -87,6 +87,7 @@ def test_a_cache_that_cannot_be_written_is_still_read():
 def test_ctrl_c_stops_a_fit_that_would_never_end(call):
     code = f"""
 import threading, sncd
+from tests.internals import callable_form
 from tests.problems import regression
 X, y = regression(60, 200)
 loss = sncd.Quantile()
@@ -138,10 +139,8 @@ ROWS = coordinate.Smoothed(VECTOR, VECTOR, VECTOR, 1.0, -1.0, 1.0, False)
     ids=lambda value: getattr(value, "__name__", ""),
 )
 def test_hot_loops_vectorize(kernel, arguments):
-    fresh, signature = (
-        numba.njit(**jit.OPTIONS)(kernel.py_func),
-        tuple(map(numba.typeof, arguments)),
-    )
+    fresh = callable_form(kernel)
+    signature = tuple(map(numba.typeof, arguments))
     fresh.compile(signature)
     packed_arithmetic = r"\bv?(fn?madd\d+|mul)pd\b|\bfml[as](\.2d|\s+[vz]\d+\.2?d)"
     assert re.search(packed_arithmetic, fresh.inspect_asm(signature))

@@ -13,17 +13,20 @@ import sncd
 from reproduce.sources.families import crossed_labels, fixed_effects, independent, text
 from sncd._kernels.model import CLIPPED, Status
 from sncd._kernels.work import spent
-from sncd._solve.methods import active_set, sweeps
-from sncd._solve.route.choice import cheapest, forced
-from sncd._solve.route.prices import BIASES
+from sncd._solve import costs, router
+from sncd._solve.methods import active_set, listing, sweeps
+from sncd._solve.router import cheapest, forced
 from sncd._solve.runtime.interrupt import new_stop_flag
 from sncd._variants import fit_exactly
 from sncd.losses import _DualBox
-from tests.forcing import at_random, fit_by
+from tests.forcing import DENSE_ONLY, at_random, fit_by
 from tests.problems import LOSSES, excess, labelled_table, regression
+from tests.sncd.solve.closed_form import ClosedForm
 
 SMALL = labelled_table(300, 3, (20, 5))
-LOSS_OF = dict.fromkeys(BIASES, sncd.Huber(0.5)) | {
+FOR_GROUPS = ("group newton", "group sweeps", "sequential lasso")
+METHODS = [name for name in listing.NAMES if name not in (*FOR_GROUPS, *DENSE_ONLY)]
+LOSS_OF = dict.fromkeys(METHODS, sncd.Huber(0.5)) | {
     "simplex": sncd.Quantile(),
     "gram sweeps": sncd.Squared(),
 }
@@ -31,45 +34,66 @@ OPTIONS = {"lambdas": [0.02, 0.01], "penalty_factor": np.arange(28) > 1}
 
 
 def work_of(X, y, loss, choose=cheapest, **options):
-    path, route = fit_exactly(X, y, loss, choose, **options)
+    path, fitter = fit_exactly(X, y, loss, choose, **options)
     assert path.converged.all()
-    return spent(route.meter)
+    return spent(fitter.control.meter)
+
+
+def underestimate(monkeypatch, name, factor):
+    estimate = getattr(costs, name)
+    monkeypatch.setattr(costs, name, lambda *arguments: factor * estimate(*arguments))
+
+
+@pytest.mark.parametrize("lambdas", [None, [0.05, 0.0], [0.05]], ids=str)
+@pytest.mark.parametrize("loss", LOSSES, ids=str)
+def test_a_small_fit_builds_no_router(loss, lambdas, monkeypatch):
+    monkeypatch.delattr(router.Router, "__init__")
+    assert sncd.fit_path(*regression(200, 5), loss, lambdas=lambdas).converged.all()
+
+
+def test_a_method_added_by_the_recipe_is_chosen_where_it_is_cheapest(monkeypatch):
+    monkeypatch.setattr("sncd._solve.exact.OTHER_METHODS", [*listing.OTHER_METHODS, ClosedForm])
+    X, y = independent(np.random.default_rng(0), 500, 400)
+    path = sncd.fit_path(X, y, sncd.Squared(), l1_ratio=0, lambdas=[1.0, 0.1])
+    assert list(path.methods) == ["closed form", "closed form"]
+    assert np.abs(excess(X, y, path)).max() <= 1e-8
+    assert "closed form" not in sncd.fit_path(X, y, sncd.Squared(), lambdas=[0.1]).methods
 
 
 def test_the_cheapest_leads_until_it_has_spent_somewhat_more_than_the_next_would():
-    assert cheapest({"a": 9.0, "b": 2.0, "c": 5.0}, 1.0) == ("b", 7.0)
-    assert cheapest({"a": 2.0}, 1.0) == ("a", math.inf)
+    assert cheapest({"a": 9.0, "b": 2.0, "c": 5.0}) == ("b", 7.0)
+    assert cheapest({"a": 2.0}) == ("a", math.inf)
 
 
 @pytest.mark.parametrize("family", [crossed_labels, fixed_effects, text])
 def test_the_size_of_a_sparse_gram_matrix_is_foreseen(family):
     X, y = family(np.random.default_rng(0), 5000, 2000)
-    _, route = fit_exactly(X, y, sncd.Squared(), forced("gram sweeps"), n_lambdas=2)
-    method = route._bidders["gram sweeps"].method
+    _, fitter = fit_exactly(X, y, sncd.Squared(), forced("gram sweeps"), n_lambdas=2)
+    method = fitter.exact.router.methods["gram sweeps"]
     is_stored = sparse.hstack([np.ones((len(y), 1)), X != 0])
     entries = (is_stored.T @ is_stored).nnz
     assert 0.9 * entries < method._expected_entries < 2 * entries
 
 
-@pytest.mark.parametrize("method", BIASES)
+@pytest.mark.parametrize("method", METHODS)
 def test_each_method_is_optimal_counts_its_work_and_is_named(method):
-    path, route = fit_exactly(*SMALL, LOSS_OF[method], forced(method), **OPTIONS)
+    path, fitter = fit_exactly(*SMALL, LOSS_OF[method], forced(method), **OPTIONS)
     assert list(path.methods) == [method, method]
     assert f"by {method}" in str(path)
-    assert sum(stint.spent for stint in route.stints if stint.method == method) > 0
+    assert sum(turn.spent for turn in fitter.exact.turns if turn.method == method) > 0
     dense, factors = SMALL[0].toarray(), OPTIONS["penalty_factor"]
     assert np.abs(excess(dense, SMALL[1], path, penalty_factor=factors)).max() <= 1e-8
 
 
-@pytest.mark.parametrize("method", BIASES)
+@pytest.mark.parametrize("method", METHODS)
 def test_the_stop_flag_reaches_each_method(method, monkeypatch):
     stop = new_stop_flag()
-    monkeypatch.setattr("sncd._solve.path.running.new_stop_flag", lambda: stop)
+    monkeypatch.setattr("sncd._solve.running.new_stop_flag", lambda: stop)
 
-    def choose(bids, level):
-        choose.n_turns += level < math.inf
+    def choose(estimates):
+        choose.n_turns += 1
         stop[0] = choose.n_turns > 1  # the first call only asks whether a null fit is needed
-        return forced(method)(bids, level)
+        return forced(method)(estimates)
 
     choose.n_turns = 0
     with pytest.raises(KeyboardInterrupt):
@@ -94,8 +118,8 @@ def test_the_same_input_takes_the_same_route_to_the_same_answer():
 @pytest.mark.parametrize("loss", LOSSES, ids=str)
 def test_a_method_that_is_stopped_hands_over_and_may_come_back(loss):
     X, y = labelled_table(1500, 3, (60, 5))
-    path, route = fit_exactly(X, y, loss, at_random(1), n_lambdas=25, lambda_min_ratio=0.005)
-    assert Status.OVER_LIMIT in [stint.status for stint in route.stints]
+    path, fitter = fit_exactly(X, y, loss, at_random(1), n_lambdas=50, lambda_min_ratio=0.005)
+    assert Status.OVER_LIMIT in [turn.status for turn in fitter.exact.turns]
     assert len(list(itertools.groupby(path.methods))) > len(set(path.methods)) > 1
     assert path.converged.all()
     assert np.abs(excess(X.toarray(), y, path)).max() <= 1e-8
@@ -108,18 +132,18 @@ def test_a_prediction_that_is_far_too_low_costs_a_small_multiple(wrong, monkeypa
     right = "interior" if wrong == "simplex" else "simplex"
     best = work_of(X, y, sncd.Quantile(), forced(right), lambdas=grid)
     assert work_of(X, y, sncd.Quantile(), forced(wrong), lambdas=grid) > 5 * best
-    monkeypatch.setitem(BIASES, wrong, 1e-3)
+    underestimate(monkeypatch, "active_set" if wrong == "simplex" else wrong, 1e-3)
     assert work_of(X, y, sncd.Quantile(), lambdas=grid) < 3 * best
 
 
 def test_a_method_that_keeps_failing_is_seldom_tried_again(monkeypatch):
     monkeypatch.setattr(sweeps, "MAX_STEPS", 30)
-    monkeypatch.setitem(BIASES, "row sweeps", 0.1)
+    underestimate(monkeypatch, "row_sweeps", 0.1)
     X, y = labelled_table(16_000, 3, (1100, 12, 5))
-    path, route = fit_exactly(X, y, sncd.Huber(), cheapest, lambdas=np.geomspace(0.004, 0.002, 10))
+    path, fitter = fit_exactly(X, y, sncd.Huber(), cheapest, lambdas=np.geomspace(0.004, 0.002, 10))
     assert path.converged.all()
-    wasted = sum(stint.spent for stint in route.stints if stint.method == "row sweeps")
-    assert 0 < wasted < 0.4 * spent(route.meter)
+    wasted = sum(turn.spent for turn in fitter.exact.turns if turn.method == "row sweeps")
+    assert 0 < wasted < 0.4 * spent(fitter.control.meter)
 
 
 def test_fixed_effects_have_no_cliff():

@@ -75,7 +75,7 @@ def test_a_ridge_part_counts_by_the_hat_matrix(n, p, l1_ratio, store):
 def test_probes_stand_in_for_a_large_factor(monkeypatch):
     X, y = labelled_table(2000, 2, (300,))
     path = sncd.fit_path(X, y, sncd.Squared(), l1_ratio=0, lambdas=[1, 0.01])
-    monkeypatch.setattr("sncd._problem.freedom.MAX_FACTORED", 10)
+    monkeypatch.setattr("sncd._problem.hat_matrix.MAX_FACTORED", 10)
     np.testing.assert_allclose(degrees(path), hat_traces(X.toarray(), path), rtol=0.06)
 
 
@@ -89,7 +89,7 @@ def test_ridge_does_not_run_to_the_end_of_its_grid(loss):
 def test_thinned_rows_give_the_same_degrees(monkeypatch):
     X, y = regression(20_000, 30)
     thinned = sncd.fit_path(X, y, sncd.Quantile(), l1_ratio=0.1, n_lambdas=4)
-    monkeypatch.setattr("sncd._problem.freedom.KEPT_ENTRIES", np.inf)
+    monkeypatch.setattr("sncd._problem.hat_matrix.KEPT_ENTRIES", np.inf)
     whole = sncd.fit_path(X, y, sncd.Quantile(), l1_ratio=0.1, n_lambdas=4)
     np.testing.assert_allclose(degrees(thinned), degrees(whole), rtol=0.05, atol=1e-6)
 

@@ -120,3 +120,15 @@ def test_loose_folds_choose_as_exact_ones_do_and_the_fit_stays_certified(loss):
     assert abs(int(np.argmin(loose.choice_mean)) - int(np.argmin(exact.choice_mean))) <= 1
     assert loose.mean.min() == pytest.approx(exact.mean.min(), rel=2e-3)
     assert loose.path.gaps.max() <= 1e-9
+
+
+@pytest.mark.parametrize(("limit", "is_blamed"), [(None, False), (12, False), (1, True)])
+def test_max_features_is_blamed_only_if_it_ended_the_path(limit, is_blamed):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 12))
+    y = 9 * X[:, 0] + X[:, 1] + 0.1 * rng.standard_normal(200)
+    path = sncd.fit_path(X, y, sncd.Squared(), lambda_min_ratio=0.05, max_features=limit)
+    with pytest.warns(sncd.GridWarning, match="still falling") as caught:
+        path.select()
+    assert ("max_features" in str(caught[0].message)) == is_blamed
+    assert ("lambda_min_ratio" in str(caught[0].message)) != is_blamed

@@ -1,0 +1,1 @@
+"""What `certify` adds to a fit: bounds from its dual vectors, and a judge of anyone's coefficients."""

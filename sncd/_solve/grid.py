@@ -1,0 +1,98 @@
+"""The λ grid, and for `lambda_min_ratio="auto"` the range over which the fit can change.
+
+A fixed share of λmax suits the standardized lasso only. Unscaled columns enter at λ that differ as
+their spreads do, and a ridge term competes with the loss's curvature, which carries y's unit.
+"""
+
+import math
+
+import numpy as np
+
+from sncd._input.data import Data, is_sparse
+from sncd._kernels.arrays import Floats
+from sncd._problem.penalties import penalty_of
+from sncd._problem.robust import typical_deviation
+from sncd._problem.scaling import RIDGE_L1_RATIO
+from sncd._solve.lambda_max import NullModel
+from sncd._solve.reductions import Reduced
+from sncd.losses import Loss, Quantile, Squared
+
+DEPTH = 0.01
+WIDE_DEPTH = 0.05  # the paper's; with p ≥ n the fit interpolates not far below it
+RIDGE_HEADROOM = 10.0
+
+
+def lambda_grid(reduced: Reduced, loss: Loss, null: NullModel) -> Floats:
+    data, options, _ = reduced.anchored
+    scaled = reduced.scaled
+    lambda_max = null.lambda_max
+    if options.lambdas is not None:
+        return options.lambdas
+    problem = scaled.problem
+    largest = (
+        lambda_max.strength / (problem.total_weight * (options.l1_ratio or RIDGE_L1_RATIO)) or 1.0
+    )
+    ratio = options.lambda_min_ratio
+    u = null.fit.point.u
+    if isinstance(ratio, str):
+        slope = math.sqrt(u @ u / problem.total_weight) if lambda_max.strength else 0.0
+        l1 = penalty_of(problem).noise_thresholds() - scaled.anchor_slope
+        largest, smallest = _automatic_range(data, loss, l1, problem.l2, slope, largest)
+        ratio = smallest / largest
+    return largest * ratio ** (np.arange(options.n_lambdas) / max(1, options.n_lambdas - 1))
+
+
+def _automatic_range(
+    data: Data, loss: Loss, l1: Floats, l2: Floats, slope: float, largest: float
+) -> tuple[float, float]:
+    """Return the first and last λ.
+
+    `l1` and `l2` are the penalties at λ = 1 on columns of unit mean square, and `slope` is the root
+    mean square of the loss's derivative at the null fit.
+    """
+    penalized = l1 + l2 > 0
+    l1 = l1[penalized]
+    l2 = l2[penalized]
+    p = int(np.count_nonzero(penalized))
+    n = count_distinct_rows(data, p + 1)
+    if p == 0 or slope == 0:
+        return largest, DEPTH * largest
+    if isinstance(loss, Quantile):  # free of how ties were split
+        slope = math.sqrt(loss.tau * (1 - loss.tau))
+    curvature = _curvature(data, loss, slope)
+    if not l1.any():
+        largest = max(largest, RIDGE_HEADROOM * curvature * float(np.sum(1 / l2)))
+    # The n columns that are penalized least suffice to interpolate; the rest need no room.
+    last = min(n, p) - 1
+    scales = [largest]
+    if l1.any():
+        scales.append(slope / np.partition(l1, last)[last])
+    if l2.any():
+        scales.append(max(1.0, p / n) * curvature / np.partition(l2, last)[last])
+    return largest, (WIDE_DEPTH if p >= n else DEPTH) * float(min(scales))
+
+
+def _curvature(data: Data, loss: Loss, slope: float) -> float:
+    """Return the order of the expected loss's second derivative."""
+    if isinstance(loss, Squared):
+        return 1.0
+    spread = typical_deviation(data.y, data.weights) or 1.0
+    return slope / spread if isinstance(loss, Quantile) else 1 / max(loss._box()[2], spread)
+
+
+def count_distinct_rows(data: Data, enough: int) -> int:
+    """Count up to `enough`. Repeats count once, as does the weighted row that stands for them."""
+    rows = np.arange(len(data.y)) if data.weights is None else np.flatnonzero(data.weights)
+    if len(np.unique(data.y[rows[: 4 * enough]])) >= enough:
+        return enough
+    X = data.X.tocsr() if is_sparse(data.X) else data.X
+    seen = set()
+    for i in rows:
+        if is_sparse(X):
+            entries = slice(X.indptr[i], X.indptr[i + 1])
+            seen.add(hash((data.y[i], X.indices[entries].tobytes(), X.data[entries].tobytes())))
+        else:
+            seen.add(hash((data.y[i], X[i].tobytes())))
+        if len(seen) == enough:
+            break
+    return len(seen)
