@@ -18,7 +18,9 @@ def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
     # Solve for y / unit, since the solver's tolerances are partly absolute.
     origin = float(np.median(y)) if model.fit_intercept else 0.0
     unit = float(np.abs(y - origin).mean()) or 1.0
-    coef, intercept, r = cp.Variable(p), cp.Variable(), cp.Variable(n)
+    coef = cp.Variable(p)
+    intercept = cp.Variable()
+    r = cp.Variable(n)
     constraints = [r == (y - origin) / unit - intercept - X @ coef]
     if not allowed.all():
         constraints.append(coef[~allowed] == 0)
@@ -29,7 +31,8 @@ def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
     if not model.fit_intercept:
         constraints.append(intercept == 0)
     loss = model.row_shares(n) @ _losses(model, r, unit)
-    penalty, ridge = _norms(model, l1, coef), np.flatnonzero(l2)
+    penalty = _norms(model, l1, coef)
+    ridge = np.flatnonzero(l2)
     if len(ridge):
         penalty += unit / 2 * l2[ridge] @ cp.square(coef[ridge])
     if model.loss == "squared":

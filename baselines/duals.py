@@ -42,7 +42,8 @@ def lower_bound(
             f"u is outside [{low:g}, {high:g}] at row {np.argmax((u < low) | (u > high))}"
         )
     shares = model.row_shares(len(y))
-    pulls, size = shares * u, np.sqrt(shares @ u**2)
+    pulls = shares * u
+    size = np.sqrt(shares @ u**2)
     if model.fit_intercept and abs(pulls.sum()) > ROUNDING * size:
         raise InvalidDualError(f"u must have a weighted mean of 0, not {pulls.sum():g}")
 
@@ -64,7 +65,8 @@ def _conjugate(model: Model, lam: float, c: Floats, rounding: Floats) -> float:
     if (is_endless := is_over & (lam * l2 == 0) & np.isinf(room)).any():
         column = int(np.argmax(is_endless))
         raise InvalidDualError(f"column {column} passes its bound by {beyond[column]:g}")
-    beyond, ridge = beyond[is_over], lam * l2[is_over]
+    beyond = beyond[is_over]
+    ridge = lam * l2[is_over]
     with np.errstate(divide="ignore"):
         best = np.minimum(beyond / ridge, room[is_over])  # the move at which cⱼβⱼ − penaltyⱼ peaks
     return float(gains.sum() + best @ (beyond - ridge * best / 2))
@@ -74,7 +76,8 @@ def _conjugate_of_groups(model: Model, lam: float, c: Floats, rounding: Floats) 
     """In z = l1 ∘ β, a group gains ‖c/l1‖‖z‖ at most, and pays λ‖z‖ + ridge · ‖z‖²/2."""
     assert model.groups is not None
     l1, l2, _ = model.penalties(len(c))
-    is_grouped, l1 = l1 > 0, np.where(l1 > 0, l1, np.inf)
+    is_grouped = l1 > 0
+    l1 = np.where(l1 > 0, l1, np.inf)
     alone = _conjugate(replace(model, groups=None), lam, c * ~is_grouped, rounding)
     beyond = model.norms(np.maximum(np.abs(c) - rounding, 0.0) / l1) - lam
     ridge = np.zeros(len(beyond))

@@ -38,8 +38,10 @@ def solve_least_squares(
     started = time.perf_counter()
     n, p = X.shape
     means = X.mean(axis=0)
-    columns, centred = np.subtract(X.T, means[:, None], order="C"), y - y.mean()
-    gradient, variances = columns @ centred / n, np.einsum("ji,ji->j", columns, columns) / n
+    columns = np.subtract(X.T, means[:, None], order="C")
+    centred = y - y.mean()
+    gradient = columns @ centred / n
+    variances = np.einsum("ji,ji->j", columns, columns) / n
     # With covariance updates the vector kept current is the gradient, not the residual.
     table, current = (columns @ columns.T / n, gradient) if n > p else (columns, centred.copy())
     coefs = np.zeros((len(lambdas), p))
@@ -95,7 +97,9 @@ def _path(
     limit: float,
     coefs: Floats,
 ) -> bool:
-    beta, strong, sweeps = np.zeros(len(variances)), np.zeros(len(variances), np.bool_), 0
+    beta = np.zeros(len(variances))
+    strong = np.zeros(len(variances), np.bool_)
+    sweeps = 0
     for k in range(len(lambdas)):
         l1, l2 = lambdas[k] * l1_ratio, lambdas[k] * (1 - l1_ratio)
         cutoff = 2 * l1 - l1_ratio * lambdas[max(k - 1, 0)]
@@ -116,7 +120,8 @@ def _path(
                         return False
             if not covariance:
                 np.dot(table, current / len(current), gradient)
-            cutoff, is_first = l1, False
+            cutoff = l1
+            is_first = False
         for column in candidates:
             coefs[k, column] = beta[column]
     return True

@@ -29,8 +29,16 @@ def _check(status: Any, what: str) -> None:
         raise SolverError(f"HiGHS refused {what}")
 
 
-def solve_lp(X: Any, y: Floats, model: Model, lambdas: Floats, warm_start: bool = True) -> Fit:
-    """Solve each λ from the previous basis, or from scratch as the paper does."""
+def solve_lp(
+    X: Any,
+    y: Floats,
+    model: Model,
+    lambdas: Floats,
+    warm_start: bool = True,
+    *,
+    options: dict[str, Any] | None = None,
+) -> Fit:
+    """Solve each λ from the previous basis, or from scratch as the paper does. `options` are HiGHS's."""
     if not model.is_linear_program():
         raise UnavailableError(
             "only the lasso quantile problem, without bounds, is posed as a linear program"
@@ -51,9 +59,10 @@ def solve_lp(X: Any, y: Floats, model: Model, lambdas: Floats, warm_start: bool 
     y_unit = float(np.abs(y - y_origin).mean()) or 1.0  # HiGHS's tolerances are absolute
 
     highs = highspy.Highs()
-    for name, value in OPTIONS.items():
+    for name, value in (OPTIONS | (options or {})).items():
         _check(highs.setOptionValue(name, value), f"the option {name}")
-    mass, rows = n * model.row_shares(n), np.arange(len(limits), dtype=np.int32)
+    mass = n * model.row_shares(n)
+    rows = np.arange(len(limits), dtype=np.int32)
     _check(highs.addVars(n, (model.parameter - 1) * mass, model.parameter * mass), "the weights")
     _check(highs.changeColsCost(n, np.arange(n, dtype=np.int32), (y_origin - y) / y_unit), "y")
     matrix = constraints.nnz, constraints.indptr, constraints.indices, constraints.data
@@ -75,5 +84,6 @@ def solve_lp(X: Any, y: Floats, model: Model, lambdas: Floats, warm_start: bool 
         fit.intercepts[k] = y_origin + multipliers[:first].sum()
         fit.coefs[k, allowed] = multipliers[first:]
         now = time.perf_counter()
-        fit.seconds[k], started = now - started, now
+        fit.seconds[k] = now - started
+        started = now
     return fit

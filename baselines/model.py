@@ -111,7 +111,8 @@ def losses(model: Model, r: Floats) -> Floats:
 def objective(X: Any, y: Floats, model: Model, lambdas: Floats, fit: Any) -> Floats:
     """Score each λ of anything that has `intercepts` and `coefs`."""
     l1, l2, allowed = model.penalties(X.shape[1])
-    shares, (lower, upper) = model.row_shares(len(y)), model.bounds(X.shape[1])
+    shares = model.row_shares(len(y))
+    lower, upper = model.bounds(X.shape[1])
     values = []
     for lam, intercept, coef in zip(lambdas, fit.intercepts, fit.coefs, strict=True):
         used = np.flatnonzero(coef)

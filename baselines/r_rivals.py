@@ -1,13 +1,10 @@
-"""Run rivals in R where they are installed, timing inside R."""
+"""R's rivals as plain functions, for the paper's tables. Their files are in `_rivals`."""
 
-import os
 import re
 import shutil
 import subprocess
-import tempfile
-import time
 import warnings
-from contextlib import suppress
+from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,21 +12,26 @@ from typing import Any
 
 import numpy as np
 
+from baselines._running import process
+from baselines._running.problem import Problem
+from baselines._running.process import NOT_INSTALLED, STOPPED
+from baselines._running.runner import Runner
+from baselines._running.solver import RIVALS, Solver, solvers_in
 from baselines.model import Fit, Floats, Model, RivalWarning, SolverError, UnavailableError
 
-SCRIPT = Path(__file__).with_name("rivals.R")
-PACKAGES = ("hqreg", "quantreg", "glmnet", "hdqr", "conquer", "hrqglas", "rqPen")
+SCRIPT = Path(process.__file__).with_name("worker.R")
+PACKAGES = ("hqreg", "quantreg", "glmnet", "hdqr", "conquer", "hrqglas", "rqPen", "hdhuber")
 GROUPED = ("hrqglas", "rqPen")
 VARIANTS = ("hqreg SR", "hqreg NVS")  # with the strong rule, and with no screening
-LASSO_QUANTILE_ONLY = ("quantreg", "hdqr", "conquer")
+LASSO_QUANTILE_ONLY = ("quantreg", "hdqr")
 # These warnings mean that the solver gave up, and returned whatever it had.
 GAVE_UP = re.compile(r"Error info|singular design|Premature end|[Ii]ncrease \w+max|insufficient")
 # These fit subsamples first, and may recover from a failure on one. Only their answer tells.
 MAY_RECOVER = ("pfn", "pfnb by tau")
 OPTIMIZED_BLAS = ("OpenBLAS", "MKL", "BLIS", "ATLAS", "FlexiBLAS", "vecLib", "Accelerate", "ArmPL")
 SLOW_BLAS = "an unoptimized BLAS"
-POLL_SECONDS = 0.5
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+POLL_SECONDS = process.LONGEST_POLL
+ONE_THREAD = process.ONE_THREAD
 
 
 class TooSlowError(SolverError):
@@ -82,26 +84,23 @@ def solve_in_r(
     """Return the fastest of `runs` fits, cut short once `patience` seconds are spent.
 
     Most standardize inside, so the columns must have unit deviation already for the problem to match.
-    Only glmnet takes a sparse X. A fit that passes `limit` seconds raises `TooSlowError`.
-    `package` may also be one of `VARIANTS`.
+    A fit that passes `limit` seconds raises `TooSlowError`. `package` may also be one of `VARIANTS`.
     """
-    method, package = package, package.split()[0]
-    model.require_plain(package, grouped=package in GROUPED)
-    losses = ("quantile", "huber") if package == "hrqglas" else ("quantile",)
-    if package in GROUPED and (model.loss not in losses or model.l1_ratio < 1):
-        raise UnavailableError(
-            f"{package} fits the plain group lasso only, for the {' or '.join(losses)} loss"
-        )
-    if package in LASSO_QUANTILE_ONLY and not model.is_linear_program():
-        raise UnavailableError(f"{package} fits the lasso quantile problem only")
-    if package == "glmnet" and model.loss != "squared":
-        raise UnavailableError("glmnet has no Huber or quantile loss")
-    if package == "glmnet":
-        # glmnet divides its ridge term by sd(y); this λ and α undo that.
-        stretch = model.l1_ratio + (1 - model.l1_ratio) * float(y.std())
-        lambdas, model = lambdas * stretch, replace(model, l1_ratio=model.l1_ratio / stretch)
-    task = package, method, X, y, model, lambdas
-    table, seconds = call_r(*task, runs, patience, limit, X.shape[1] + 1)
+    method = package
+    package = package.split()[0]
+    model.require_plain(
+        package, grouped=package in GROUPED or (package == "conquer" and model.groups is not None)
+    )
+    solver = _rival("quantreg lasso" if package == "quantreg" else package)
+    if method in VARIANTS:
+        solver = replace(solver, parameters={"screen": "SR" if method == "hqreg SR" else "none"})
+    if reason := solver.why_not(Problem(X, y, model, np.ones(2))):
+        raise UnavailableError(f"{package} is not for this problem: {reason}")
+    pieces = (
+        np.split(lambdas, len(lambdas)) if package == "quantreg" else [lambdas]
+    )  # Table 2 times each
+    problems = [Problem(X, y, model, piece) for piece in pieces]
+    table, seconds = _run(solver, problems, runs, patience, limit, may_recover=False)
     return Fit(table[:, 0], table[:, 1:], seconds)
 
 
@@ -117,69 +116,47 @@ def call_r(
     limit: float,
     width: int,
 ) -> tuple[Floats, Floats]:
-    """Run one method of rivals.R. Return its coefficients, `width` for each λ, and its times.
+    """Run one method of a package. Return its coefficients, `width` for each λ, and its times.
 
-    Each of R's warnings becomes a `RivalWarning`, or a `SolverError` if it means that the fit failed.
+    quantreg's own methods take the intercept as a column of X, and those "by tau" take quantiles as λ.
     """
-    if package not in installed_r_packages():
-        has_r = shutil.which("Rscript")
-        raise UnavailableError(
-            f"the R package {package} is not installed" if has_r else "Rscript is not on the PATH"
-        )
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        stored = _write_problem(folder, X, y, lambdas)
-        if model.groups is not None:
-            model.groups.astype(np.int32).tofile(folder / "groups")
-        numbers = (*X.shape, len(lambdas), stored, model.parameter, model.l1_ratio, runs, patience)
-        words = [name, package, method, model.loss, *(repr(float(x)) for x in numbers)]
-        _run_script(words, folder / "started", limit, package)
-        _pass_on_messages(folder, package, method in MAY_RECOVER)
-        values, seconds = np.fromfile(folder / "coefs"), np.fromfile(folder / "seconds")
-    if values.size != len(lambdas) * width or not np.isfinite(values).all():
-        raise SolverError(
-            f"{package} did not return finite coefficients for all {len(lambdas)} values of λ"
-        )
-    return values.reshape(-1, width), seconds
+    if method.split()[0] == package:
+        fit = solve_in_r(method, X, y, model, lambdas, runs, patience, limit=limit)
+        return np.column_stack([fit.intercepts, fit.coefs]), fit.seconds
+    parts = tuple((0, len(y), float(tau)) for tau in lambdas if method.endswith("by tau"))
+    problem = Problem(X, y, replace(model, fit_intercept=False), np.zeros(1), parts)
+    solver = _rival(f"{package} {method.split()[0]}")
+    table, seconds = _run(solver, [problem], runs, patience, limit, method in MAY_RECOVER)
+    return table[:, 1 : width + 1], seconds
 
 
-def _pass_on_messages(folder: Path, package: str, may_recover: bool) -> None:
-    said = (folder / "warnings").read_text("utf-8", "replace").splitlines()
-    faults = [] if may_recover else list(filter(GAVE_UP.search, said))
-    if (folder / "error").exists():
-        faults.append((folder / "error").read_text("utf-8", "replace"))
-    if faults:
-        raise SolverError(f"{package} failed: {' '.join(faults[0].split())}")
-    for message in said:
-        warnings.warn(f"{package}: {message.strip()}", RivalWarning, stacklevel=4)
+def _rival(name: str) -> Solver:
+    return next(solver for solver in solvers_in(RIVALS) if solver.name == name)
 
 
-def _write_problem(folder: Path, X: Any, y: Floats, lambdas: Floats) -> int:
-    """Return the number of values of a sparse X, or −1."""
-    is_dense = isinstance(X, np.ndarray)
-    if not is_dense:
-        X = X.tocsr()
-        X.indices.astype(np.int32).tofile(folder / "columns")
-        X.indptr.astype(np.int32).tofile(folder / "pointers")
-    for file, values in (("X", X.T if is_dense else X.data), ("y", y), ("lambdas", lambdas)):
-        np.ascontiguousarray(values, dtype=np.float64).tofile(folder / file)
-    return -1 if is_dense else X.nnz
-
-
-def _run_script(words: list[str], started: Path, limit: float, package: str) -> None:
-    """The script touches `started` as each fit begins, so loading does not count toward `limit`."""
-    command, environment = ["Rscript", str(SCRIPT), *words], os.environ | ONE_THREAD
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment
-    ) as process:
-        try:
-            while True:
-                with suppress(subprocess.TimeoutExpired):
-                    errors = process.communicate(timeout=POLL_SECONDS)[1]
-                    break
-                if started.exists() and time.time() - started.stat().st_mtime > limit:
-                    raise TooSlowError(f"{package} was stopped after {limit:g} s")
-        finally:
-            process.kill()
-    if process.returncode != 0:
-        raise SolverError(f"{package} failed: {' '.join(errors.split())}")
+def _run(
+    solver: Solver,
+    problems: list[Problem],
+    runs: int,
+    patience: float,
+    limit: float,
+    may_recover: bool,
+) -> tuple[Floats, Floats]:
+    """R's warnings become a `RivalWarning`, or a `SolverError` if they mean that the fit failed."""
+    package = solver.needs[0]
+    replies = []
+    with closing(Runner(solver)) as runner:
+        for problem in problems:
+            with runner.given(problem) as trial:
+                reply = trial.run(None, limit, runs, min(patience / len(problems), runs * limit))
+            if reply.status == NOT_INSTALLED:
+                raise UnavailableError(reply.message)
+            if reply.status == STOPPED:
+                raise TooSlowError(f"{package} was stopped after {limit:g} s")
+            if reply.answer is None or (GAVE_UP.search(reply.message) and not may_recover):
+                raise SolverError(f"{package} failed: {reply.message}")
+            if reply.message:
+                warnings.warn(f"{package}: {reply.message}", RivalWarning, stacklevel=3)
+            replies.append((reply.answer, reply.seconds))
+    answers, seconds = zip(*replies, strict=True)
+    return np.vstack(answers), np.array(seconds)

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
+from baselines._running import runner
 from baselines.model import Fit, Floats, Model, RivalWarning, UnavailableError
 from baselines.r_rivals import call_r
 
 QUANTREG_METHODS = ("fn", "pfn", "sfn")
-INDEPENDENT = 1e-10  # share of a column's squared norm that the others must leave
+INDEPENDENT = runner.INDEPENDENT
 
 
 class Unpenalized(NamedTuple):
@@ -44,11 +44,7 @@ def without_penalty(X: Any, y: Floats, model: Model, lam: float, rival: str) -> 
         return Unpenalized(
             sparse.vstack([design, *added], format="csr"), padded, np.arange(p + 1), p
         )
-    gram = (design.T @ design).toarray()
-    centred = gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:]) / n
-    scales = np.sqrt(np.where(centred.diagonal() > 0, centred.diagonal(), np.inf))
-    _, order, rank, _ = lapack.dpstrf(centred / scales / scales[:, None], INDEPENDENT)
-    kept = np.concatenate([[0], np.sort(order[:rank])])
+    kept = np.append(0, runner.independent_columns(design[:, 1:]) + 1)
     return Unpenalized(design[:, kept].tocsr(), y, kept, p)
 
 
@@ -76,7 +72,8 @@ def solve_with_statsmodels(X: Any, y: Floats, model: Model, lam: float) -> Fit:
     from statsmodels.regression.quantile_regression import QuantReg
 
     plain = without_penalty(X, y, model, lam, "statsmodels")
-    design, started = plain.X.toarray(), time.perf_counter()
+    design = plain.X.toarray()
+    started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         coefs = QuantReg(plain.y, design).fit(model.parameter).params

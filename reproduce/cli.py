@@ -2,8 +2,9 @@
 
 import hashlib
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _MODULES = {  # by experiment
     "table5": "replication.table5",
     "departures": "replication.departures",
     "microarray": "replication.tables_6_7.study",
+    "benchmark": "benchmarks._benchmark.study",
     "peers": "benchmarks.peers.study",
     "scaling": "benchmarks.scaling",
     "routes": "benchmarks.routes.study",
@@ -40,7 +42,11 @@ EXPERIMENTS = {
     "departures": ("departures", "what each of our departures from the printed algorithms buys"),
     "table6": ("microarray", "prediction on microarray data (with table7)"),
     "table7": ("microarray", "genes selected on microarray data (with table6)"),
-    "peers": ("peers", "time and accuracy beside each installed rival"),
+    "benchmark": (
+        "benchmark",
+        "time to accuracy for your solver, ours and the rivals, on any data",
+    ),
+    "peers": ("peers", "that benchmark on our own list of cases, with every installed rival"),
     "scaling": ("scaling", "growth of time and memory, threads, and start-up"),
     "routes": ("routes", "the default's choice of method against each method forced"),
     "variants": ("variants", "the cost of bounds and concave penalties beside the lasso"),
@@ -55,7 +61,14 @@ OTHER_COMMANDS = {
     "verify": "compare our path, or any tool's, with the optimum, on the GDP data or your own",
     "report": "judge each claim of the paper from the stored rows, in Markdown and as one HTML file",
 }
-MISSED_TARGET, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_JOBS = {
+    "reproduce the paper": "table1 table2 figure1 figure2 table3 table4 table5 table6 table7 departures all report",
+    "benchmark or verify a solver": "benchmark verify peers",
+    "study sncd itself": "scaling routes variants recovery coverage inference rdatasets",
+}
+MISSED_TARGET = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -69,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except KeyboardInterrupt:
         resumes = bool(argv) and argv[0] in (*EXPERIMENTS, "all")
-        advice = " Finished units are saved: run the same command to resume." * resumes
+        advice = " Finished units are saved: run the same command to resume." if resumes else ""
         print(f"Interrupted.{advice}", file=sys.stderr)
         return INTERRUPTED
 
@@ -87,14 +100,24 @@ def _paper_experiments() -> list[Experiment]:
 
 def _build_parser(command: str) -> ArgumentParser:
     """Give options to the chosen command only, so that only its modules are imported."""
-    root = ArgumentParser(
-        prog="python -m reproduce", description="Reproduce Yi and Huang (2017), and benchmark sncd."
+    summaries = {name: entry[1] for name, entry in EXPERIMENTS.items()} | OTHER_COMMANDS
+    listing = (
+        "\n".join([f"{job}:", *(f"  {name:12}{summaries[name]}" for name in names.split())])
+        for job, names in _JOBS.items()
     )
-    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in (
-        {name: entry[1] for name, entry in EXPERIMENTS.items()} | OTHER_COMMANDS
-    ).items():
-        commands.add_parser(name, help=summary, description=summary)
+    root = ArgumentParser(
+        prog="python -m reproduce",
+        usage="%(prog)s COMMAND [--help]",
+        description="\n\n".join(
+            ["Reproduce Yi and Huang (2017), and benchmark any solver.", *listing]
+        ),
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    commands = root.add_subparsers(
+        prog=root.prog, dest="command", required=True, metavar="COMMAND", help=SUPPRESS
+    )
+    for name, summary in summaries.items():
+        commands.add_parser(name, description=summary)
     parser = commands.choices.get(command)
     if parser is None:
         return root
@@ -160,6 +183,8 @@ def _settings(experiment: Experiment, arguments: Namespace) -> Settings:
     given = {
         name: value for name, value in options.items() if value is not None and value is not False
     }
+    if not arguments.redraw:
+        given |= experiment.digests(given)
     return Settings(arguments.quick, arguments.seed, given, data and data.resolve())
 
 
@@ -170,7 +195,15 @@ def _verdicts(experiment: Experiment, name: str, out: Path) -> list[str]:
 
 
 def _run(experiment: Experiment, arguments: Namespace) -> int:
-    """Measure, store and render. Return the exit status."""
+    settings = _settings(experiment, arguments)
+    if settings.options.get("list"):
+        return import_module("reproduce.benchmarks._benchmark.listing").show_all(settings)
+    with nullcontext() if arguments.redraw else experiment.resources(settings, arguments.out):
+        return _measure_and_render(experiment, settings, arguments)
+
+
+def _measure_and_render(experiment: Experiment, settings: Settings, arguments: Namespace) -> int:
+    """Return the exit status."""
     import pandas as pd
 
     from reproduce.harness._blocks import BlockPrinter
@@ -181,8 +214,12 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
     from reproduce.harness.results import Result, read_result, write_result
     from reproduce.harness.runner import run_units
 
-    settings, out = _settings(experiment, arguments), arguments.out
-    outputs = [output for output in experiment.outputs if output.applies(settings)]
+    out = arguments.out
+    outputs = [
+        output
+        for output in experiment.outputs
+        if (arguments.redraw if output.is_retired else output.applies(settings))
+    ]
     names = [output.name + experiment.suffix(settings) for output in outputs]
     if not arguments.redraw:
         (out / "results").mkdir(parents=True, exist_ok=True)  # fail now, not after the work
@@ -203,6 +240,7 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
         if whole.measured.empty:  # earlier results stay as they are
             print(f"{names[0]} was not run: {'; '.join(whole.reasons_skipped)}", file=sys.stderr)
             return BAD_INPUT
+        whole = experiment.merged(whole, out / "results" / f"{names[0]}.csv")
         for output, name in zip(outputs, names, strict=True):
             write_result(
                 out / "results" / f"{name}.csv",
@@ -213,7 +251,9 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
         # The rows of an earlier release may lack an output that was added since.
         if name == names[0] or (out / "results" / f"{name}.csv").exists():
             publish(output, name, out, closing=_verdicts(experiment, name, out))
-    missed = experiment.missed_targets(read_result(out / "results" / f"{names[0]}.csv"))
+    result = read_result(out / "results" / f"{names[0]}.csv")
+    missed = experiment.missed_targets(result)
+    missed += [] if arguments.redraw else experiment.regressions(settings, result)
     for target in missed:
         print(f"missed: {target}", file=sys.stderr)
     return MISSED_TARGET if missed else 0

@@ -6,14 +6,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 import sncd
+from reproduce.benchmarks import _hard_designs, _warning_rates
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 
-N_ROWS, N_CLUSTERS, FORMULA = 500, 50, "y ~ x + z"
+N_ROWS = 500
+N_CLUSTERS = 50
+FORMULA = "y ~ x + z"
 N_BLOCKS, BLOCK, QUICK_BLOCK = 40, 50, 2  # of data sets
 TAUS = (0.5, 0.9)
 NOISES = ("equal", "unequal", "clustered")
@@ -32,11 +36,15 @@ METHODS: dict[
 
 
 def units(settings: Settings) -> list[Unit]:
-    return [
-        {"noise": noise, "block": block}
-        for noise in NOISES
-        for block in range(1 if settings.quick else N_BLOCKS)
-    ]
+    return (
+        [
+            {"noise": noise, "block": block}
+            for noise in NOISES
+            for block in range(1 if settings.quick else N_BLOCKS)
+        ]
+        + _hard_designs.units(settings)
+        + _warning_rates.units(settings)
+    )
 
 
 def _simulate(rng: np.random.Generator, noise: str) -> dict[str, Any]:
@@ -54,10 +62,16 @@ def _simulate(rng: np.random.Generator, noise: str) -> dict[str, Any]:
 
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
-    rng, count = settings.generator("coverage", unit), QUICK_BLOCK if settings.quick else BLOCK
+    if "design" in unit:
+        return _hard_designs.measure(settings, unit)
+    if "batch" in unit:
+        return _warning_rates.measure(settings, unit)
+    rng = settings.generator("coverage", unit)
+    count = QUICK_BLOCK if settings.quick else BLOCK
     covered = Counter[tuple[str, float]]()
     for _ in range(count):
-        data, seed = _simulate(rng, unit["noise"]), int(rng.integers(2**31))
+        data = _simulate(rng, unit["noise"])
+        seed = int(rng.integers(2**31))
         for method, (options, _) in METHODS.items():
             is_huber = method.endswith("rlm")
             fit: Any = sncd.rlm if is_huber else partial(sncd.quantreg, tau=TAUS, seed=seed)
@@ -74,9 +88,22 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     ]
 
 
+def _part(result: Result, column: str) -> pd.DataFrame:
+    return result.measured[result.measured.reindex(columns=[column])[column].notna()]
+
+
 def tables(result: Result) -> list[Table]:
-    totals = result.rows.groupby(["method", "tau", "noise"])[["covered", "datasets"]].sum()
-    shares, count = totals["covered"] / totals["datasets"], totals["datasets"].min()
+    return [
+        *_ordinary_tables(_part(result, "noise")),
+        *_hard_designs.tables(_part(result, "design")),
+        *_warning_rates.tables(_part(result, "batch")),
+    ]
+
+
+def _ordinary_tables(rows: pd.DataFrame) -> list[Table]:
+    totals = rows.groupby(["method", "tau", "noise"])[["covered", "datasets"]].sum()
+    shares = totals["covered"] / totals["datasets"]
+    count = int(totals["datasets"].min())
     lines = []
     for method, (_, meant) in METHODS.items():
         for tau in shares[method].index.unique("tau"):
@@ -97,8 +124,16 @@ def tables(result: Result) -> list[Table]:
             ["Standard errors", "Fit", *(f"{noise.title()} noise" for noise in NOISES)],
             lines,
             2,
+            "Ordinary designs",
         )
     ]
 
 
-EXPERIMENT = Experiment("coverage", units, measure, (Output("coverage", tables),), is_parallel=True)
+EXPERIMENT = Experiment(
+    "coverage",
+    units,
+    measure,
+    (Output("coverage", tables),),
+    is_parallel=True,
+    missed_targets=lambda result: _hard_designs.misleading(_part(result, "design")),
+)

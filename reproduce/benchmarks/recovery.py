@@ -14,8 +14,10 @@ from reproduce.harness.results import Result
 from sncd.losses import Loss
 from sncd.penalties import Penalty
 
-SHAPE, QUICK_SHAPE = (200, 1000), (60, 40)
-N_DATASETS, QUICK_DATASETS = 200, 2
+SHAPE = (200, 1000)
+QUICK_SHAPE = (60, 40)
+N_DATASETS = 200
+QUICK_DATASETS = 2
 SIGNALS = (2.0, -1.5, 1.5, -1.0, 1.0)
 LABELS, QUICK_LABELS = (300, 100), (60, 8)  # rows, and labels
 EFFECTS = (-1.0, -0.5, 0.5, 1.0)  # of a label's levels, times its signal
@@ -40,7 +42,8 @@ def units(settings: Settings) -> list[Unit]:
 
 
 def _counts(is_selected: Any, is_true: Any, error: Any) -> Row:
-    missed, false = np.sum(~is_selected & is_true), np.sum(is_selected & ~is_true)
+    missed = np.sum(~is_selected & is_true)
+    false = np.sum(is_selected & ~is_true)
     return {"missed": missed, "false": false, "error": round(float(np.linalg.norm(error)), 3)}
 
 
@@ -51,14 +54,14 @@ def _chosen(path: sncd.Path, criterion: str) -> Any:
 
 
 def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
-    (n, n_labels), rng = (
-        QUICK_LABELS if settings.quick else LABELS,
-        settings.generator("recovery", unit),
-    )
+    n, n_labels = QUICK_LABELS if settings.quick else LABELS
+    rng = settings.generator("recovery", unit)
     X = np.eye(len(EFFECTS))[rng.integers(len(EFFECTS), size=(n, n_labels))].reshape(n, -1)
-    effects, groups = np.zeros((n_labels, len(EFFECTS))), np.arange(X.shape[1]) // len(EFFECTS)
+    effects = np.zeros((n_labels, len(EFFECTS)))
+    groups = np.arange(X.shape[1]) // len(EFFECTS)
     effects[: len(SIGNALS)] = np.outer(SIGNALS, EFFECTS)
-    y, rows = X @ effects.ravel() + rng.standard_t(NOISES[unit["noise"]], n), []
+    y = X @ effects.ravel() + rng.standard_t(NOISES[unit["noise"]], n)
+    rows = []
     for loss, (name, penalty) in product(
         LOSSES, {"lasso": None, "group lasso": sncd.GroupLasso(groups)}.items()
     ):
@@ -74,10 +77,12 @@ def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     if "design" in unit:
         return _measure_labels(settings, unit)
-    (n, p), rng = QUICK_SHAPE if settings.quick else SHAPE, settings.generator("recovery", unit)
+    n, p = QUICK_SHAPE if settings.quick else SHAPE
+    rng = settings.generator("recovery", unit)
     X = rng.standard_normal((n, p)) + 0.5 * rng.standard_normal((n, 1))
     beta = np.concatenate([SIGNALS, np.zeros(p - len(SIGNALS))])
-    y, rows = X @ beta + rng.standard_t(NOISES[unit["noise"]], n), []
+    y = X @ beta + rng.standard_t(NOISES[unit["noise"]], n)
+    rows = []
     for loss, penalty in ((loss, penalty) for loss in LOSSES for penalty in PENALTIES):
         path = sncd.fit_path(X, y, LOSSES[loss], penalty=PENALTIES[penalty], max_features=n // 4)
         coef = _chosen(path, "hbic")

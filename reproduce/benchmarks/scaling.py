@@ -25,7 +25,8 @@ from reproduce.sources.designs import timing_design
 from reproduce.sources.paper import L1_RATIO, LAMBDA_MIN_RATIO
 
 LOSSES = {"huber": 1.0, "quantile": 0.5, "squared": 1.0}
-RUNS, COLD_RUNS = 7, 3
+RUNS = 7
+COLD_RUNS = 3
 BRIEF = 0.3  # seconds; a shorter job runs twice in a row, the second time with a warm cache
 QUICK_DIVISOR = 20
 FIRST_FIT = "import numpy as np, sncd; X = np.random.default_rng(0).normal(size=(50, 20)); sncd.fit_path(X[:, 1:], X[:, 0], sncd.{})"
@@ -149,7 +150,8 @@ def _cross_validation(settings: Settings, unit: Unit) -> dict[str, float]:
 
 
 def _threads(settings: Settings, unit: Unit) -> dict[str, float]:
-    job, pools = _job(settings, unit), ThreadpoolController()
+    job = _job(settings, unit)
+    pools = ThreadpoolController()
 
     def with_threads(count: int | None) -> sncd.Path:
         with pools.limit(limits=count):
@@ -163,7 +165,8 @@ def _first_fit(settings: Settings, unit: Unit) -> dict[str, float]:
     code = FIRST_FIT.format(loss_of(Model(unit["loss"], LOSSES[unit["loss"]])))
 
     def start(cache: str) -> subprocess.CompletedProcess:
-        environment, root = os.environ | {"NUMBA_CACHE_DIR": cache}, Path(sncd.__file__).parents[1]
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        root = Path(sncd.__file__).parents[1]
         return subprocess.run(
             [sys.executable, "-c", code], check=True, capture_output=True, cwd=root, env=environment
         )

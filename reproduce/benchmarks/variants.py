@@ -22,7 +22,9 @@ SOME_RATINGS = f"the first {N_RATINGS:,} ratings"
 DATA = ("1000 × 100", "5000 × 100", "100 × 5000", "ames", "diamonds", "wages", SOME_RATINGS)
 QUICK_DATA = ("60 × 20",)
 PENALTIES = {"SCAD": sncd.SCAD(), "MCP": sncd.MCP(), "Adaptive": sncd.Adaptive()}
-PLAIN, RUNS, PATIENCE = "Lasso", 5, 1.0
+PLAIN = "Lasso"
+RUNS = 5
+PATIENCE = 1.0
 
 
 def units(settings: Settings) -> list[Unit]:

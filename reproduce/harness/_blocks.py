@@ -11,10 +11,11 @@ from reproduce.harness.results import Result
 
 class BlockPrinter:
     def __init__(self, experiment: Experiment, settings: Settings) -> None:
-        self._experiment, self._settings = experiment, settings
-        self._waiting = (
-            Counter(map(self._block, experiment.units(settings))) if experiment.block else Counter()
-        )
+        self._experiment = experiment
+        self._settings = settings
+        self._waiting = Counter[tuple[object, ...]]()
+        if experiment.block and not settings.quick:  # whose whole table comes at once
+            self._waiting.update(map(self._block, experiment.units(settings)))
         self._rows: list[Row] = []
 
     def _block(self, unit: Row) -> tuple[object, ...]:
@@ -28,17 +29,14 @@ class BlockPrinter:
         self._rows += rows
         self._waiting -= Counter([block])
         if self._waiting and block not in self._waiting:
-            output, own = (
-                self._experiment.outputs[0],
-                pd.DataFrame([row for row in self._rows if self._block(row) == block]),
-            )
-            if not (found := Result(own, self._settings.recorded(), {})).measured.empty:
-                first = output.tables(Result(output.select(own), found.settings, {}))[0]
-                show(
-                    [
-                        first._replace(
-                            caption=first.caption * (len(own) == len(self._rows)), title=""
-                        )
-                    ],
-                    [],
-                )
+            self._show(pd.DataFrame([row for row in self._rows if self._block(row) == block]))
+
+    def _show(self, rows: pd.DataFrame) -> None:
+        """Only the first block has the caption."""
+        output = self._experiment.outputs[0]
+        settings = self._settings.recorded()
+        if Result(rows, settings, {}).measured.empty:
+            return
+        for table in (output.brief or output.tables)(Result(output.select(rows), settings, {}))[:1]:
+            caption = table.caption * (len(rows) == len(self._rows))
+            show([table._replace(caption=caption, title=table.title * bool(output.brief))], [])

@@ -41,7 +41,7 @@ def add_file_options(parser: Any) -> None:
         "--category",
         action="append",
         metavar="NAME",
-        help="a column of labels, whatever they look like; may be repeated",
+        help="a categorical column, whatever its values look like; may be repeated",
     )
     parser.add_argument("--sheet", metavar="NAME", help="of a workbook (the one with the response)")
     parser.add_argument(

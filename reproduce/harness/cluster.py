@@ -62,10 +62,8 @@ def run_on_dask(
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
-        submit, waiting = (
-            partial(client.submit, _if_same_code, source_digest(), task, pure=False),
-            iter(pending),
-        )
+        submit = partial(client.submit, _if_same_code, source_digest(), task, pure=False)
+        waiting = iter(pending)
         try:
             if pending:
                 _check_cluster(client, address)

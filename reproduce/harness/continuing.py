@@ -37,7 +37,8 @@ def continue_run(
 
     def merge(rows: list[Row]) -> None:
         for row in rows:
-            slots, key = known[row[refinement.unit_key]], row[refinement.row_key]
+            slots = known[row[refinement.unit_key]]
+            key = row[refinement.row_key]
             slots[key] = slots.get(key, {}) | {name: row[name] for name in row if name != PART}
 
     def in_order() -> list[Row]:

@@ -3,7 +3,8 @@
 import json
 import zlib
 from argparse import ArgumentParser
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,6 +49,13 @@ class Output:
     draw: Callable[["Result"], "Figure"] | None = None
     select: Callable[["DataFrame"], "DataFrame"] = lambda rows: rows
     applies: Callable[[Settings], bool] = lambda settings: True
+    brief: Callable[["Result"], list["Table"]] | None = (
+        None  # for the terminal, if `tables` is long
+    )
+    latex: Callable[["Result"], str] | None = None  # in place of the tables'
+    page: Callable[["Result", list["Table"], list[str]], str] | None = None  # HTML, with the notes
+    more_figures: Mapping[str, Callable[["Result"], "Figure"]] = field(default_factory=dict)
+    is_retired: bool = False  # only an earlier release wrote it, and `--redraw` still renders it
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,13 @@ class Refinement:
     row_key: str  # and the one that tells a unit's rows apart
     free_options: tuple[str, ...]  # the settings that may differ from the stored run's
     remaining: Callable[[Settings, Unit, list[Row]], Unit | None]  # the part still to measure
+
+
+def _digests_of_added_solvers(options: dict[str, Any]) -> dict[str, Any]:
+    from reproduce.harness import outside  # which needs this module
+
+    names = outside.given(options)
+    return {outside.SOURCES: outside.source_digest(names)} if names else {}
 
 
 @dataclass(frozen=True)
@@ -73,3 +88,10 @@ class Experiment:
     missed_targets: Callable[["Result"], list[str]] = lambda result: []  # any fails the command
     refinement: Refinement | None = None
     block: tuple[str, ...] = ()  # units alike in these keys are shown as soon as all are done
+    # From the options: checksums of the user's code and files, so that no stale row is resumed.
+    digests: Callable[[dict[str, Any]], dict[str, Any]] = _digests_of_added_solvers
+    # Held while it runs. It may refuse the run, and gets the folder of the results.
+    resources: Callable[[Settings, Path], AbstractContextManager[Any]] = lambda *_: nullcontext()
+    regressions: Callable[[Settings, "Result"], list[str]] = lambda *_: []  # may measure again
+    # From this run's result and the file that it is about to replace: what to store.
+    merged: Callable[["Result", Path], "Result"] = lambda result, stored: result

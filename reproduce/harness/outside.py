@@ -1,12 +1,16 @@
 """`--with MODULE:FUNCTION`: a user's solver, run and judged beside ours."""
 
+import hashlib
 import math
+import sys
+import sysconfig
 import time
 from argparse import ArgumentError, ArgumentParser
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import reduce
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +21,9 @@ from reproduce.errors import InputError
 from reproduce.harness.methods import Case
 from reproduce.harness.reference import checked_bounds
 
-OPTION = "with_solvers"
+OPTION, SOURCES = "with_solvers", "with_sources"
+OUR_PACKAGES = ("sncd", "baselines", "reproduce", "__main__", "__mp_main__")
+COLOURS = ("#D7191C", "#7B3294", "#8C510A", "#1A9850")  # which none of our own lines has
 
 
 def add_option(parser: ArgumentParser) -> None:
@@ -43,6 +49,29 @@ def is_outside(method: str) -> bool:
     return ":" in method
 
 
+def as_plain_text(name: str) -> str:
+    """Keep matplotlib from reading a name as mathematics, or from hiding one that starts with _."""
+    return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def source_digest(names: list[str]) -> str:
+    """Cover each solver's file, and the files of the user's own that those have imported."""
+    for name in names:
+        _load(name)
+    installed = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
+    roots = {name.partition(":")[0].removesuffix(".py").split(".")[0] for name in names}
+    files = set()
+    for key, module in list(sys.modules.items()):
+        root = key.split(".")[0]
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if not file or root in OUR_PACKAGES:
+            continue
+        if root in roots or not any(map(Path(file).is_relative_to, installed)):
+            files.add(Path(file))
+    digests = sorted(hashlib.sha256(file.read_bytes()).digest() for file in files if file.is_file())
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
 def _load(name: str) -> Callable[..., Any]:
     module, _, path = name.partition(":")
     if not (module and path):
@@ -58,7 +87,8 @@ def _load(name: str) -> Callable[..., Any]:
 
 def solve(name: str, X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
     """The function gets copies, made before the clock starts. Any fault of its own is a `SolverError`."""
-    function, arguments = _load(name), (X.copy(), y.copy(), model, lambdas.copy())
+    function = _load(name)
+    arguments = (X.copy(), y.copy(), model, lambdas.copy())
     try:
         started = time.perf_counter()
         answer = function(*arguments)
@@ -93,6 +123,7 @@ def time_solver(
 
 def worst_excess(case: Case, fit: Any, *, bounds: Floats | None = None) -> float:
     """A fit that ended early is judged on the λ that it solved."""
-    k, bounds = len(fit.intercepts), checked_bounds(*case, "none") if bounds is None else bounds
+    k = len(fit.intercepts)
+    bounds = checked_bounds(*case, "none") if bounds is None else bounds
     values = objective(*case._replace(lambdas=case.lambdas[:k]), fit)
     return float(np.max(values / bounds[:k] - 1)) if k else math.nan

@@ -9,6 +9,19 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 LOG_SECONDS = 15
+# The first units also compile and load, so an estimate waits for this share of the work, or so many units.
+TELLING_SHARE = 0.1
+TELLING_UNITS = 300
+
+
+def _time_left(history: list[tuple[float, float]], total_cost: float) -> str:
+    """`history` has the time and the cost so far after each unit. Its first half is not trusted."""
+    if len(history) < 5:
+        return ""
+    then, earlier = history[len(history) // 2]
+    now, spent = history[-1]
+    seconds = (now - then) / (spent - earlier) * (total_cost - spent)
+    return f", about {timedelta(seconds=round(seconds))} left"
 
 
 @contextmanager
@@ -17,9 +30,13 @@ def progress_meter(
 ) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with the cost of each unit as it finishes."""
     console = Console(stderr=True, markup=False, highlight=False)
-    total, total_cost = n_saved + len(costs), sum(costs)
-    done, spent, started = n_saved, 0.0, time.monotonic()
+    total = n_saved + len(costs)
+    total_cost = sum(costs)
+    done = n_saved
+    spent = 0.0
+    started = time.monotonic()
     logged = started
+    history = [(started, 0.0)]
     opening = f"{name}: {done}/{total} units" + (" already saved; resuming" if n_saved else "")
     console.print(opening)
     columns = BarColumn(), TextColumn("{task.description}")
@@ -30,9 +47,15 @@ def progress_meter(
 
         def advance(cost: float) -> None:
             nonlocal done, spent, logged
-            done, spent, now = done + 1, spent + cost, time.monotonic()
-            left = timedelta(seconds=round((now - started) * (total_cost / spent - 1)))
-            status = f"{name}: {done}/{total} units, about {left} left"
+            done = done + 1
+            spent = spent + cost
+            now = time.monotonic()
+            status = f"{name}: {done}/{total} units"
+            history.append((now, spent))
+            if done < total and (
+                spent >= TELLING_SHARE * total_cost or len(history) > TELLING_UNITS
+            ):
+                status += _time_left(history, total_cost)
             bar.update(task, completed=spent, description=status)
             if not console.is_terminal and (now - logged > LOG_SECONDS or done == total):
                 console.print(status)

@@ -10,7 +10,7 @@ import matplotlib as mpl
 from baselines.r_rivals import SLOW_BLAS
 from reproduce.harness.experiment import Output
 from reproduce.harness.files import write_atomically
-from reproduce.harness.render import show, to_latex, to_markdown
+from reproduce.harness.render import Table, show, to_latex, to_markdown
 from reproduce.harness.results import Result, read_result
 
 STYLE: Any = {
@@ -33,25 +33,47 @@ UNFAIR = (
 def publish(output: Output, name: str, out: Path, *, closing: Sequence[str] = ()) -> None:
     """`closing` lines go to the terminal alone, before the names of the files."""
     result = read_result(out / "results" / f"{name}.csv")
-    warning = " ".join(
-        [QUICK] * result.settings["quick"] + [PARTIAL] * bool(result.reasons_skipped)
-    )
-    tables = output.tables(result)
-    tables = [table._replace(caption=f"{warning} {table.caption}".strip()) for table in tables]
+    warning = QUICK if result.settings["quick"] else ""
+    if result.reasons_skipped:
+        warning = f"{warning} {PARTIAL}".strip()
+
+    def labelled(tables: list[Table]) -> list[Table]:
+        return [table._replace(caption=f"{warning} {table.caption}".strip()) for table in tables]
+
+    tables = labelled(output.tables(result))
     notes = [*(f"Not run: {reason}." for reason in result.reasons_skipped), describe(result)]
-    notes[:0] = [UNFAIR] * (SLOW_BLAS in result.facts["versions"])
+    if SLOW_BLAS in result.facts["versions"]:
+        notes.insert(0, UNFAIR)
     write_atomically(out / "results" / f"{name}.md", to_markdown(tables, notes))
-    write_atomically(out / "results" / f"{name}.tex", to_latex(tables, notes, label=name))
-    if output.draw:
-        with mpl.rc_context(STYLE):
-            figure = output.draw(result)
+    latex = output.latex(result) if output.latex else to_latex(tables, notes, label=name)
+    write_atomically(out / "results" / f"{name}.tex", latex)
+    figures = ({name: output.draw} if output.draw else {}) | {
+        key + name.removeprefix(output.name): draw for key, draw in output.more_figures.items()
+    }
+    with mpl.rc_context(STYLE):
+        for key, draw in figures.items():
+            figure = draw(result)
             if warning:
                 figure.suptitle(warning, fontsize=9, color="firebrick")
-            for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-                picture = io.BytesIO()
-                figure.savefig(picture, format=kind, dpi=170, metadata=metadata)
-                write_atomically(out / "figures" / f"{name}.{kind}", picture.getvalue())
-    show(tables, [*notes, *closing, f"Wrote {out / 'results' / name}.csv, .md and .tex"])
+            for kind in ("png", "pdf"):
+                write_atomically(out / "figures" / f"{key}.{kind}", _saved(figure, kind))
+        if output.page:
+            write_atomically(out / "results" / f"{name}.html", output.page(result, tables, notes))
+    kinds = ".md, .tex and .html" if output.page else ".md and .tex"
+    drawn = f", and the figures in {out / 'figures'}" if figures else ""
+    files = f"Wrote {out / 'results' / name}.csv, {kinds}{drawn}"
+    shown = tables
+    if output.brief:
+        brief = output.brief(result)
+        shown = [*labelled(brief[:1]), *brief[1:]]
+    show(shown, [*notes, *closing, files])
+
+
+def _saved(figure: Any, kind: str) -> bytes:
+    picture = io.BytesIO()
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    figure.savefig(picture, format=kind, dpi=170, metadata=metadata)
+    return picture.getvalue()
 
 
 def describe(result: Result) -> str:

@@ -18,7 +18,15 @@ MAX_ROWS, MAX_ENTRIES = 5000, 500_000  # for HiGHS or cvxpy
 BATCH = 10  # λ per call, between which progress is shown
 
 
-def checked_bounds(X: Floats, y: Floats, model: Model, lambdas: Floats, preprocess: str) -> Floats:
+def checked_bounds(
+    X: Floats,
+    y: Floats,
+    model: Model,
+    lambdas: Floats,
+    preprocess: str,
+    *,
+    tol: float | None = None,
+) -> Floats:
     """`model.scales` must be those of `preprocess`."""
     zeros = np.zeros(len(lambdas)), np.zeros((len(lambdas), X.shape[1]))
     names = "l1_ratio", "penalty_factor", "fit_intercept", "lower_bounds", "upper_bounds"
@@ -34,9 +42,11 @@ def checked_bounds(X: Floats, y: Floats, model: Model, lambdas: Floats, preproce
             *zeros,
             sample_weight=model.weights,
             preprocess=preprocess,
+            tol=tol,
             **options,
         )
-    sizes, pairs = column_sizes(X, model), zip(lambdas, found.duals, strict=True)
+    sizes = column_sizes(X, model)
+    pairs = zip(lambdas, found.duals, strict=True)
     return np.array([lower_bound(X, y, model, lam, u, sizes=sizes) for lam, u in pairs])
 
 
@@ -47,7 +57,8 @@ def optimal_values(
     # On a cone Clarabel often stops short of the accuracy that is to be verified.
     takes_bound = len(y) > MAX_ROWS or X.size > MAX_ENTRIES or model.groups is not None
     name = "a checked dual bound" if takes_bound else reference_name(model)
-    batches, values = np.array_split(lambdas, range(BATCH, len(lambdas), BATCH)), []
+    batches = np.array_split(lambdas, range(BATCH, len(lambdas), BATCH))
+    values = []
     with progress_meter(name, 0, [1.0] * len(batches)) as advance:
         for batch in batches:
             try:

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
@@ -14,6 +15,7 @@ from sncd._output.latex import LATEX as LATEX
 from sncd._output.latex import escape_latex as escape_latex
 
 MISSING = "–"
+COLUMN_GAP = 3
 
 
 class Table(NamedTuple):
@@ -98,20 +100,41 @@ def to_latex(tables: Sequence[Table], notes: Sequence[str], *, label: str = "") 
     )
 
 
+def _panels(table: Table, width: int) -> Iterator[list[int]]:
+    """Split the columns so that no cell need wrap. Each panel repeats the labels."""
+    sizes = [
+        max(map(cell_len, [name, *(row[j] for row in table.rows)])) + COLUMN_GAP
+        for j, name in enumerate(table.header)
+    ]
+    labels = list(range(table.n_labels))
+    panel = list(labels)
+    for j in range(table.n_labels, len(sizes)):
+        if len(panel) > len(labels) and sum(sizes[k] for k in (*panel, j)) > width:
+            yield panel
+            panel = list(labels)
+        panel.append(j)
+    yield panel
+
+
+def _grid(table: Table, columns: list[int]) -> RichTable:
+    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
+    for j in columns:
+        justify: Any = "left" if j < table.n_labels else "right"
+        grid.add_column(Text(table.header[j]), justify=justify, overflow="fold")
+    for row in table.rows:
+        grid.add_row(*(Text(row[j]) for j in columns))
+    return grid
+
+
 def show(tables: Sequence[Table], notes: Sequence[str]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
     for table in tables:
-        grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
-        for index, name in enumerate(table.header):
-            grid.add_column(
-                Text(name), justify="left" if index < table.n_labels else "right", overflow="fold"
-            )
-        for row in table.rows:
-            grid.add_row(*map(Text, row))
         if table.title:
             console.print(Text(table.title, "bold"))
-        console.print(table.caption, grid)
+        console.print(
+            table.caption, *(_grid(table, each) for each in _panels(table, console.width))
+        )
     for note in notes:
-        console.print(note)
+        console.print(note, soft_wrap=True)  # a path that is broken in two cannot be copied

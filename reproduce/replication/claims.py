@@ -24,6 +24,9 @@ def _not_printed() -> str:
 
 
 def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
+    def cells(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[rows["dataset"] == dataset]
+
     times = PRINTED["table2"][dataset]
     close = Claim(
         "table1",
@@ -53,7 +56,7 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         ("ASR",),
         why_not={"hqreg": accuracy.where_hqreg_leads_least(dataset)},
     )
-    return close, fast
+    return close._replace(cells=cells), fast._replace(cells=cells)
 
 
 def _simulated(
@@ -72,34 +75,30 @@ def _timed(
     topic: str,
     methods: tuple[str, ...],
     needs: Callable[[pd.DataFrame], bool] | None = None,
+    cells: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows,
 ) -> Claim:
     """The paper's figure is the same computation on its printed table, where that has the rows."""
     can_judge = needs or speed.can_compare(*methods)
 
     def printed() -> str:
-        rows = printed_times(source)
+        rows = cells(printed_times(source))
         return judge(rows)[0] if can_judge(rows) else _not_printed()
 
-    return Claim(source, statement, rule, judge, printed, can_judge, topic, methods)
+    return Claim(source, statement, rule, judge, printed, can_judge, topic, methods, cells=cells)
 
 
 def _screening_claims(source: str, loss: str) -> list[Claim]:
+    """Those that follow the first, which the paper words differently for the two losses."""
+    cells = speed.of_loss(loss.lower())
     return [
         _timed(
             source,
-            f"ASR is much faster than NVS ({loss})",
-            "at least 2× in the geometric mean",
-            speed.screening_pays,
-            f"the gain from screening ({loss})",
-            ("NVS", "ASR"),
-        ),
-        _timed(
-            source,
-            f"Its lead grows with p ({loss})",
+            f"ASR's lead over NVS grows with p ({loss})",
             RISES,
             speed.grows_with_p("NVS", "ASR"),
             f"that gain's growth with p ({loss})",
             ("NVS", "ASR"),
+            cells=cells,
         ),
         _timed(
             source,
@@ -109,14 +108,16 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"the adaptive rule's fewer violations ({loss})",
             ("ASR", "SR"),
             speed.counts_violations(is_squared=False),
+            cells,
         ),
         _timed(
             source,
-            f"It costs no speed ({loss})",
+            f"The adaptive rule costs no speed ({loss})",
             f"ASR takes at most {speed.NO_SLOWER:g}× SR's time in the geometric mean",
             speed.adapting_is_free,
             f"the adaptive rule costing no speed ({loss})",
             ("ASR", "SR"),
+            cells=cells,
         )._replace(why_not={OURS: speed.why_adapting_costs}),
     ]
 
@@ -153,12 +154,30 @@ CLAIMS = (
         accuracy.symmetric,
         "the symmetry of log D",
     )._replace(why_not={OURS: accuracy.two_kinds_of_shape}),
-    _simulated(
-        "SNCD always converges (section 2.3.2)",
-        "no fit is unconverged",
-        accuracy.always_converges,
+    _timed(
+        "table3",
+        "SNCD always converges (Huber, section 2.3.2)",
+        "no path diverges, and no λ is unconverged",
+        speed.sncd_converges,
         "SNCD always converging",
-    )._replace(is_universal=True, why_not={OURS: accuracy.where_unconverged}),
+        ("ASR",),
+        speed.counts_convergence,
+        speed.of_loss("huber"),
+    )._replace(
+        is_universal=True,
+        why_not={
+            AS_PRINTED: "The paper's theorem asks for a residual within γ of the fit at every step, and a start near the optimum."
+        },
+    ),
+    _timed(
+        "table3",
+        "ASR is much faster than NVS (Huber)",
+        "at least 2× in the geometric mean, and faster in every cell",
+        speed.screening_pays,
+        "the gain from screening (Huber)",
+        ("NVS", "ASR"),
+        cells=speed.of_loss("huber"),
+    ),
     *_screening_claims("table3", "Huber"),
     _timed(
         "table3",
@@ -168,32 +187,36 @@ CLAIMS = (
         "the absence of violations for least squares",
         ("ASR", "SR"),
         speed.counts_violations(is_squared=True),
+        speed.of_loss("squared"),
     ),
     _timed(
         "table3",
         "Times rise as γ nears 0",
-        "time over that at γ = 1 is above 1 at 0.1 and higher at 0.01",
+        "in every shape, γ = 0.1 takes longer than γ = 1, and γ = 0.01 longer still",
         speed.slower_at_small_gamma,
         "the cost of a small γ",
         ("ASR",),
         speed.has_times(speed.SMALL_GAMMAS),
+        speed.of_loss("huber"),
     ),
     _timed(
         "table3",
         "Huber with γ ≥ 1 costs about the same as least squares",
-        "within a factor of 1.5 in the geometric mean",
+        "within a factor of 1.5 in the geometric mean, and of 2.5 in every cell",
         speed.huber_near_squares,
         "Huber costing the same as least squares",
         ("ASR",),
         speed.has_times(speed.LARGE_GAMMAS),
+        lambda rows: rows[rows["parameter"] >= 1],
     ),
     _timed(
         "table3",
         "ASR is similar to glmnet except at n = 5000",
-        "within a factor of 2 of the real glmnet in the geometric mean",
+        "within a factor of 2 of the real glmnet in every other shape",
         speed.near_glmnet,
         "a speed like glmnet's",
         ("ASR", "glmnet"),
+        cells=speed.of_loss("squared"),
     ),
     _timed(
         "table4",
@@ -242,13 +265,22 @@ CLAIMS = (
         speed.sncd_converges,
         "SNCD converging in Table 4",
         ("NVS",),
-        lambda rows: "unconverged" in rows,
+        speed.counts_convergence,
+    ),
+    _timed(
+        "table5",
+        "ASR is considerably faster than NVS beyond p = 100 (quantile)",
+        "at least 2× in every such cell",
+        speed.screening_pays_in_every_cell,
+        "the gain from screening (quantile)",
+        ("NVS", "ASR"),
+        cells=lambda rows: rows[rows["p"] > 100],
     ),
     *_screening_claims("table5", "quantile"),
     Claim(
         "table6",
         "Robust losses predict better",
-        "Huber IQR/10 and the median both have a lower MAPE than least squares",
+        "Huber IQR/10 and the median have the two lowest MAPE of the 7 models",
         prediction.robust_predicts_better,
         lambda: prediction.robust_predicts_better(prediction.printed_means())[0],
         topic="robust losses predicting BRCA1 better",

@@ -20,7 +20,8 @@ from reproduce.sources.paper import L1_RATIO
 from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures
 from sncd._variants import fit_sna, fit_sncd
 
-RUNS, PATIENCE = 7, 2.0  # and seconds for one variant
+RUNS = 7
+PATIENCE = 2.0  # seconds for one variant
 OURS, PRINTED = "Ours", "As printed"
 TAKEN_BACK = {
     "repeated_update": "One Newton step per visit",
@@ -34,7 +35,8 @@ TAKEN_BACK = {
 }
 SNA_DEPARTURES = ("exact_start", "active_block")
 TOLERANCES = ("3e-7", "1e-7", "1e-9")
-SHAPES, QUICK_SHAPES = ((1000, 100), (100, 1000)), ((100, 20),)
+SHAPES = ((1000, 100), (100, 1000))
+QUICK_SHAPES = ((100, 20),)
 SNA_N_LAMBDAS = 300
 FEW_ROWS = "20 × 20 of Figure 2"  # where the safeguards come into play
 
@@ -97,14 +99,16 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     except DataUnavailableError as error:
         return [{"skipped": str(error)}]
     warm_up(loss_of(case.model), unit["algorithm"].lower())
-    tried, fits = variants(unit["algorithm"]), {}
+    tried = variants(unit["algorithm"])
+    fits = {}
     seconds: dict[str, list[float]] = {name: [] for name in tried}
     for name in [*tried] * RUNS:  # in rounds, so that all meet the same noise
         if sum(seconds[name]) < PATIENCE:
             started = time.perf_counter()
             fits[name] = _fit(unit["algorithm"], case, *tried[name])
             seconds[name].append(time.perf_counter() - started)
-    bounds, rows = checked_bounds(*case, "none"), []
+    bounds = checked_bounds(*case, "none")
+    rows = []
     for name, (path, work) in fits.items():
         values = objective(case.X, case.y, case.model, path.lambdas, path)
         D = values / bounds[: len(values)] - 1

@@ -7,7 +7,8 @@ from pathlib import Path
 from reproduce.harness.files import write_atomically
 from reproduce.harness.render import Table, escape_markdown, show
 from reproduce.harness.results import Result, read_result
-from reproduce.replication._html import as_one_page
+from reproduce.replication._html import Entry, Texts, as_one_page
+from reproduce.replication._remarks import remarks
 from reproduce.replication.claims import CLAIMS, Claim
 from reproduce.replication.judging import verdicts
 from reproduce.replication.judging.verdicts import VERDICTS, Finding, find
@@ -55,7 +56,8 @@ TERMS = (
 )
 INTRODUCTION = """\
 `python -m reproduce report` writes this page from the stored rows. Each claim is judged by its rule,
-on every implementation that has the rows. Times come from different machines, so only ratios are compared.
+on every implementation that has the rows. If SNCD diverges in any cell that a claim speaks of, the claim fails for that implementation.
+Times come from different machines, so only ratios are compared.
 
 | Term | Meaning |
 | --- | --- |
@@ -72,7 +74,7 @@ on every implementation that has the rows. Times come from different machines, s
 | Verdict | Meaning |
 | --- | --- |
 | reproduced | The rule holds for every implementation, on the paper's whole design |
-| partly | It holds on partial data, or only a stated weaker rule does |
+| partly | It holds on partial data, or only on the paths that do not diverge, or only a stated weaker rule does |
 | not reproduced | It fails for every implementation |
 | depends on the implementation | It holds for some and fails for others |
 | not tested | The rows are missing, quick or from other data, or too few to refute it, or the rule cannot show the claim |"""
@@ -91,19 +93,17 @@ def _results(out: Path) -> dict[str, Result]:
 def verdict_lines(name: str, out: Path) -> list[str]:
     """Return a plain line for each claim that one stored table judges."""
     result = read_result(out / "results" / f"{name}.csv")
-    lines = [
-        f"  {find(claim, result).verdict.capitalize()}: {claim.statement}."
-        for claim in CLAIMS
-        if claim.source == name
-    ]
-    return (
-        [
-            "The paper's claims on these rows (`python -m reproduce report` gives the evidence):",
-            *lines,
-        ]
-        if lines
-        else []
-    )
+    claims = [claim for claim in CLAIMS if claim.source == name]
+    if not claims:
+        return []
+    if result.settings["quick"]:
+        return ["A quick run is too small to test the paper's claims."]
+    lines = ["The paper's claims on these rows (`python -m reproduce report` gives the evidence):"]
+    for claim in claims:
+        finding = find(claim, result)
+        reason = f" {finding.cause}" if finding.verdict == NOT_RUN else ""
+        lines.append(f"  {finding.verdict.capitalize()}: {claim.statement}.{reason}")
+    return lines
 
 
 def _answer(findings: list[Finding]) -> str:
@@ -115,7 +115,8 @@ def _answer(findings: list[Finding]) -> str:
         ]
         for verdict in VERDICTS
     }
-    n_held, n_tested = len(topics[REPRODUCED]), len(findings) - len(topics[NOT_RUN])
+    n_held = len(topics[REPRODUCED])
+    n_tested = len(findings) - len(topics[NOT_RUN])
     if n_tested == 0:
         return f"**This cannot be told yet.** None of its {len(findings)} claims has full-sized rows in this folder."
     word = (
@@ -148,57 +149,86 @@ def _claims_by_table(findings: list[Finding], results: dict[str, Result]) -> lis
             for number, (claim, finding) in enumerate(zip(CLAIMS, findings, strict=True), 1)
             if claim.source == source
         ]
-        link = [f"[See {_title(source)}]({source}.md)."] * (source in results)
+        link = [f"[See {_title(source)}]({source}.md)."] if source in results else []
         sections += [f"### {_title(source)}: {OUTPUTS[source]}", "\n".join(lines), *link]
     return sections
 
 
-def _evidence(findings: list[Finding]) -> str:
-    sections = ["# Evidence", INTRODUCTION]
-    for number, (claim, (figures, verdict, cause)) in enumerate(
-        zip(CLAIMS, findings, strict=True), 1
-    ):
+def _entries(findings: list[Finding]) -> list[Entry]:
+    entries = []
+    for number, (claim, finding) in enumerate(zip(CLAIMS, findings, strict=True), 1):
         facts = {
-            "Verdict": f"{verdict}. {cause}",
             "Rule": claim.rule,
             "The paper's figure": claim.printed(),
-            "Found": figures,
+            "Found": finding.figures,
         }
+        entries.append(
+            Entry(number, claim.source, claim.statement, finding.verdict, finding.cause, facts)
+        )
+    return entries
+
+
+def _evidence(entries: list[Entry]) -> str:
+    sections = ["# Evidence", INTRODUCTION]
+    for entry in entries:
+        facts = {"Verdict": f"{entry.verdict}. {entry.cause}", **entry.facts}
         lines = [f"- **{name}:** {escape_markdown(text)}" for name, text in facts.items()]
         sections += [
-            f"## Claim {number}",
-            f"{escape_markdown(claim.statement)} ({_title(claim.source)}).",
+            f"## Claim {entry.number}",
+            f"{escape_markdown(entry.statement)} ({_title(entry.source)}).",
             "\n".join(lines),
         ]
     return "\n\n".join(sections) + "\n"
 
 
+def _beyond_the_claims(results: dict[str, Result]) -> str:
+    lines = [f"- {escape_markdown(remark)}" for remark in remarks(results)]
+    return "\n".join(["## What else the rows show", "", *lines]) if lines else ""
+
+
+def _page(
+    out: Path, results: dict[str, Result], entries: list[Entry], answer: str, notes: str
+) -> str:
+    names = [name for name in OUTPUTS if name in results or any(e.source == name for e in entries)]
+    titles = {name: f"{_title(name)}: {OUTPUTS[name]}" for name in names}
+    opening = f"{answer.splitlines()[0]} {TERMS.partition(' The [evidence]')[0]}"
+    appendix = f"## How claims are judged\n\n{INTRODUCTION}\n\n{notes}"
+    return as_one_page(out, titles, entries, Texts(opening, _beyond_the_claims(results), appendix))
+
+
 def write_report(out: Path) -> None:
-    folder, results = out / "results", _results(out)
+    folder = out / "results"
+    results = _results(out)
     findings = [find(claim, results.get(claim.source)) for claim in CLAIMS]
+    entries = _entries(findings)
     given = [finding.verdict for finding in findings]
     counts = ", ".join(f"{verdict} ({given.count(verdict)})" for verdict in VERDICTS)
     summary = f"The verdicts are: {counts}."
+    notes = files("reproduce").joinpath("data/paper_notes.md").read_text("utf-8")
     links = [
         f"- [{_title(name)}]({name}.md): {OUTPUTS[name]}"
-        + f" ([picture](../figures/{name}.png))" * (out / "figures" / f"{name}.png").exists()
+        + (
+            f" ([picture](../figures/{name}.png))"
+            if (out / "figures" / f"{name}.png").exists()
+            else ""
+        )
         for name in results
     ]
     sections = [
         "# Report",
         "## Does the paper hold?",
         _answer(findings),
+        _beyond_the_claims(results),
         "## Each claim",
         f"{summary} {TERMS}",
         *_claims_by_table(findings, results),
         "## Tables and figures",
         "\n".join(links) or "None yet.",
-        files("reproduce").joinpath("data/paper_notes.md").read_text("utf-8"),
+        notes,
     ]
-    write_atomically(folder / "README.md", "\n\n".join(sections))
-    write_atomically(folder / "evidence.md", _evidence(findings))
-    titles = {name: f"{_title(name)}: {OUTPUTS[name]}" for name in results}
-    write_atomically(folder / "report.html", as_one_page(out, titles))
+    write_atomically(folder / "README.md", "\n\n".join(filter(None, sections)))
+    write_atomically(folder / "evidence.md", _evidence(entries))
+    write_atomically(folder / "report.html", _page(out, results, entries, _answer(findings), notes))
     lines = [
         [_title(claim.source), claim.statement, verdict]
         for claim, verdict in zip(CLAIMS, given, strict=True)

@@ -1,10 +1,13 @@
 """Table 3: running times for the Huber loss and least squares."""
 
+from matplotlib.figure import Figure
+
 from reproduce.harness.experiment import Experiment, Output, Settings, Unit
 from reproduce.harness.methods import where_installed
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.replication import timing
+from reproduce.replication._timing_picture import against_the_paper
 
 COLUMNS = [*(("huber", gamma) for gamma in (0.01, 0.1, 1.0, 10.0, 100.0)), timing.SQUARED]
 
@@ -26,11 +29,15 @@ def tables(result: Result) -> list[Table]:
     return timing.two_grids(result.rows, "table3", COLUMNS, caption)
 
 
+def _draw(result: Result) -> Figure:
+    return against_the_paper(result, timing.printed_rows("table3", COLUMNS))
+
+
 EXPERIMENT = Experiment(
     "table3",
     units,
     timing.time_cell,
-    (Output("table3", tables),),
+    (Output("table3", tables, _draw),),
     add_options=timing.add_options,
     cost=timing.cost,
     block=("n", "p"),

@@ -15,9 +15,11 @@ from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED
 from sncd._variants import fit_sna
 
 COLUMNS = [("huber", gamma) for gamma in (0.1, 1.0, 10.0)]
-N_LAMBDAS, QUICK_N_LAMBDAS = 10_000, 1000
+N_LAMBDAS = 10_000
+QUICK_N_LAMBDAS = 1000
 TIMED = ("SNA", "printed SNA", "NVS", "printed NVS", "exact")
-SEEDS_BY_GRID, QUICK_SEEDS_BY_GRID = {100: 20, 1000: 20, N_LAMBDAS: 5}, {100: 2, QUICK_N_LAMBDAS: 2}
+SEEDS_BY_GRID = {100: 20, 1000: 20, N_LAMBDAS: 5}
+QUICK_SEEDS_BY_GRID = {100: 2, QUICK_N_LAMBDAS: 2}
 MAX_PRODUCTS, QUICK_MAX_PRODUCTS = 1e11, 1e9  # n × p² × λ that the printed SNA is timed on
 LEAST_TIMED = 20
 # The active block gives the printed iterates, without their cost.
@@ -35,7 +37,8 @@ def units(settings: Settings) -> list[Unit]:
     timed = [
         cell | {"method": method, "n_lambdas": n_lambdas} for cell in cells for method in TIMED
     ]
-    seeds, rates = QUICK_SEEDS_BY_GRID if settings.quick else SEEDS_BY_GRID, []
+    seeds = QUICK_SEEDS_BY_GRID if settings.quick else SEEDS_BY_GRID
+    rates = []
     for cell, method, count in product(cells, ITERATES, seeds):
         is_claimed = is_crossed(cell["n"], cell["p"], cell["parameter"])
         n_seeds = max(seeds.values()) if is_claimed else seeds[count]

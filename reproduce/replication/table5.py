@@ -1,9 +1,12 @@
 """Table 5: running times for the quantile loss."""
 
+from matplotlib.figure import Figure
+
 from reproduce.harness.experiment import Experiment, Output, Settings, Unit
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.replication import timing
+from reproduce.replication._timing_picture import against_the_paper
 from reproduce.sources.paper import PRINTED, TAUS
 
 COLUMNS = [("quantile", tau) for tau in TAUS]
@@ -28,11 +31,15 @@ def tables(result: Result) -> list[Table]:
     return timing.two_grids(result.rows, "table5", COLUMNS, caption)
 
 
+def _draw(result: Result) -> Figure:
+    return against_the_paper(result, timing.printed_rows("table5", COLUMNS))
+
+
 EXPERIMENT = Experiment(
     "table5",
     units,
     timing.time_cell,
-    (Output("table5", tables),),
+    (Output("table5", tables, _draw),),
     add_options=timing.add_options,
     cost=timing.cost,
     block=("n", "p"),

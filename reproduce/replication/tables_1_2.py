@@ -1,6 +1,7 @@
 """Tables 1 and 2 and Figure 1: lasso quantile paths on the GDP and riboflavin data (section 5.1)."""
 
 import math
+from itertools import cycle
 from string import ascii_lowercase
 
 import numpy as np
@@ -21,7 +22,8 @@ LP = "HiGHS cold"
 LOOSE, CENTRED = "ASR, tol 3e-7", "printed ASR, y centred"
 METHODS = ("ASR", LOOSE, "printed ASR", CENTRED, "hqreg", "exact", LP, "HiGHS warm", "quantreg")
 QUICK_N_LAMBDAS = 5
-RUNS, PATIENCE = 3, 1.0
+RUNS = 3
+PATIENCE = 1.0
 STYLES = {  # label, colour, line and width
     LP: ("LP optimum", "0.78", "-", 4.5),
     "ASR": ("SNCD-ASR", "#E69F00", "--", 1.4),
@@ -30,6 +32,7 @@ STYLES = {  # label, colour, line and width
     "hqreg": ("hqreg", "#CC79A7", "-", 0.9),
     "exact": ("Exact solver", "#0072B2", ":", 1.6),
 }
+LEAST_EXCESS = 1e-10  # that Figure 1 shows; below it is the LP's own tolerance
 
 
 def units(settings: Settings) -> list[Unit]:
@@ -130,7 +133,17 @@ def table1(result: Result) -> list[Table]:
         "Paper's min",
         "Paper's max",
     ]
-    return [_table1_as_printed(ours), Table(caption, header, lines, 3, "Every implementation")]
+    every = Table(caption, header, lines, 3, "Every implementation")
+    if result.settings["quick"]:
+        return [_without_the_papers(every, "Table 1. The range of D against both LP solvers.")]
+    return [_table1_as_printed(ours), every]
+
+
+def _without_the_papers(table: Table, caption: str) -> Table:
+    """The paper's figures are for 100 λ, so they say nothing beside a quick run's."""
+    width = sum(not name.startswith("Paper's") for name in table.header)
+    rows = [row[:width] for row in table.rows]
+    return Table(f"{caption} The path has {QUICK_N_LAMBDAS} λ.", table.header[:width], rows, 3)
 
 
 def _table1_as_printed(rows: pd.DataFrame) -> Table:
@@ -141,7 +154,11 @@ def _table1_as_printed(rows: pd.DataFrame) -> Table:
         for end in ("min", "max") if method == "ASR" else ("max",):
             cells = [
                 scientific(float(D.agg(end)))
-                + f" ({scientific(_printed('table1', dataset, end, tau))})" * (method == "ASR")
+                + (
+                    f" ({scientific(_printed('table1', dataset, end, tau))})"
+                    if method == "ASR"
+                    else ""
+                )
                 for tau, D in part.groupby("tau")["D"]
             ]
             lines.append([dataset, _label(method, part), f"{end} D", *cells])
@@ -154,7 +171,8 @@ def _table1_as_printed(rows: pd.DataFrame) -> Table:
 
 def _table2_as_printed(rows: pd.DataFrame) -> Table:
     lp = "quantreg" if "quantreg" in set(rows["method"]) else LP
-    lines, names = [], {"ASR": "hqreg", lp: "quantreg"}
+    lines = []
+    names = {"ASR": "hqreg", lp: "quantreg"}
     for (dataset, method), part in rows[rows["method"].isin([*names, "exact"])].groupby(
         ["dataset", "method"], sort=False
     ):
@@ -204,16 +222,23 @@ def table2(result: Result) -> list[Table]:
         "Paper's first",
         "Paper's last",
     ]
-    return [
-        _table2_as_printed(result.measured),
-        Table(caption, header, lines, 3, "Every implementation"),
-    ]
+    every = Table(caption, header, lines, 3, "Every implementation")
+    if result.settings["quick"]:
+        return [_without_the_papers(every, "Table 2. Seconds for a lasso quantile path.")]
+    return [_table2_as_printed(result.measured), every]
+
+
+def _styles(rows: pd.DataFrame) -> dict[str, tuple[str, str, str, float]]:
+    methods = list(rows["method"].unique())
+    added = zip(filter(outside.is_outside, methods), cycle(outside.COLOURS))
+    own = {method: style for method, style in STYLES.items() if method in methods}
+    return own | {method: (method, colour, "-", 1.4) for method, colour in added}
 
 
 def figure1_values(result: Result) -> list[Table]:
     rows = result.measured
     shown = rows[(rows["index"] % 10 == 0) | (rows["index"] == 1) | result.settings["quick"]]
-    methods = [method for method in STYLES if method in set(rows["method"])]
+    styles = _styles(rows)
     table = shown.pivot_table("objective", ["dataset", "index", "lambda"], "method")
     lines = [
         [
@@ -222,10 +247,10 @@ def figure1_values(result: Result) -> list[Table]:
             f"{lam:.4g}",
             *(MISSING if np.isnan(v) else f"{v:.8g}" for v in values),
         ]
-        for (name, index, lam), *values in table.reindex(columns=methods).itertuples()
+        for (name, index, lam), *values in table.reindex(columns=list(styles)).itertuples()
     ]
     caption = "Figure 1. Some of the plotted objective values, τ = 0.5. A dash follows divergence."
-    return [Table(caption, ["Data", "Index", "λ", *(STYLES[m][0] for m in methods)], lines)]
+    return [Table(caption, ["Data", "Index", "λ", *(style[0] for style in styles.values())], lines)]
 
 
 def figure1(result: Result) -> Figure:
@@ -233,17 +258,17 @@ def figure1(result: Result) -> Figure:
     figure = Figure(figsize=(3.9 * len(groups), 5.4))
     axes = figure.subplots(2, len(groups), sharex="col", squeeze=False, height_ratios=(3, 2))
     for (dataset, rows), (top, bottom) in zip(groups, axes.T, strict=True):
-        for method, (_, colour, style, width) in STYLES.items():
+        for method, (name, colour, style, width) in _styles(result.measured).items():
             part = rows[rows["method"] == method]
             if len(part):
                 drawn = part[part["objective"].notna()].astype({"lambda": float, "D": float})
                 line = {"color": colour, "linewidth": width, "linestyle": style}
-                label = STYLES[method][0] + _label("", part)
+                label = outside.as_plain_text(name) + _label("", part)
                 top.plot(drawn["lambda"], drawn["objective"], label=label, **line)
                 if method != LP:
-                    bottom.plot(drawn["lambda"], 100 * drawn["D"], **line)
+                    bottom.plot(drawn["lambda"], drawn["D"].clip(lower=LEAST_EXCESS), **line)
         top.set(ylabel="objective", xscale="log")
-        bottom.set(xlabel="λ", ylabel="excess over the LP (%)")
+        bottom.set(xlabel="λ", ylabel=f"excess over the LP, from {LEAST_EXCESS:g}", yscale="log")
         bottom.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         bottom.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         top.set_title(f"{dataset}, τ = 0.5", loc="left")

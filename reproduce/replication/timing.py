@@ -29,10 +29,12 @@ from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.sources.designs import timing_design
 from reproduce.sources.paper import L1_RATIO, N_LAMBDAS, PRINTED, shapes
 
-RUNS, PATIENCE = 3, 1.0  # seconds, after which a cell is not run again
+RUNS = 3
+PATIENCE = 1.0  # seconds, after which a cell is not run again
 RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {PATIENCE:g} s is spent"
 QUICK_SHAPES = [(400, 40), (50, 400)]
 Column = tuple[str, float]  # a loss and its τ or γ
+CELL = ["n", "p", "loss", "parameter"]
 SQUARED: Column = ("squared", 1.0)
 
 
@@ -141,6 +143,22 @@ def cost(unit: Unit) -> float:
     return unit["n"] * unit["p"] * (10 if "NVS" in unit["method"] else 1) * (10 if is_hard else 1)
 
 
+def printed_rows(table: str, columns: Sequence[Column]) -> pd.DataFrame:
+    """Return one of the paper's tables in the shape of our rows."""
+    records = []
+    for shape, methods in PRINTED[table].items():
+        n, p = map(int, shape.split("x"))
+        for method, times in methods.items():
+            is_glmnet = method == "glmnet"
+            pairs = [(columns[-1], times)] if is_glmnet else list(zip(columns, times, strict=True))
+            records += [
+                (n, p, *column, name, seconds, 0.0 if math.isnan(seconds) else math.nan)
+                for name in (method, *(["glmnet stand-in"] if is_glmnet else []))
+                for column, seconds in pairs
+            ]
+    return pd.DataFrame(records, columns=[*CELL, "method", "seconds", "diverged_at"])
+
+
 def column_title(column: Column) -> str:
     loss, parameter = column
     return (
@@ -171,7 +189,8 @@ def two_grids(
 
 def grid(rows: pd.DataFrame, table: str, columns: Sequence[Column], caption: str) -> Table:
     """Lay the times out as the paper does, each followed by the paper's own in brackets."""
-    lines, order = [], {shape: place for place, shape in enumerate(PRINTED[table])}
+    lines = []
+    order = {shape: place for place, shape in enumerate(PRINTED[table])}
     for (n, p, method), part in rows.groupby(["n", "p", "method"], sort=False):
         printed = _printed_times(table, f"{n}x{p}", method, len(columns))
         line = [f"{n} × {p}", label(method)]
@@ -186,7 +205,7 @@ def grid(rows: pd.DataFrame, table: str, columns: Sequence[Column], caption: str
         lines.append((place, [*line, _excess(part)]))
     ordered = [line for _, line in sorted(lines, key=lambda pair: pair[0])]
     text = " ".join(cell for line in ordered for cell in line[2:])
-    notes = ["In brackets are the paper's seconds, on its own machine."] * ("(" in text)
+    notes = ["In brackets are the paper's seconds, on its own machine."] if "(" in text else []
     notes += [meaning for mark, meaning in MARKS.items() if mark in text]
     notes.append(
         "D is the relative excess over the optimum"
@@ -205,7 +224,7 @@ def _excess(part: pd.DataFrame) -> str:
     if pd.notna(worst["worst_D"]):
         return scientific(max(0.0, worst["worst_D"]))
     is_bound = part["method"].iloc[0] in OURS and pd.notna(worst["worst_gap"])
-    return "≤ " * is_bound + scientific(worst["worst_gap"])
+    return ("≤ " if is_bound else "") + scientific(worst["worst_gap"])
 
 
 def _printed_times(table: str, shape: str, method: str, count: int) -> list[Any]:
@@ -219,8 +238,11 @@ def _printed_times(table: str, shape: str, method: str, count: int) -> list[Any]
 def _cell(row: pd.Series, paper: float | None) -> str:
     if pd.notna(row.get("skipped")):
         return "failed"
-    ours = f"{'≈ ' * pd.notna(row.get('timed'))}{digits(row['seconds'])}"
-    ours += "*" * bool(row.get("unconverged", 0) > 0)
+    ours = digits(row["seconds"])
+    if pd.notna(row.get("timed")):
+        ours = f"≈ {ours}"
+    if row.get("unconverged", 0) > 0:
+        ours += "*"
     if pd.notna(row.get("diverged_at")):
         ours = f"× at λ no. {int(row['solved']) + 1}"
     if paper is None:

@@ -18,7 +18,8 @@ N_RIBOFLAVIN_GENES = 1000
 RIBOFLAVIN_SHAPE = (71, 4088)
 R_REALS = b"\x0e"  # the type byte of a numeric vector, which its length follows
 DOWNLOAD_TIMEOUT = 30
-RETRY_SECONDS, PASSING_STATUSES = (1, 4, 15), (408, 429, 500, 502, 503, 504)
+RETRY_SECONDS = (1, 4, 15)
+PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 class Remote(NamedTuple):
@@ -134,7 +135,8 @@ def _most_variable_genes(path: Path) -> Dataset:
 
 def _read_second_source(path: Path) -> Dataset:
     """It also holds an R function, which rdata cannot parse. Its checksum fixes its layout."""
-    raw, (n, p) = gzip.decompress(path.read_bytes()), RIBOFLAVIN_SHAPE
+    raw = gzip.decompress(path.read_bytes())
+    n, p = RIBOFLAVIN_SHAPE
 
     def reals(count: int, start: int) -> tuple[np.ndarray, int]:
         begin = raw.index(R_REALS + count.to_bytes(4, "big"), start) + 5

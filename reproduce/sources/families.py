@@ -12,8 +12,11 @@ from reproduce.sources.designs import timing_design
 Design = tuple[Any, Floats]
 Grouped = tuple[Any, Floats, Any]  # and each column's group
 TRUE_GROUPS = 5
-SIGNAL, NOISE_DEGREES = 2.0, 3  # the signal's standard deviation, beside t noise
-ZIPF_EXPONENT, MEAN_WORDS, LEAST_WORDS = 1.05, 80, 5
+SIGNAL = 2.0  # its standard deviation
+NOISE_DEGREES = 3  # of freedom, of the t noise
+ZIPF_EXPONENT = 1.05
+MEAN_WORDS = 80
+LEAST_WORDS = 5
 LINKAGE = 0.9  # the correlation of neighbouring markers
 
 
@@ -21,7 +24,8 @@ def _with_response(
     rng: np.random.Generator, X: Any, n_true: int, among: int | None = None
 ) -> Design:
     """Let `n_true` of the first `among` columns matter."""
-    beta, among = np.zeros(X.shape[1]), min(among or X.shape[1], X.shape[1])
+    beta = np.zeros(X.shape[1])
+    among = min(among or X.shape[1], X.shape[1])
     true = rng.choice(among, min(n_true, among), replace=False)
     beta[true] = rng.standard_normal(len(true))
     mean = X @ beta
@@ -63,7 +67,8 @@ def embeddings(rng: np.random.Generator, n: int = 1000, p: int = 768) -> Design:
 
 def fixed_effects(rng: np.random.Generator, n: int = 20_000, p: int = 2000) -> Design:
     """Two numbers, and one label with p levels, the first of which is left out."""
-    groups, numbers = rng.integers(p, size=n), rng.standard_normal((n, 2))
+    groups = rng.integers(p, size=n)
+    numbers = rng.standard_normal((n, 2))
     effects = rng.standard_normal(p)[groups]
     y = numbers[:, 0] - numbers[:, 1] + effects + rng.standard_t(NOISE_DEGREES, n)
     return sparse.hstack([numbers, _dummies(groups, p)[:, 1:]], format="csr"), y
@@ -90,8 +95,21 @@ def independent(rng: np.random.Generator, n: int, p: int) -> Design:
     return _with_response(rng, rng.standard_normal((n, p)), 50)
 
 
+def polynomials(rng: np.random.Generator, n: int, p: int) -> Design:
+    """Raw powers of three positive numbers, which are nearly collinear."""
+    return _with_response(
+        rng, rng.uniform(1, 2, (n, 3))[:, np.arange(p) % 3] ** (1 + np.arange(p) // 3), 6, 9
+    )
+
+
+def lags(rng: np.random.Generator, n: int, p: int) -> Design:
+    """The last p values of a random walk."""
+    walk = rng.standard_normal(n + p - 1).cumsum()
+    return _with_response(rng, np.lib.stride_tricks.sliding_window_view(walk, p).copy(), 10)
+
+
 def many_labels(rng: np.random.Generator, n: int, n_labels: int, n_levels: int = 4) -> Grouped:
-    """A dummy for every level of each label. The first few labels matter."""
+    """A dummy for every level of each categorical variable. The first few labels matter."""
     X = np.eye(n_levels)[rng.integers(n_levels, size=(n, n_labels))].reshape(n, -1)
     return *_with_response(rng, X, *[TRUE_GROUPS * n_levels] * 2), np.arange(X.shape[1]) // n_levels
 
@@ -111,4 +129,6 @@ FAMILIES: dict[str, Callable[[np.random.Generator, int, int], Design]] = {
     "fixed effects": fixed_effects,
     "crossed labels": crossed_labels,
     "scattered": scattered,
+    "polynomials": polynomials,
+    "lags": lags,
 }

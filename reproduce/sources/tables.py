@@ -66,7 +66,7 @@ def responses(table: pd.DataFrame, count: int) -> list[str]:
 
 
 def sparse_design(table: pd.DataFrame, numbers: Sequence[str], labels: Sequence[str]) -> Any:
-    """Return the numbers as they are, then a dummy for every level of each label."""
+    """Return the numbers as they are, then a dummy for every level of each categorical variable."""
     n = len(table)
     blocks = [sparse.csc_array(table[list(numbers)].to_numpy(np.float64))]
     for name in labels:

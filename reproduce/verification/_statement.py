@@ -62,7 +62,7 @@ def add_options(parser: ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="LABELS",
-        help="use the group lasso: each label's dummies are a group, or give one name for each feature with commas between",
+        help="use the group lasso: each categorical variable's dummies are a group, or give one name for each feature with commas between",
     )
     for name in BY_FEATURE:
         model.add_argument(
@@ -132,7 +132,8 @@ class Statement:
         centre = np.average(self.y, weights=self.sample_weight) * self.fit_intercept
         spread = np.sqrt(np.average((self.y - centre) ** 2, weights=self.sample_weight)) or 1.0
         total = float(self.l1_ratio + (1 - self.l1_ratio) / spread)
-        ours, scale = replace(self, l1_ratio=self.l1_ratio / total), total
+        ours = replace(self, l1_ratio=self.l1_ratio / total)
+        scale = total
         if self.penalty_factor is not None:  # and gives the factors a mean of 1
             counted = np.where(np.isinf(self.penalty_factor), 1.0, self.penalty_factor)
             scale /= np.append(counted, np.ones(self.n_unused)).mean() or 1.0
@@ -151,7 +152,8 @@ class Statement:
             * sizes
             / np.maximum(np.abs(coefs) @ sizes, self.y.std() or 1.0)[:, None]
         )
-        is_breached, breaches = beyond.max(axis=1) > ROUNDING, []
+        is_breached = beyond.max(axis=1) > ROUNDING
+        breaches = []
         if is_breached.any():
             k, j = np.unravel_index(np.argmax(beyond), beyond.shape)
             distance = fit.coefs[k, j] - coefs[k, j]
@@ -174,7 +176,7 @@ def split_off(data: Dataset, name: str | None, option: str) -> tuple[Dataset, Fl
     if name is None:
         return data, None
     if any(isinstance(feature, _Dummy) and feature.column == name for feature in data.names):
-        raise InputError(f"{option} {name!r} holds labels, not numbers")
+        raise InputError(f"{option} {name!r} is categorical, not numeric")
     j = find_column(data.names, name, option)
     return data._replace(
         X=np.delete(data.X, j, axis=1), names=data.names[:j] + data.names[j + 1 :]
@@ -239,7 +241,7 @@ def loss_named(name: str, tau: float | None = None, gamma: float | None = None) 
 
 
 def _by_feature(option: str, given: list[str], names: list[str], aliases: list[str]) -> Floats:
-    """Later entries overrule earlier ones, and a label's name stands for all its dummies."""
+    """Later entries overrule earlier ones, and a categorical variable's name stands for all its dummies."""
     values = np.full(len(names), BY_FEATURE[option])
     for entry in given:
         name, has_name, numbers = entry.rpartition("=")

@@ -48,7 +48,8 @@ def _explain(
             )
         return float(found.excess.max())
 
-    enough, causes = EXPLAINED * min(1.0, D.max()), []
+    enough = EXPLAINED * min(1.0, D.max())
+    causes = []
     for changes, statement, factor in _readings(stated, tool):
         if changes and (left := worst(statement, factor)) <= enough:
             causes.append((left, changes))
@@ -68,10 +69,8 @@ def _explain(
 def _readings(stated: Statement, tool: str | None) -> Iterator[tuple[list[str], Statement, float]]:
     """Yield what would have to change, the problem then, and the factor on λ."""
     for scaling in PREPROCESSING:
-        scaled, changes = (
-            replace(stated, preprocess=scaling),
-            [f"--preprocess {scaling}"] * (scaling != stated.preprocess),
-        )
+        scaled = replace(stated, preprocess=scaling)
+        changes = [f"--preprocess {scaling}"] if scaling != stated.preprocess else []
         for name in LOSSES:
             is_stated = name == type(stated.loss).__name__.lower()
             if not is_stated and scaling == "rescale":

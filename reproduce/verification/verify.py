@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import sncd
 from baselines import Fit, Model, SolverError, objective
@@ -16,16 +15,12 @@ from baselines.model import Floats, losses
 from reproduce.errors import InputError
 from reproduce.harness import outside, reference
 from reproduce.harness.arguments import FILE_FLAGS, add_file_options, at_least, file_options
-from reproduce.harness.experiment import Output
-from reproduce.harness.provenance import commit, describe_run
-from reproduce.harness.publish import publish
-from reproduce.harness.render import Table, scientific
-from reproduce.harness.results import Result, write_result
+from reproduce.harness.render import scientific
 from reproduce.sources.datasets import REAL_DATA
 from reproduce.sources.paper import N_LAMBDAS
 from reproduce.sources.readers import Dataset, read_dataset
 from reproduce.sources.readers.solution import _names_in, _read_with_design
-from reproduce.verification import _statement
+from reproduce.verification import _outputs, _statement
 from reproduce.verification._statement import Statement
 from reproduce.verification.scales import _explain
 from sncd.losses import Loss
@@ -33,7 +28,8 @@ from sncd.losses import Loss
 DEFAULT_TOLERANCE = {"auto": 1e-8, "sna": 1e-8, "sncd": 5e-2}
 QUICK_N_LAMBDAS = 10
 BATCH = reference.BATCH
-SOLUTION_TOLERANCE, LEAST_PLOTTED_D = 1e-6, 1e-15
+SOLUTION_TOLERANCE = 1e-6
+LEAST_PLOTTED_D = _outputs.LEAST_PLOTTED_D
 PERFECT_FIT = 1e-6  # of the null loss; below it D is measured against this floor
 FAILED = 1
 
@@ -106,40 +102,40 @@ def run(arguments: Namespace) -> int:
     lambdas = scale * subject.lambdas
     fit, is_breached, breaches = problem.within_constraints(subject.lambdas, subject.fit)
     rows, judge = _compare(problem, lambdas, fit)
-    nearest_D, rows["gap"] = rows["D"].to_numpy().copy(), subject.gaps
+    nearest_D = rows["D"].to_numpy().copy()
+    rows["gap"] = subject.gaps
     rows.loc[is_breached, ["objective", "D"]] = np.inf
     failures = _add_solvers(rows, problem, added)
-    _publish(
-        rows, ". ".join([_describe(name, problem, scale, subject, judge), *failures]), arguments
-    )
-    for warning in subject.warnings:
-        print(f"warning: {warning}")
 
     D = rows["D"].to_numpy()
     tolerance = subject.tolerance if arguments.tolerance is None else arguments.tolerance
     passed = D.max() <= tolerance and subject.is_whole
+    remarks = [f"warning: {warning}" for warning in subject.warnings]
     if breaches:
-        print(
-            *breaches, f"Moved onto the constraints, its worst D is {scientific(nearest_D.max())}."
-        )
-    elif (
-        arguments.solution
-        and not passed
-        and (cause := _explain(stated, arguments.tool, subject.lambdas, fit, D))
-    ):
-        print(cause)
+        nearest = f"Moved onto the constraints, its worst D is {scientific(nearest_D.max())}."
+        remarks.append(" ".join([*breaches, nearest]))
+    elif arguments.solution and not passed:
+        remarks += filter(None, [_explain(stated, arguments.tool, subject.lambdas, fit, D)])
     gap = "" if arguments.solution else f", worst certified gap {scientific(subject.gaps.max())}"
-    print(
-        f"{'PASS' if passed else 'FAIL'}: worst D {scientific(D.max())}, tolerance {tolerance:g}{gap}"
-    )
+    verdicts = [_verdict(passed, f"worst D {scientific(D.max())}, tolerance {tolerance:g}{gap}")]
     for solver in added:
         worst = rows[f"{solver}_D"].to_numpy().max()
-        is_close = worst <= (
-            SOLUTION_TOLERANCE if arguments.tolerance is None else arguments.tolerance
-        )
-        print(f"{'PASS' if is_close else 'FAIL'}: {solver}, worst D {scientific(worst)}")
-        passed &= is_close
+        allowed = SOLUTION_TOLERANCE if arguments.tolerance is None else arguments.tolerance
+        outcome = failures.get(solver, f"{solver}, worst D {scientific(worst)}")
+        verdicts.append(_verdict(worst <= allowed, outcome))
+        passed &= worst <= allowed
+    about = {
+        "description": _describe(name, problem, scale, subject, judge),
+        "subject": subject.name,
+        "verdicts": verdicts,
+    }
+    _outputs.write_and_show(rows, {"quick": arguments.quick, "seed": 0, **about}, arguments.out)
+    print(*remarks, *verdicts, sep="\n")
     return 0 if passed else FAILED
+
+
+def _verdict(passed: bool, figures: str) -> str:
+    return f"{'PASS' if passed else 'FAIL'}: {figures}"
 
 
 def _load(arguments: Namespace) -> tuple[str, Dataset, Floats | None]:
@@ -148,7 +144,8 @@ def _load(arguments: Namespace) -> tuple[str, Dataset, Floats | None]:
     if arguments.data is not None:
         if arguments.solution is not None:
             options = options._replace(row_numbers=True, coefficients=_names_in(arguments.solution))
-        name, data = arguments.data.name, read_dataset(arguments.data, options)
+        name = arguments.data.name
+        data = read_dataset(arguments.data, options)
     elif any(options):
         flags = ", ".join(map(_statement.flag, FILE_FLAGS))
         raise InputError(f"{flags} describe a file: give it with --data")
@@ -163,7 +160,7 @@ def _load(arguments: Namespace) -> tuple[str, Dataset, Floats | None]:
 def _introduce(name: str, data: Dataset) -> None:
     n, p = data.X.shape
     print(
-        f"{name}: {n} rows, {p} feature{'s' * (p != 1)}",
+        f"{name}: {n} rows, {p} {'feature' if p == 1 else 'features'}",
         *(f"note: {note}" for note in data.notes),
         sep="\n",
     )
@@ -187,7 +184,8 @@ def _fitted(
             progress=data.X.size > reference.MAX_ENTRIES,
             **stated.options(),
         )
-    fit, messages = Fit(path.intercepts, path.coefs, np.zeros(1)), [str(w.message) for w in caught]
+    fit = Fit(path.intercepts, path.coefs, np.zeros(1))
+    messages = [str(w.message) for w in caught]
     ending = DEFAULT_TOLERANCE[path.solver], path.diverged_at is None
     return replace(stated, loss=path.loss), Subject(
         f"solver {path.solver}", path.loss, path.lambdas, fit, path.gaps, messages, *ending
@@ -201,7 +199,9 @@ def _given(
         raise InputError("--n-lambdas does not go with --solution, which has its own λ")
     others = [arguments.response, *(arguments.ignore or ()), arguments.weights, arguments.offset]
     found, data = _read_with_design(arguments.solution, data, list(filter(None, others)))
-    file, k, lambdas = arguments.solution.name, len(found.coefs), found.lambdas
+    file = arguments.solution.name
+    k = len(found.coefs)
+    lambdas = found.lambdas
     if lambdas is not None and arguments.lam is not None:
         raise InputError(f"--lambda does not go with {file}, which has its own λ")
     if lambdas is None:
@@ -237,8 +237,10 @@ def _centred(problem: Statement) -> tuple[Floats, Floats, float]:
 
 
 def _compare(problem: Statement, lambdas: Floats, fit: Fit) -> tuple[pd.DataFrame, str]:
-    model, (X, means, centre) = problem.model(), _centred(problem)
-    y, is_allowed = problem.y - centre, model.penalties(X.shape[1])[2] | X.any(axis=0)
+    model = problem.model()
+    X, means, centre = _centred(problem)
+    y = problem.y - centre
+    is_allowed = model.penalties(X.shape[1])[2] | X.any(axis=0)
     centred = Fit(fit.intercepts - centre + fit.coefs @ means, fit.coefs * is_allowed, fit.seconds)
     best, name = reference.optimal_values(X, y, model, lambdas, problem.preprocess)
     values = objective(X, y, model, lambdas, centred)
@@ -252,9 +254,10 @@ def _compare(problem: Statement, lambdas: Floats, fit: Fit) -> tuple[pd.DataFram
     return pd.DataFrame(columns), name
 
 
-def _add_solvers(rows: pd.DataFrame, problem: Statement, added: list[str]) -> list[str]:
+def _add_solvers(rows: pd.DataFrame, problem: Statement, added: list[str]) -> dict[str, str]:
     """Give `rows` a column of D for each, and return what went wrong."""
-    model, failures = problem.model(), []
+    model = problem.model()
+    failures = {}
     assert model.scales is not None
     X, model = reference._in_units(
         _centred(problem)[0], model, np.where(model.scales > 0, model.scales, 1.0)
@@ -265,7 +268,7 @@ def _add_solvers(rows: pd.DataFrame, problem: Statement, added: list[str]) -> li
             values = objective(*case, outside.solve(name, *case))
         except SolverError as error:
             values = np.full(len(rows), np.nan)
-            failures.append(str(error))
+            failures[name] = str(error)
         rows[f"{name}_D"] = _excess(values, rows["reference"].to_numpy(), model, problem.y)
     return failures
 
@@ -291,52 +294,7 @@ def _describe(name: str, problem: Statement, scale: float, subject: Subject, jud
     ]
     parts += [extra for extra, is_given in extras.items() if is_given]
     parts += [
-        subject.name + f" with its λ times {scale:.6g}" * bool(scale != 1),
+        subject.name + (f" with its λ times {scale:.6g}" if scale != 1 else ""),
         f"against {judge}",
     ]
     return ", ".join(parts)
-
-
-def _publish(rows: pd.DataFrame, description: str, arguments: Namespace) -> None:
-    settings = {"quick": arguments.quick, "seed": 0, "description": description}
-    write_result(
-        arguments.out / "results" / "verify.csv",
-        Result(rows.assign(commit=commit()), settings, describe_run()),
-    )
-    publish(Output("verify", _tables, _draw), "verify", arguments.out)
-
-
-def _draw(result: Result) -> Figure:
-    rows, figure = result.rows.sort_values("lambda"), Figure(figsize=(6, 3.4))
-    ax = figure.add_subplot()
-    D = rows["D"].clip(lower=LEAST_PLOTTED_D)
-    ax.plot(rows["lambda"], D, marker=".")
-    if not np.isfinite(D).any():  # every fit breaks a constraint
-        ax.set(
-            xlim=rows["lambda"].agg(["min", "max"]) * [0.5, 2] + [0, 1e-300],
-            ylim=(LEAST_PLOTTED_D, 1),
-        )
-    ax.set(xscale="log" if rows["lambda"].min() > 0 else "linear", yscale="log", xlabel="λ")
-    ax.set(
-        ylabel="relative excess D",
-        title=f"Excess over the optimum (drawn at {LEAST_PLOTTED_D:g} if less)",
-    )
-    ax.invert_xaxis()
-    return figure
-
-
-def _tables(result: Result) -> list[Table]:
-    added = list(result.rows.filter(regex=":.*_D$"))
-    lines = [
-        [
-            f"{row['lambda']:.6g}",
-            f"{row['nonzeros']:.0f}",
-            f"{row['objective']:.10g}",
-            f"{row['reference']:.10g}",
-            *(scientific(row[name]) for name in ("D", "gap", *added)),
-        ]
-        for row in result.rows.drop(columns="commit").astype(float).to_dict("records")
-    ]
-    caption = f"{result.settings['description']}. D is (objective − reference) / reference."
-    header = ["λ", "Nonzeros", "Objective", "Reference", "D(λ)", "Certified gap"]
-    return [Table(caption, [*header, *(f"D of {name[:-2]}" for name in added)], lines, 0)]

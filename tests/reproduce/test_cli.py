@@ -9,7 +9,7 @@ import pytest
 
 import sncd
 from baselines.r_rivals import installed_r_packages
-from reproduce.benchmarks.peers import shapes
+from reproduce.benchmarks import _hard_designs
 from reproduce.cli import main
 from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
@@ -44,7 +44,7 @@ def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     }
     assert len(texts) == 3 * len(NAMES)
     assert all("Quick run" in text for path, text in texts.items() if path.suffix != ".csv")
-    assert len(list((tmp_path / "figures").iterdir())) == 4
+    assert len(list((tmp_path / "figures").iterdir())) == 8
     table1 = texts[tmp_path / "results" / "table1.md"]
     assert "Partial" in table1
     assert "riboflavin.RData into a folder" in table1
@@ -77,7 +77,9 @@ def test_table3_shows_each_block_when_it_is_done_and_ends_with_its_verdicts(
     assert "100 × 1000 " in seen[5000, 100]
     assert "1000 × 100 " not in seen[5000, 100]
     *_, verdict, files = capsys.readouterr().out.splitlines()
-    assert verdict.strip() == "Not tested: ASR is similar to glmnet except at n = 5000."
+    assert verdict.strip().startswith(
+        "Not tested: ASR is similar to glmnet except at n = 5000. table3 lacks"
+    )
     assert "table3.csv" in files
     first, others = table3.tables(read_result(tmp_path / "results" / "table3.csv"))
     assert [row[1] for row in first.rows] == [
@@ -100,7 +102,7 @@ def test_the_html_report_is_whole_and_loads_nothing(tmp_path):
     page = (tmp_path / "results" / "report.html").read_text("utf-8")
     places, links = re.findall(r' id="([^"]+)"', page), re.findall(r' href="([^"]*)"', page)
     assert len(places) == len(set(places))
-    assert {f"#claim-{len(CLAIMS)}", "#table3"} <= set(links) <= {f"#{place}" for place in places}
+    assert {"#claim-1", f"#claim-{len(CLAIMS)}"} <= set(links) <= {f"#{place}" for place in places}
     assert set(re.findall(r' src="(.{14})', page)) == {"data:image/png"}
     assert "<script" not in page
 
@@ -139,13 +141,15 @@ def test_full_runs_have_the_papers_sizes():
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_peers_without_r(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert run(tmp_path, "peers", "--quick", "--only", "GDP") == 0
     result = read_result(tmp_path / "results" / "peers.csv")
-    D = result.measured.set_index("method")["worst_D"]
-    assert D[["exact", "HiGHS warm", "scikit-learn"]].abs().max() < 1e-9 < D["ASR"]
-    assert result.reasons_skipped == ["Rscript is not on the PATH"]
+    defaults = result.rows[result.rows["tol"].isna()].set_index("solver")
+    excess = defaults["excess"]
+    assert excess[["sncd", "HiGHS", "scikit-learn LP"]].abs().max() < 1e-9 < excess["SNCD-ASR"]
+    assert defaults.loc["hqreg", "remark"] == "Rscript is not on the PATH"
     assert (tmp_path / "figures" / "peers.png").exists()
 
 
@@ -165,38 +169,32 @@ def test_routes_forces_each_method_that_applies(tmp_path):
     assert (tmp_path / "figures" / "routes.png").exists()
 
 
-@pytest.mark.slow
-def test_peers_on_other_shapes_writes_its_own_table(tmp_path, monkeypatch):
-    small = [
-        (work, "independent", 60, 4, "quantile")
-        for work in dict.fromkeys(cell[0] for cell in shapes.CELLS)
-    ]
-    monkeypatch.setattr(shapes, "CELLS", small)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    assert run(tmp_path, "peers", "--only", "shapes") == 0
-    rows = read_result(tmp_path / "results" / "shapes.csv").measured.query("method == 'exact'")
-    assert len(rows) == 4
-    assert rows["worst_D"].abs().max() < 1e-9
-    assert not (tmp_path / "results" / "peers.csv").exists()
-
-
 def test_coverage_reports_every_cell(tmp_path):
     assert run(tmp_path, "coverage", "--quick", "--jobs", "1") == 0
     rows = read_result(tmp_path / "results" / "coverage.csv").rows
-    assert len(rows) == 3 * (6 * 2 + 2)
-    assert rows["covered"].sum() > 0.6 * rows["datasets"].sum()
+    ordinary, hard = rows.dropna(subset="noise"), rows.dropna(subset="design")
+    assert len(ordinary) == 3 * (6 * 2 + 2)
+    assert ordinary["covered"].sum() > 0.6 * ordinary["datasets"].sum()
+    assert hard["kind"].nunique() == 8
+    assert 0 < hard["quiet"].sum() < hard["given"].sum() < hard["datasets"].sum()
+    assert _hard_designs.misleading(hard) == []
+    assert _hard_designs.misleading(hard.assign(quiet=500, quiet_covered=425))
+    assert "How often each warning fires" in (tmp_path / "results" / "coverage.md").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.skipif("quantreg" not in installed_r_packages(), reason="needs R's quantreg")
 def test_inference_agrees_with_r(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "reproduce.benchmarks.inference.TIMED",
-        [("quantreg/engel", "foodexp ~ income", "ker", ("br",))],
+        "reproduce.benchmarks._inference_times.TIMED",
+        [("quantreg/engel", "foodexp ~ income", "nid", ("br",))],
     )
     assert run(tmp_path, "inference", "--quick") == 0
     rows = read_result(tmp_path / "results" / "inference.csv").rows
     assert rows["coefs"].max() < 1e-6
-    assert rows["seconds"].count() == 2
+    assert rows["errors"].median() < 1e-6
+    assert {"sncd", "quantreg br"} <= set(rows.dropna(subset="seconds")["method"])
 
 
 @pytest.mark.slow

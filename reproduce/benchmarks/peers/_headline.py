@@ -1,63 +1,120 @@
 """The summary of `peers`: for each kind of work, the fastest rival, and the fastest accurate one."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 from scipy.stats import gmean
 
-from reproduce.benchmarks.peers._contest import ACCURATE
-from reproduce.benchmarks.peers._lines import completed, rounded
-from reproduce.harness.outside import is_outside
-from reproduce.harness.render import Table, scientific
+from baselines._running.process import OK, STOPPED
+from reproduce.benchmarks._benchmark.entrants import OURS
+from reproduce.benchmarks._benchmark.standard_cases import WORKS
+from reproduce.benchmarks._benchmark.summary import ACCURATE, Time, at_default, complete, time_to
+from reproduce.benchmarks._benchmark.tables import rounded
+from reproduce.harness.render import MISSING, Table, scientific
 from reproduce.harness.results import Result
 
-NOT_RIVALS = "exact.*|ASR|glmnet stand-in|one pass.*"  # these are our own code
-WORKS = {  # and the cells' groups
-    "One median fit to a tall table": "One fit, ",
-    "Median path on a real table": "Quantile path, ",
-    "Huber path on a real table": "Huber path, ",
-    "Least-squares path on a real table": "Squared path, ",
-    "Quantile path on gene expression": "Riboflavin",
-    "Quantile path on the paper's designs": "Table 5",
-    "Huber path on the paper's designs": "Table 3, Huber",
-    "Robust path, hundreds to thousands active": "Other shapes: Path",
-    "Group lasso path, median or Huber": "Group lasso: (median|Huber)",
-    "Group lasso path, least squares": "Group lasso: least",
-    "99 quantiles": "Other shapes: 99",
-    "One median fit to 200 rows": "Other shapes: One fit",
-}
-KINDS = ("fastest", "accurate")
+WE_WIN, RIVAL_WINS = "#0072B2", "#D55E00"
+UNSWEPT = "† Measured for sncd 0.3.0, with each rival at its default alone, and without adelie, hdhuber, pyqreg2 and rehline."
+NOT_RIVALS = "sncd.*|SNCD.*|glmnet stand-in|one pass.*|.*:.*"  # our own code, and a user's
+COLUMNS = [
+    "work",
+    "kind",
+    "speed_up",
+    "group",
+    "method",
+    "worst_D",
+    "stopped",
+    "we_stopped",
+    "unswept",
+    "commit",
+]
+
+
+def _comparison(rival: Time, ours: Time) -> dict[str, Any]:
+    """Where one side was stopped, the ratio is a bound. Where we have no time at all, it is 0."""
+    return {
+        "speed_up": rival.seconds / ours.seconds if ours.status in (OK, STOPPED) else 0.0,
+        "stopped": 1 if rival.status == STOPPED else None,
+        "we_stopped": 1 if ours.status == STOPPED else None,
+    }
+
+
+def _case_winners(case: pd.DataFrame) -> list[dict[str, Any]]:
+    """A rival's default meets our default, which is exact. At equal accuracy both may choose a tolerance."""
+    own = case[case["solver"] == OURS]
+    if own.empty:
+        return []
+    our_default = at_default(own)[0]
+    our_accurate = time_to(own, ACCURATE)
+    entries: dict[str, list[dict[str, Any]]] = {"fastest": [], "accurate": []}
+    for name, runs in case[~case["solver"].str.fullmatch(NOT_RIVALS)].groupby("solver", sort=False):
+        default, excess = at_default(runs)
+        if default.status == OK or (default.status == STOPPED and our_default.status == OK):
+            comparison = _comparison(default, our_default)
+            entries["fastest"].append({"method": name, "worst_D": excess} | comparison)
+        if (accurate := time_to(runs, ACCURATE)).status == OK:
+            entries["accurate"].append({"method": name} | _comparison(accurate, our_accurate))
+    found = [
+        {"kind": kind} | min(each, key=lambda entry: entry["speed_up"])
+        for kind, each in entries.items()
+        if each
+    ]
+    return found or [{"kind": "undecided"}]
+
+
+def _origin(case: pd.DataFrame) -> dict[str, Any]:
+    """The rows of 0.3.0 and before, which swept no tolerance, have no calibration."""
+    is_unswept = "calibration" not in case or not case["calibration"].count()
+    return {"commit": case["commit"].iloc[0], "unswept": 1 if is_unswept else None}
 
 
 def winners(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return, for each cell that has any, a row for its fastest rival and one for its fastest accurate one."""
-    rows, found = completed(rows), []
-    rows = rows[rows["seconds"].notna()]
-    for work, pattern in WORKS.items():
-        for _, cell in rows[rows["group"].str.match(pattern)].groupby(
-            ["group", "n", "p", "loss", "parameter"], dropna=False
-        ):
-            exact = cell.loc[cell["method"] == "exact", "seconds"].iloc[0]
-            rivals = cell[
-                ~(cell["method"].str.fullmatch(NOT_RIVALS) | cell["method"].map(is_outside))
-            ]
-            for kind, chosen in zip(
-                KINDS, (rivals, rivals[rivals["worst_D"] <= ACCURATE]), strict=True
-            ):
-                for best in chosen.nsmallest(1, "seconds").to_dict("records"):
-                    kept = {
-                        name: best[name]
-                        for name in ("group", "method", "worst_D", "stopped", "commit")
-                    }
-                    found.append(
-                        {"work": work, "kind": kind, "speed_up": best["seconds"] / exact} | kept
-                    )
-    return pd.DataFrame(found)
+    """Return, for each case, a row for its fastest rival at its default and one for its fastest accurate one."""
+    rows = complete(rows).dropna(subset=["work", "status"])
+    found = [
+        {"work": work, "group": name} | _origin(case) | winner
+        for (work, name), case in rows.groupby(["work", "case"], sort=False)
+        for winner in _case_winners(case)
+    ]
+    places = {work: place for place, work in enumerate(WORKS)}
+    return pd.DataFrame(
+        sorted(found, key=lambda winner: places.get(winner["work"], len(WORKS))),
+        columns=COLUMNS,
+    )
 
 
-def _speed_up(part: pd.DataFrame) -> str:
-    is_bound = bool(part["stopped"].count())
-    return f"{'over ' * is_bound}{rounded(gmean(part['speed_up']), 2, is_bound):,g}×"
+def _figure(part: pd.DataFrame) -> str:
+    """Write the geometric mean of these cases. A bound is rounded so that it stays one."""
+    value = gmean(part["speed_up"]) if part["speed_up"].all() else 0.0
+    is_over = bool(part["stopped"].count())
+    is_under = bool(part["we_stopped"].count())
+    if is_over and is_under:
+        return f"roughly {rounded(value, 1, False):,g}"
+    if is_over:
+        return f"over {rounded(value, 2, True):,g}"
+    if is_under:
+        return f"under {-rounded(-value, 2, True):,g}"
+    return f"{rounded(value, 2, False):,g}"
+
+
+def _with_range(part: pd.DataFrame) -> str:
+    if len(part) == 1:
+        return f"{_figure(part)}×"
+    ordered = part.sort_values("speed_up")
+    return f"{_figure(part)}× ({_figure(ordered[:1])} to {_figure(ordered[-1:])})"
+
+
+def _worst_excess(part: pd.DataFrame) -> str:
+    excesses = part["worst_D"].astype(float).dropna()
+    if excesses.empty:
+        return "never finished"
+    text = scientific(max(0.0, excesses.max()))
+    return (
+        text if len(excesses) == len(part) else f"{text}, in the {len(excesses)} that it finished"
+    )
 
 
 def _names(part: pd.DataFrame) -> str:
@@ -70,74 +127,121 @@ def _names(part: pd.DataFrame) -> str:
     )
 
 
-def _by_work(result: Result) -> list[tuple[str, pd.DataFrame, pd.DataFrame]]:
+class _Work(NamedTuple):
+    name: str
+    fastest: pd.DataFrame
+    accurate: pd.DataFrame
+    n_undecided: int
+
+
+def _by_work(result: Result) -> list[_Work]:
+    """Leave out a kind of work in which no case is decided."""
+    rows = result.rows.reindex(columns=COLUMNS)
     return [
-        (str(work), part[part["kind"] == "fastest"], part[part["kind"] == "accurate"])
-        for work, part in completed(result.rows).groupby("work", sort=False)
+        _Work(
+            f"{work} †" if part["unswept"].count() else str(work),
+            part[part["kind"] == "fastest"],
+            part[part["kind"] == "accurate"],
+            int((part["kind"] == "undecided").sum()),
+        )
+        for work, part in rows.groupby("work", sort=False)
+        if part["speed_up"].count()
     ]
 
 
 def tables(result: Result) -> list[Table]:
     lines = []
-    for work, fastest, accurate in _by_work(result):
-        worst = fastest["worst_D"].astype(float).max()
-        line = [
-            work,
-            _names(fastest),
-            _speed_up(fastest),
-            "stopped" if np.isnan(worst) else scientific(max(0.0, worst)),
-        ]
-        some = f", in {len(accurate)} of {len(fastest)} cases" * (len(accurate) < len(fastest))
-        lines.append(
-            [*line, f"{_names(accurate)}: {_speed_up(accurate)}{some}" if len(accurate) else "none"]
+    for work, fastest, accurate, n_undecided in _by_work(result):
+        n_cases = len({*fastest["group"], *accurate["group"]})
+        cases = f"{n_cases}, and {n_undecided} undecided" if n_undecided else str(n_cases)
+        equal = ["none gets there", MISSING]
+        if len(accurate):
+            some = f", in {len(accurate)} of {n_cases}" if len(accurate) < n_cases else ""
+            equal = [_names(accurate) + some, _with_range(accurate)]
+        default = (
+            [_names(fastest), _with_range(fastest), _worst_excess(fastest)]
+            if len(fastest)
+            else [MISSING] * 3
         )
+        lines.append([work, cases, *equal, *default])
     caption = (
-        "The exact solver's speed-up on one thread, in the geometric mean over each work's cases. Above 1, it is faster. In each "
-        f"case the rival is the fastest that ran. An accurate one is within {scientific(ACCURATE)} of the optimum, and “over” means that some "
-        "rival was stopped at its time limit."
+        "Our speed-up on one thread: the geometric mean over each work's cases, and their range. Above 1, we are faster. "
+        f"In each case the rival is the fastest: first of those that come within {scientific(ACCURATE)} of the optimum at some tolerance, against our "
+        "time to do so, and then of all at their defaults, against our default, which is exact. Excess is how far above the optimum that "
+        "rival ends. “Over” means that it was stopped at the time limit, and “under” that we were. A rival that needs longer than that "
+        "does not get there. A case is undecided if no rival takes it, or if no solver finishes."
     )
-    return [
-        Table(
-            caption,
-            [
-                "Work",
-                "Fastest rival",
-                "Our speed-up",
-                "Rival's worst excess",
-                "Fastest accurate rival",
-            ],
-            lines,
-            2,
-        )
+    if any(line[0].endswith("†") for line in lines):
+        caption += f" {UNSWEPT}"
+    header = [
+        "Work",
+        "Cases",
+        "Rival at equal accuracy",
+        "Speed-up",
+        "Rival at its default",
+        "Speed-up",
+        "Its worst excess",
     ]
+    return [Table(caption, header, lines)]
 
 
-def draw(result: Result) -> Figure:
-    works = _by_work(result)
-    figure = Figure(figsize=(8.0, 0.36 * len(works) + 1.2))
-    ax, ends = figure.add_subplot(), []
-    for place, (_, fastest, _) in enumerate(works):
-        ends.append(value := gmean(fastest["speed_up"]))
-        ax.barh(place, value - 1, 0.66, 1, color="#0072B2" if value > 1 else "#D55E00")
-        text = f"{_speed_up(fastest)}  {_names(fastest)}"
+def _as_percent(excess: float) -> str:
+    return f"{rounded(100 * excess, 2, False):f}".rstrip("0").rstrip(".") + "%"
+
+
+def _verdict_on_default(part: pd.DataFrame) -> str:
+    worst = part["worst_D"].astype(float).max()
+    if np.isnan(worst):
+        return "never finished"
+    return "accurate" if worst <= ACCURATE else f"up to {_as_percent(worst)} off"
+
+
+def _cases_reached(work: _Work) -> str:
+    if work.accurate.empty:
+        return "no rival gets there in time"
+    if len(work.accurate) < len(work.fastest):
+        return f"in {len(work.accurate)} of {len(work.fastest)} cases"
+    return ""
+
+
+def _draw_bars(ax: Any, parts: list[pd.DataFrame], remarks: list[str], title: str) -> None:
+    for place, (part, remark) in enumerate(zip(parts, remarks, strict=True)):
+        value = gmean(part["speed_up"]) if len(part) else 1.0
+        ax.barh(place, value - 1, 0.66, 1, color=WE_WIN if value > 1 else RIVAL_WINS)
+        text = f"{_figure(part)}×  {remark}" if len(part) else remark
         ax.annotate(
             text,
             (max(1, value), place),
-            (5, 0),
+            (4, 0),
             textcoords="offset points",
             va="center",
-            fontsize=10,
+            color="0.1" if len(part) else "0.45",
         )
     ax.axvline(1, color="0.2", linewidth=1)
-    ax.set(
-        xscale="log",
-        xlim=(min(0.7, min(ends) / 1.5), 25 * max(ends)),
-        ylim=(len(works) - 0.5, -0.5),
-    )
-    ax.set_xlabel("times faster (below 1, the rival wins)", fontsize=10)
-    ax.xaxis.set_major_formatter("{x:g}×")
-    ax.set_yticks(range(len(works)), [work for work, _, _ in works], fontsize=10)
+    ax.set(xscale="log", xticks=[1, 10, 100], xlabel="times faster; below 1, the rival wins")
+    ax.set_title(title, loc="left", fontsize=11)
+    ax.xaxis.set(major_formatter="{x:g}×", minor_locator=NullLocator())
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    figure.suptitle("sncd's exact solver against the fastest rival", fontsize=13, fontweight="bold")
+
+
+def draw(result: Result) -> Figure:
+    found = _by_work(result)
+    works = [work.name for work in found]
+    fastest = [work.fastest for work in found]
+    accurate = [work.accurate for work in found]
+    figure = Figure(figsize=(10.5, 0.3 * len(works) + 1.5))
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    coverage = [_cases_reached(work) for work in found]
+    _draw_bars(left, accurate, coverage, "Both within 0.0001% of the optimum")
+    verdicts = [f"rival: {_verdict_on_default(part)}" for part in fastest]
+    _draw_bars(right, fastest, verdicts, "Both at their defaults, where sncd is exact")
+    means = [1.0, *(gmean(part["speed_up"]) for part in (*fastest, *accurate) if len(part))]
+    left.set(xlim=(min(means) / 1.5, 150 * max(means)), ylim=(len(works) - 0.5, -0.5))
+    left.set_yticks(range(len(works)), works)
+    if any(work.endswith("†") for work in works):
+        figure.supxlabel(UNSWEPT, fontsize=8)
+    figure.suptitle(
+        "How much faster is sncd than the fastest rival?", fontsize=13, fontweight="bold"
+    )
     return figure

@@ -15,11 +15,16 @@ from reproduce.sources.datasets import DataUnavailableError
 
 N_RESPONSES = 3
 TUNED_ROWS = range(150, 3001)
-HIGHS_SHARE, HIGHS_ENTRIES = 0.2, 10**5
+HIGHS_SHARE = 0.2
+HIGHS_ENTRIES = 10**5
 QUICK_STRIDE = 100
 
-CERTIFIED, LARGEST_GAP, UNCERTIFIED_SHARE = 1e-9, 1e-5, 1 / 2000
-LEAST_SKILL, KEPT_SKILL, KEEPING_SHARE = 0.2, 0.5, 0.98
+CERTIFIED = 1e-9
+LARGEST_GAP = 1e-5
+UNCERTIFIED_SHARE = 1 / 2000
+LEAST_SKILL = 0.2
+KEPT_SKILL = 0.5
+KEEPING_SHARE = 0.98
 LARGEST_EXCESS = 1e-6  # unscaling the coefficients of raw columns costs digits
 MEASURES = ["gap", "over_highs", "skill", "reference", "failure"]
 
@@ -43,7 +48,8 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         table = tables.tidy(tables.load(unit["table"]))
     except DataUnavailableError:
         return [{"check": "unreadable"}]
-    rng, rows = settings.generator(unit["table"]), []
+    rng = settings.generator(unit["table"])
+    rows = []
     for number, response in enumerate(tables.responses(table, N_RESPONSES)):
         X, y = tables.regression(table, response)
         n, p = X.shape
@@ -70,7 +76,8 @@ def _keeps_skill(rows: pd.DataFrame) -> pd.DataFrame:
 
 def missed_targets(result: Result) -> list[str]:
     rows = _measures(result)
-    gaps, missed = rows["gap"].dropna(), []
+    gaps = rows["gap"].dropna()
+    missed = []
     if failures := int(rows["failure"].notna().sum()):
         missed.append(f"{failures} fits stalled or raised")
     if gaps.max() > LARGEST_GAP:

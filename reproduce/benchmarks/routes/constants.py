@@ -1,11 +1,11 @@
-"""Fit the prices of work and the methods' biases to the forced runs."""
+"""Fit the prices of work to the forced runs, and compare each method's work with its estimate."""
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
 from sncd._kernels.work import KINDS
-from sncd._solve.route.prices import PRICES
+from sncd._solve.costs import PRICES
 
 NANOSECONDS = 1e9
 PRIOR = 0.3  # the pull toward the price in use, which settles one that the runs hardly meet
@@ -13,7 +13,8 @@ PRIOR = 0.3  # the pull toward the price in use, which settles one that the runs
 
 def fit_prices(runs: pd.DataFrame) -> pd.Series:
     """Minimize the squared log of counted work over measured time, so that short runs count too."""
-    counts, times = runs[list(KINDS)].to_numpy(), NANOSECONDS * runs["route_seconds"].to_numpy()
+    counts = runs[list(KINDS)].to_numpy()
+    times = NANOSECONDS * runs["route_seconds"].to_numpy()
     in_use = np.log([PRICES[kind] for kind in KINDS])
 
     def errors(log_prices: np.ndarray) -> np.ndarray:
@@ -28,4 +29,5 @@ def time_over_work(runs: pd.DataFrame, prices: pd.Series) -> pd.Series:
 
 def fit_biases(runs: pd.DataFrame) -> pd.Series:
     ratios = (runs["spent"] / runs["predicted"])[(runs["spent"] > 0) & (runs["predicted"] > 0)]
+    ratios = ratios[ratios > 0]  # a fallback has no estimate
     return np.exp(np.log(ratios).groupby(runs["method"]).mean())

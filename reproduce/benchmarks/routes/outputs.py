@@ -1,27 +1,31 @@
 """The tables and the picture of `routes`."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import gmean
 
 from reproduce.benchmarks.routes import constants
+from reproduce.benchmarks.routes.problems import N_PROBLEMS
 from reproduce.harness.render import MISSING, Table, digits
 from reproduce.harness.results import Result
-from sncd._solve.route.prices import BIASES, PRICES
+from sncd._solve.costs import PRICES
+from sncd._solve.methods.listing import NAMES
 
 DEFAULT, RIVAL = "default", "quantreg sfn"
 LEAST_SECONDS = 0.02  # of the default, for a problem to be judged
 N_WORST = 5
 CONTESTED = 2.0  # times the best; a bias matters only where its method might win
-MARKERS = dict(zip(BIASES, "oosD^vP*X", strict=True))
-COLOURS = dict(zip(BIASES, ("C0", "C9", "C1", "C3", "C2", "C8", "C4", "C5", "C7"), strict=True))
+MARKERS = dict(zip(NAMES, cycle("ooosD^vP*X<>")))
+COLOURS = dict(zip(NAMES, cycle(f"C{k}" for k in (0, 9, 6, 1, 3, 2, 8, 4, 5, 7))))
 
 
 def _sampled(result: Result) -> pd.DataFrame:
-    """The problems of even number fit the constants, and the others judge the route."""
+    """The general sample's problems of even number fit the prices, and all others judge the router."""
     rows = result.measured.dropna(subset="problem")
-    return rows.assign(is_judged=rows["problem"] % 2 == 1)
+    return rows.assign(is_judged=(rows["problem"] % 2 == 1) | (rows["problem"] >= N_PROBLEMS))
 
 
 def _contests(rows: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +44,8 @@ def _contests(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _regrets(contests: pd.DataFrame) -> Table:
     def line(name: str, some: pd.DataFrame) -> list[str]:
-        regret, n_certified = some["regret"], some["certified"].eq(True).sum()
+        regret = some["regret"]
+        n_certified = some["certified"].eq(True).sum()
         return [
             name,
             *map(str, (len(some), n_certified)),
@@ -49,7 +54,9 @@ def _regrets(contests: pd.DataFrame) -> Table:
 
     judged = contests[contests["is_judged"]]
     groups = [("All judged problems", judged), *judged.groupby("loss")]
-    groups.append(("The problems that fit the constants", contests[~contests["is_judged"]]))
+    if "kind" in judged:
+        groups += judged.groupby("kind")
+    groups.append(("The problems that fit the prices", contests[~contests["is_judged"]]))
     caption = (
         "The default's time over that of the best forced method, on one thread. Below 1, a mixture of methods beat "
         f"each alone. Problems count if the default takes over {1000 * LEAST_SECONDS:g} ms."
@@ -75,7 +82,7 @@ def _worst(contests: pd.DataFrame) -> Table:
 
 def _wins(rows: pd.DataFrame, contests: pd.DataFrame) -> Table:
     lines = []
-    for method in BIASES:
+    for method in NAMES:
         won = contests[contests["winner"] == method]
         lead = (won["second"] / won["best"]).fillna(np.inf)
         lines.append(
@@ -88,7 +95,8 @@ def _wins(rows: pd.DataFrame, contests: pd.DataFrame) -> Table:
 def _ladders(rows: pd.DataFrame) -> list[Table]:
     if "ladder" not in rows:
         return []
-    own, lines = rows[rows["method"] == DEFAULT], []
+    own = rows[rows["method"] == DEFAULT]
+    lines = []
     for name, rungs in own.groupby("ladder", sort=False):
         steps = rungs["seconds"].to_numpy()[1:] / rungs["seconds"].to_numpy()[:-1]
         methods = dict.fromkeys(" + ".join(rungs["finished_by"]).split(" + "))
@@ -122,20 +130,21 @@ def _ladders(rows: pd.DataFrame) -> list[Table]:
     caption = (
         "One median fit with a fixed effect for each ten rows, beside quantreg's sparse method."
     )
-    return found + [
-        Table(caption, ["Rows", "Our seconds", "sfn's seconds", "Our speed-up"], lines)
-    ] * bool(lines)
+    if lines:
+        found.append(
+            Table(caption, ["Rows", "Our seconds", "sfn's seconds", "Our speed-up"], lines)
+        )
+    return found
 
 
 def _constants(rows: pd.DataFrame) -> list[Table]:
     runs = rows.dropna(subset="route_seconds")
     is_close = runs["seconds"] <= CONTESTED * runs.groupby("problem")["seconds"].transform("min")
-    fitting, judged = runs[~runs["is_judged"]], runs[runs["is_judged"]]
-    prices, biases = (
-        constants.fit_prices(fitting),
-        constants.fit_biases(
-            runs[is_close & ~runs["is_judged"] & (runs["seconds"] > LEAST_SECONDS)]
-        ),
+    fitting = runs[~runs["is_judged"]]
+    judged = runs[runs["is_judged"]]
+    prices = constants.fit_prices(fitting)
+    biases = constants.fit_biases(
+        runs[is_close & ~runs["is_judged"] & (runs["seconds"] > LEAST_SECONDS)]
     )
     errors = constants.time_over_work(judged, prices).quantile([0.05, 0.95])
     caption = (
@@ -143,12 +152,12 @@ def _constants(rows: pd.DataFrame) -> list[Table]:
         f"the judged runs took between {' and '.join(map(digits, errors))} times their counted work."
     )
     lines = [[kind, digits(PRICES[kind]), digits(prices[kind])] for kind in PRICES]
-    by_method = [[name, digits(BIASES[name]), digits(biases.get(name, np.nan))] for name in BIASES]
+    by_method = [[name, digits(biases[name])] for name in NAMES if name in biases]
     return [
         Table(caption, ["Work", "In use", "Fitted"], lines),
         Table(
-            "Each method's counted work over its prediction.",
-            ["Method", "In use", "Fitted"],
+            "Each method's counted work over its estimate, where it is within twice the best.",
+            ["Method", "Ratio"],
             by_method,
         ),
     ]
@@ -171,7 +180,8 @@ def draw(result: Result) -> Figure:
     contests = _contests(_sampled(result))
     figure = Figure(figsize=(8, 6.4), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
-    is_smooth, is_path = contests["loss"].isin(["Huber", "squared"]), contests["n_lambdas"] >= 10
+    is_smooth = contests["loss"].isin(["Huber", "squared"])
+    is_path = contests["n_lambdas"] >= 10
     handles = {}
     for (row, column), ax in np.ndenumerate(panels):
         for method, won in contests[(is_smooth == row) & (is_path == column)].groupby("winner"):
@@ -184,11 +194,12 @@ def draw(result: Result) -> Figure:
             handles[method] = ax.scatter(
                 won["nonzeros"].clip(lower=1), won["rows"], linewidths=0, **style
             )
-        loss, count = ("Quantile", "Huber or squared")[row], ("1 to 4 λ", "10 to 100 λ")[column]
+        loss = ("Quantile", "Huber or squared")[row]
+        count = ("1 to 4 λ", "10 to 100 λ")[column]
         ax.set(xscale="log", yscale="log", title=f"{loss} loss, {count}")
     figure.supxlabel("Nonzero coefficients at the last λ", fontsize="medium")
     figure.supylabel("Rows", fontsize="medium")
-    names = [name for name in BIASES if name in handles]
+    names = [name for name in NAMES if name in handles]
     figure.legend(
         [handles[name] for name in names],
         names,

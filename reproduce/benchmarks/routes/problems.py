@@ -12,7 +12,8 @@ from reproduce.sources.families import FAMILIES, Design
 from reproduce.sources.workloads import WORKLOADS, load_workload
 from sncd.losses import Loss
 
-N_PROBLEMS, N_QUICK = 420, 6
+N_PROBLEMS = 420
+N_QUICK = 6
 # A family, and the ranges of n and p, from which each is drawn on a log scale.
 SHAPES = (
     ("paper", (3000, 30_000), (30, 200)),
@@ -32,11 +33,39 @@ REAL_TABLES = (
     *("ISLR/Caravan", "modeldata/Chicago", "modeldata/cells", "openintro/loans_full_schema"),
     *("mosaicData/Weather", "wooldridge/wagepan"),
 )
-REAL_SHARE, START_SHARE, RIDGE_SHARE, UNPENALIZED_SHARE = 0.22, 0.35, 0.2, 0.3
+REAL_SHARE = 0.22
+START_SHARE = 0.35
+RIDGE_SHARE = 0.2
+UNPENALIZED_SHARE = 0.3
 LOSSES = ("median", "median", "0.9 quantile", "Huber", "Huber", "squared")
-COUNTS, DEPTHS, TOLERANCES = (1, 1, 2, 4, 10, 30, 100), (0.1, 0.03, 0.01), (1e-9, 1e-9, 1e-6, 1e-3)
+COUNTS = (1, 1, 2, 4, 10, 30, 100)
+DEPTHS = (0.1, 0.03, 0.01)
+TOLERANCES = (1e-9, 1e-9, 1e-6, 1e-3)
 
-STEP, FIXED_EFFECTS = 1.5, "Fixed effects, n/10 groups, λ = 0"
+# Further kinds of problem, and the shapes that each is drawn from.
+SECONDS, COLLINEAR, GROUPS, QUANTILES = (
+    "fits of seconds",
+    "ill-conditioned",
+    "groups",
+    "lists of quantiles",
+)
+KINDS = {
+    SECONDS: (
+        ("independent", (600_000, 1_500_000), (8, 20)),
+        ("paper", (15_000, 30_000), (200, 400)),
+        ("crossed labels", (60_000, 100_000), (1000, 2000)),
+        ("text", (1200, 2000), (8000, 15_000)),
+    ),
+    COLLINEAR: (("polynomials", (5000, 60_000), (12, 40)), ("lags", (3000, 20_000), (50, 300))),
+    GROUPS: SHAPES[:6],
+    QUANTILES: (SHAPES[0], SHAPES[2], SHAPES[3], SHAPES[7]),
+}
+N_OF_EACH_KIND = 12
+GROUP_WIDTH = 5
+N_QUANTILES = 9
+
+STEP = 1.5
+FIXED_EFFECTS = "Fixed effects, n/10 groups, λ = 0"
 # The family, what grows, its first value, the number of rungs, and the rest of the problem.
 LADDERS: dict[str, tuple[str, str, int, int, dict[str, Any]]] = {
     FIXED_EFFECTS: ("fixed effects", "n", 5000, 8, {"depth": 0}),
@@ -59,21 +88,32 @@ PLAIN: Unit = {
 
 
 def sampled(settings: Settings) -> list[Unit]:
-    return [_draw(settings, index) for index in range(N_QUICK if settings.quick else N_PROBLEMS)]
+    if settings.quick:
+        return [_draw(settings, index, SHAPES) for index in range(N_QUICK)]
+    units = [_draw(settings, index, SHAPES) for index in range(N_PROBLEMS)]
+    for kind, shapes in KINDS.items():
+        for _ in range(N_OF_EACH_KIND):
+            unit = _draw(settings, len(units), shapes) | {"kind": kind}
+            if kind == QUANTILES:
+                unit |= {"loss": "median", "n_lambdas": 1, "start": False}
+            units.append(unit)
+    return units
 
 
-def _draw(settings: Settings, index: int) -> Unit:
+def _draw(settings: Settings, index: int, shapes: Any) -> Unit:
     rng = settings.generator("routes", index)
 
     def pick(values: Any) -> Any:
         return values[rng.integers(len(values))]
 
-    family, *ranges = pick(SHAPES)
+    family, *ranges = pick(shapes)
     n, p = (
         round(np.exp(rng.uniform(*np.log(ends))) / (4 if settings.quick else 1)) for ends in ranges
     )
-    if rng.random() < REAL_SHARE and not settings.quick:
-        family, n, p = pick(REAL_TABLES), 0, 0
+    if rng.random() < REAL_SHARE and shapes is SHAPES and not settings.quick:
+        family = pick(REAL_TABLES)
+        n = 0
+        p = 0
     count = pick(COUNTS)
     is_unpenalized = count == 1 and n >= 3 * p and rng.random() < UNPENALIZED_SHARE
     return {
@@ -112,7 +152,7 @@ def _design(seed: int, family: str, n: int, p: int) -> Design:
     return tables.regression(table, tables.responses(table, 1)[0])
 
 
-def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss, dict[str, Any]]:
+def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss | list[Loss], dict[str, Any]]:
     """Return X, y, the loss and the options. The λ are evenly spaced in log down to `depth` of λmax."""
     X, y = _design(settings.seed, unit["family"], unit["n"], unit["p"])
     losses: dict[str, Loss] = {
@@ -120,9 +160,13 @@ def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss, dict[str, Any
         "squared": sncd.Squared(),
         "median": sncd.Quantile(),
     }
-    loss, options = losses.get(unit["loss"], sncd.Quantile(0.9)), {"l1_ratio": unit["l1_ratio"]}
+    loss = losses.get(unit["loss"], sncd.Quantile(0.9))
+    options = {"l1_ratio": unit["l1_ratio"]}
+    if unit.get("kind") == GROUPS:
+        options["penalty"] = sncd.GroupLasso(np.arange(X.shape[1]) // GROUP_WIDTH)
     first = sncd.fit_path(X, y, loss, n_lambdas=1, **options)
-    top, loss = first.lambdas[0], first.loss
+    top = first.lambdas[0]
+    loss = first.loss
     options["lambdas"] = top * unit["depth"] ** np.linspace(0, 1, unit["n_lambdas"] + 1)[1:]
     if unit["start"]:  # as in a search, or after new rows have come
         kept = np.flatnonzero(np.arange(len(y)) % 10)
@@ -130,4 +174,7 @@ def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss, dict[str, Any
         options["start"] = sncd.fit_path(
             *earlier, loss, **options | {"lambdas": 1.2 * options["lambdas"][:1]}
         )
+    if unit.get("kind") == QUANTILES:
+        taus = np.arange(1, N_QUANTILES + 1) / (N_QUANTILES + 1)
+        return X, y, [sncd.Quantile(tau) for tau in taus], options | {"tol": unit["tol"]}
     return X, y, loss, options | {"tol": unit["tol"]}

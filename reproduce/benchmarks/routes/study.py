@@ -1,11 +1,14 @@
 """Time the default route, then each method that applies, forced, until it has lost."""
 
 import math
+import statistics
 import time
 import warnings
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
+
+import numpy as np
 
 import sncd
 from baselines import Model, SolverError, UnavailableError
@@ -15,13 +18,15 @@ from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.harness.methods import repeat
 from reproduce.sources.datasets import DataUnavailableError
 from sncd._kernels.work import KINDS
-from sncd._solve.route.choice import forced
-from sncd._solve.route.prices import BIASES
-from sncd._variants import fit_exactly
+from sncd._solve.methods.listing import NAMES
+from sncd._solve.router import Choose, cheapest, forced
+from sncd._variants import fit_exactly, fit_quantiles
 
 LOST = 5.0  # times the best so far
 CLOSE = 1.7  # a method within this factor of the best is timed as often as the default
-RUNS, PATIENCE, RIVAL_LIMIT = 3, 0.5, 60.0  # and seconds
+RUNS = 3
+PATIENCE = 0.5  # seconds, after which no run begins
+RIVAL_LIMIT = 60.0  # seconds
 
 
 class NotApplicableError(Exception):
@@ -32,29 +37,42 @@ class Forcing:
     """Force a method, and note when the route began: what comes before is the same for all."""
 
     def __init__(self, method: str) -> None:
-        self._method, self.began, self._has_led = method, math.inf, False
+        self._method = method
+        self.began = math.inf
+        self.estimates: list[float] = []  # the method's own, each time that it was chosen
 
-    def __call__(self, bids: dict[str, float], level: float) -> tuple[str, float]:
+    def __call__(self, bids: dict[str, float], level: float = 0.0) -> tuple[str, float]:
+        """`bids` are the estimates by method. `level` is ignored."""
         self.began = min(self.began, time.perf_counter())
-        self._has_led |= level < math.inf and self._method in bids
-        if level < math.inf and not self._has_led:
+        if self._method in bids:
+            self.estimates.append(bids[self._method])
+        if not self.estimates:
             raise NotApplicableError
-        return forced(self._method)(bids, level)
+        return forced(self._method)(bids)
 
 
-def _describe(path: sncd.Path) -> Row:
-    assert path.methods is not None
+def _fit(X: Any, y: Any, loss: Any, choose: Choose, **options: Any) -> tuple[list[sncd.Path], Row]:
+    """Also return the work by kind, unless `loss` is a list."""
+    if isinstance(loss, list):
+        return fit_quantiles(X, y, loss, choose, **options), {}
+    path, fitter = fit_exactly(X, y, loss, choose, **options)
+    counts: Row = dict(zip(KINDS, fitter.control.meter.counts.round().tolist(), strict=True))
+    return [path], counts | {"spent": sum(turn.spent for turn in fitter.exact.turns)}
+
+
+def _describe(paths: list[sncd.Path]) -> Row:
+    methods = [name for path in paths for name in np.asarray(path.methods).tolist()]
     return {
-        "finished_by": " + ".join(dict.fromkeys(path.methods.tolist())),
-        "certified": bool(path.converged.all()),
-        "nonzeros": path.n_nonzero[-1],
+        "finished_by": " + ".join(dict.fromkeys(methods)),
+        "certified": all(path.converged.all() for path in paths),
+        "nonzeros": paths[-1].n_nonzero[-1],
     }
 
 
 def time_default(X: Any, y: Any, loss: Any, options: dict[str, Any]) -> Row:
-    path, seconds = repeat(partial(sncd.fit_path, X, y, loss, **options), RUNS, PATIENCE)
+    (paths, _), seconds = repeat(partial(_fit, X, y, loss, cheapest, **options), RUNS, PATIENCE)
     shape = {"rows": X.shape[0], "columns": X.shape[1]}
-    return {"method": outputs.DEFAULT, "seconds": min(seconds), **shape, **_describe(path)}
+    return {"method": outputs.DEFAULT, "seconds": min(seconds), **shape, **_describe(paths)}
 
 
 def time_forced(
@@ -65,19 +83,16 @@ def time_forced(
     for run in range(RUNS):
         if run and (row["seconds"] > CLOSE * best or run * row["seconds"] > PATIENCE):
             break
-        choose, began = Forcing(method), time.perf_counter()
+        choose = Forcing(method)
+        began = time.perf_counter()
         with suppress(TimeoutError):
-            path, route = fit_exactly(X, y, loss, choose, time_limit=LOST * best, **options)
-            if (ended := time.perf_counter()) - began < row["seconds"]:
-                own = [stint for stint in route.stints if stint.method == method]
-                row |= {"seconds": ended - began, "route_seconds": ended - choose.began}
-                row |= {
-                    "spent": sum(s.spent for s in own),
-                    "predicted": sum(s.predicted for s in own),
-                }
-                row |= _describe(path) | dict(
-                    zip(KINDS, route.meter.counts.round().tolist(), strict=True)
-                )
+            paths, counts = _fit(X, y, loss, choose, time_limit=LOST * best, **options)
+            if (ended := time.perf_counter()) - began >= row["seconds"]:
+                continue
+            row |= {"seconds": ended - began, **_describe(paths)}
+            if counts and choose.estimates:
+                predicted = statistics.mean(choose.estimates) * len(paths[0].lambdas)
+                row |= counts | {"route_seconds": ended - choose.began, "predicted": predicted}
     return row
 
 
@@ -102,7 +117,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         rows = [time_default(*problem)]
         if unit.get("ladder") == problems.FIXED_EFFECTS:
             rows.append(_time_sfn(*problem[:2]))
-        for method in () if "ladder" in unit else BIASES:
+        for method in () if "ladder" in unit else NAMES:
             with suppress(NotApplicableError):
                 rows.append(time_forced(method, min(row["seconds"] for row in rows), *problem))
     return rows

@@ -43,7 +43,9 @@ def compare(
         "n_lambdas": index,
         "lambda_min_ratio": LAMBDA_MIN_RATIO ** ((index - 1) / (N_LAMBDAS - 1)),
     }
-    model, started, path = Model("quantile", tau), time.process_time(), None
+    model = Model("quantile", tau)
+    started = time.process_time()
+    path = None
     try:
         path, row["work"] = fit_sncd(
             X,
@@ -89,7 +91,10 @@ def _find_optimum(
     values: dict[str, float],
 ) -> float:
     """Return the LP's optimum where that is quick, or else a checked bound. Fills `row` and `values`."""
-    lam, last, optimum, started = path.lambdas[-1:], _last(path), math.nan, time.process_time()
+    lam = path.lambdas[-1:]
+    last = _last(path)
+    optimum = math.nan
+    started = time.process_time()
     options = {"preprocess": "none", "start": path, "time_limit": time_cap}
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -19,26 +19,39 @@ LP_LIMIT = fits.LP_LIMIT
 SOLVERS = {"sncd": "sncd", "exact": "auto"}
 TITLES = summaries.TITLES
 LEAST_TAIL = 100  # fits finished beyond the budget, for a run to count as whole
+_LARGE_TAIL = 0.25  # the share of all fits from which so many are needed
+_FEWEST = 50  # however light the tail
+
+
+def _needed_in_tail(n_over: int, n_fits: int) -> float:
+    """An overall share's error is the tail's weight over the root of this, so a lighter tail needs fewer."""
+    equally_precise = LEAST_TAIL * (n_over / n_fits / _LARGE_TAIL) ** 2
+    return min(n_over, LEAST_TAIL, max(_FEWEST, equally_precise))
 
 
 def shortfall(result: Result) -> str | None:
     """Say how the rows fall short of the paper's design, if they do."""
-    rows, tail = result.rows, Sample(result.rows, resamples=0)
-    count, n_shapes = rows["dataset"].nunique(), len(rows.groupby(["n", "p"]))
+    rows = result.rows
+    tail = Sample(result.rows, resamples=0)
+    count = rows["dataset"].nunique()
+    n_shapes = len(rows.groupby(["n", "p"]))
     if count < N_DATASETS or n_shapes < len(SIZES) ** 2:
-        shapes = f", in {n_shapes} of its {len(SIZES) ** 2} shapes" * (n_shapes < len(SIZES) ** 2)
+        shapes = (
+            f", in {n_shapes} of its {len(SIZES) ** 2} shapes" if n_shapes < len(SIZES) ** 2 else ""
+        )
         return f"{count:,} of the paper's {N_DATASETS:,} data sets{shapes}"
     if n_capped := (rows["sncd_status"] == "capped").sum():
         return f"{n_capped:,} slow fits were dropped at a time cap"
     if n_due := count_due(Design.of(result.settings), rows):
         return f"{n_due:,} of the fits drawn to be finished are still to come"
-    if tail.n_finished_over < min(tail.n_over, LEAST_TAIL):
+    if tail.n_finished_over < _needed_in_tail(tail.n_over, len(rows)):
         return f"only {tail.n_finished_over} of the {tail.n_over:,} fits over budget were finished"
     return None
 
 
 def scope(result: Result) -> str:
-    missing, cap = shortfall(result), result.settings.get("time_cap")
+    missing = shortfall(result)
+    cap = result.settings.get("time_cap")
     text = (
         f"Partial: {missing}"
         if missing
@@ -48,7 +61,8 @@ def scope(result: Result) -> str:
 
 
 def tables(result: Result) -> list[Table]:
-    rows, added = result.rows, result.settings.get(outside.OPTION, [])
+    rows = result.rows
+    added = result.settings.get(outside.OPTION, [])
     found = summaries.tables(rows, f"Figure 2. {scope(result)}.", Design.of(result.settings), added)
     if len(rows.groupby(["n", "p"])) < len(SIZES) ** 2:
         return found
@@ -79,10 +93,8 @@ def _core_hours(rows: pd.DataFrame, seconds: pd.Series) -> float:
 
 
 def uncapped_seconds(rows: pd.DataFrame, name: str) -> pd.Series:
-    seconds, capped = (
-        rows[f"{name}_seconds"].astype(float),
-        (rows[f"{name}_status"] == "capped").to_numpy(),
-    )
+    seconds = rows[f"{name}_seconds"].astype(float)
+    capped = (rows[f"{name}_status"] == "capped").to_numpy()
     if not capped.any() or capped.all():
         return seconds
     logs = np.log(seconds.clip(lower=1e-4).to_numpy())
@@ -95,7 +107,8 @@ def uncapped_seconds(rows: pd.DataFrame, name: str) -> pd.Series:
         return -np.where(capped, stats.norm.logsf(z), stats.norm.logpdf(z) - parameters[-1]).sum()
 
     fitted = optimize.minimize(deviance, np.append(np.linalg.lstsq(design, logs)[0], 0.0)).x
-    mean, sd = design @ fitted[:-1], np.exp(fitted[-1])
+    mean = design @ fitted[:-1]
+    sd = np.exp(fitted[-1])
     z = (logs - mean) / sd
     return seconds.where(
         ~capped, np.exp(mean + sd**2 / 2 + stats.norm.logsf(z - sd) - stats.norm.logsf(z))
@@ -103,4 +116,4 @@ def uncapped_seconds(rows: pd.DataFrame, name: str) -> pd.Series:
 
 
 def draw(result: Result) -> Figure:
-    return picture.draw(result.rows, scope(result))
+    return picture.draw(result.rows, scope(result), added=result.settings.get(outside.OPTION, []))

@@ -1,5 +1,7 @@
 """Figure 2: the paper's three boxes, then the same by λ index and by shape."""
 
+from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from reproduce.harness import outside
 from reproduce.harness.render import scientific
 from reproduce.replication.figure2.estimates import Sample
 from reproduce.replication.figure2.summaries import PAPER
@@ -19,11 +22,12 @@ FEW = 10
 DASH = "\nA dash marks a shape with too few finished fits for a median."
 
 
-def draw(rows: pd.DataFrame, scope: str) -> Figure:
+def draw(rows: pd.DataFrame, scope: str, *, added: Sequence[str] = ()) -> Figure:
+    """The medians of the `added` solvers are drawn over SNCD's boxes."""
     figure = Figure(figsize=(8.2, 7.6))
     axes = figure.subplot_mosaic("abb;ccc", height_ratios=(1, 0.95))
-    _boxes(axes["a"], {f"{tau:g}": rows[rows["tau"] == tau] for tau in TAUS})
-    _boxes(axes["b"], {f"{index}": part for index, part in rows.groupby("index")})
+    _boxes(axes["a"], {f"{tau:g}": rows[rows["tau"] == tau] for tau in TAUS}, added)
+    _boxes(axes["b"], {f"{index}": part for index, part in rows.groupby("index")}, added)
     axes["b"].sharey(axes["a"])
     axes["b"].tick_params(labelleft=False)
     axes["a"].set(xlabel="τ", ylabel="D, SNCD's relative excess over the optimum")
@@ -41,7 +45,7 @@ def draw(rows: pd.DataFrame, scope: str) -> Figure:
     return figure
 
 
-def _boxes(ax: Axes, groups: dict[str, pd.DataFrame]) -> None:
+def _boxes(ax: Axes, groups: dict[str, pd.DataFrame], added: Sequence[str]) -> None:
     boxes: list[Any] = []
     for label, part in groups.items():
         sample = Sample(part, resamples=0)
@@ -65,6 +69,16 @@ def _boxes(ax: Axes, groups: dict[str, pd.DataFrame]) -> None:
         medianprops={"color": "black"},
         flierprops={"marker": ".", "markersize": 2, "alpha": 0.4, "rasterized": True},
     )
+    for name, colour in zip(added, cycle(outside.COLOURS)):
+        parts = [
+            part.reindex(columns=part.columns.union([f"{name}_D"])) for part in groups.values()
+        ]
+        medians = np.array([Sample(part, name, 0).quantile(0.5).value for part in parts])
+        label = (
+            f"{outside.as_plain_text(name)}: {'median' if np.isfinite(medians).any() else 'failed'}"
+        )
+        places = np.arange(len(parts)) + 1
+        ax.plot(places, medians.clip(LEAST_SHOWN, 1), "D", color=colour, label=label, zorder=3)
     ax.set(yscale="log", ylim=(LEAST_SHOWN / 2, 2))
 
 
@@ -73,12 +87,17 @@ def _by_shape(ax: Axes, rows: pd.DataFrame) -> np.ndarray:
     heights, widths = sorted(rows["n"].unique()), sorted(rows["p"].unique())
     medians = np.full((len(heights), len(widths)), np.nan)
     for (n, p), part in rows.groupby(["n", "p"]):
-        sample, i, j = Sample(part, resamples=0), heights.index(n), widths.index(p)
+        sample = Sample(part, resamples=0)
+        i = heights.index(n)
+        j = widths.index(p)
         medians[i, j], largest = sample.quantile(0.5).value, sample.D.max(initial=0.0)
         style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7}
         weight = "bold" if largest > PAPER["highest"] else "normal"
         ax.text(
-            j, i + 0.17, scientific(medians[i, j]) + " †" * (sample.effective_size < FEW), **style
+            j,
+            i + 0.17,
+            scientific(medians[i, j]) + (" †" if sample.effective_size < FEW else ""),
+            **style,
         )
         ax.text(j, i - 0.2, f"max {scientific(largest)}", fontweight=weight, **style)
     norm = LogNorm(

@@ -2,7 +2,9 @@
 
 Every fit has a uniform draw, fixed by the seed. A fit whose draw is below the share runs to its end,
 and any other stops at the budget. So those finished beyond the budget are a random sample of all
-that pass it, and a larger share only adds to them.
+that pass it, and a larger share only adds to them. A row's `over_budget` refers to the budget that it
+was fitted under. Data sets take a larger budget in their own random order, so the sample stays random
+while they do.
 """
 
 import math
@@ -18,7 +20,7 @@ from reproduce.harness.results import filled as filled  # a released name
 
 OVER_BUDGET = "over budget"
 DEFAULT_BUDGET = 5e8  # values of X visited; about half a second
-FREE_OPTIONS = ("datasets", "finish", "hqreg")
+FREE_OPTIONS = ("datasets", "finish", "hqreg", "budget")
 
 
 class Design(NamedTuple):
@@ -41,6 +43,20 @@ def draw_of(settings: Settings, dataset: int, tau: float) -> float:
 
 def is_due(design: Design, row: Row) -> bool:
     """Say whether a stored fit has less than the design now asks for."""
+    return _is_missing_from_sample(design, row) or _had_smaller_budget(design, row)
+
+
+def _had_smaller_budget(design: Design, row: Row) -> bool:
+    return row.get("over_budget") == 1 and row["work"] <= design.budget
+
+
+def count_behind(design: Design, rows: pd.DataFrame) -> int:
+    """Count the fits that passed an earlier budget, and have yet to try this one."""
+    records = rows.filter(["over_budget", "work"]).to_dict("records")
+    return sum(_had_smaller_budget(design, filled(record)) for record in records)
+
+
+def _is_missing_from_sample(design: Design, row: Row) -> bool:
     draw = row.get("draw", 1.0)
     is_cut = row["sncd_status"] == OVER_BUDGET and design.budget_at(draw) == math.inf
     return is_cut or (draw < design.hqreg and "hqreg_status" not in row)
@@ -52,7 +68,7 @@ def count_due(design: Design, rows: pd.DataFrame) -> int:
         return 0
     drawn = rows[rows["draw"] < max(design.finish, design.hqreg)]
     records = drawn.filter(regex="^draw$|_status$").to_dict("records")
-    return sum(is_due(design, filled(record)) for record in records)
+    return sum(_is_missing_from_sample(design, filled(record)) for record in records)
 
 
 def is_over_budget(rows: pd.DataFrame) -> pd.Series:
@@ -66,7 +82,8 @@ def weights(is_over: Floats, is_finished: Floats, counts: Floats) -> Floats:
     `counts` (resamples, rows) says how often a row is drawn. The fits finished beyond the budget
     share the weight of those cut at it; if there are none, nothing can be estimated.
     """
-    n_over, n_finished = counts @ is_over, counts @ (is_over * is_finished)
+    n_over = counts @ is_over
+    n_finished = counts @ (is_over * is_finished)
     with np.errstate(divide="ignore", invalid="ignore"):
         factor = np.where(n_over > 0, n_over / n_finished, 1.0)
         found = counts * is_finished

@@ -27,7 +27,8 @@ from reproduce.sources.designs import accuracy_design
 from reproduce.sources.paper import TAUS
 
 THETAS = (0.05, 0.1, 0.2, 0.3)
-QUICK_DATASETS, QUICK_SIZE = 24, 100
+QUICK_DATASETS = 24
+QUICK_SIZE = 100
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -101,15 +102,17 @@ def _unfinished(settings: Settings, unit: Unit, tau: float) -> UnfinishedFit | N
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     warm_up(sncd.Quantile(), "sncd")  # its start compiles the exact solver too
-    rng, design = settings.generator("figure2", unit["dataset"]), Design.of(settings.options)
+    rng = settings.generator("figure2", unit["dataset"])
+    design = Design.of(settings.options)
     theta = float(rng.choice(THETAS))
     X, y = accuracy_design(rng, unit["n"], unit["p"], theta)
     X = standardize(X)
     rows = []
     for tau in TAUS:
-        index, drawn = 10 * int(rng.integers(1, 11)), draw_of(settings, unit["dataset"], tau)
+        index = 10 * int(rng.integers(1, 11))
+        drawn = draw_of(settings, unit["dataset"], tau)
         if tau in unit.get(PART, TAUS):
-            others = [*[HQREG] * (drawn < design.hqreg), *outside.given(settings.options)]
+            others = [*([HQREG] if drawn < design.hqreg else []), *outside.given(settings.options)]
             limits = design.budget_at(drawn), settings.options.get("time_cap")
             unfinished = _unfinished(settings, unit, tau) if limits == (math.inf, None) else None
             found = compare(X, y, tau, index, *limits, others, unfinished=unfinished)

@@ -8,7 +8,7 @@ import pandas as pd
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.replication.figure2.estimates import COVERAGE, MOST_LEFT_OUT, Estimate, Sample
 from reproduce.replication.figure2.fits import HQREG, LP_LIMIT
-from reproduce.replication.figure2.sampling import OVER_BUDGET, Design
+from reproduce.replication.figure2.sampling import OVER_BUDGET, Design, count_behind
 from reproduce.sources.paper import PRINTED, TAUS
 
 TITLES = {"sncd": "SNCD", "exact": "Exact solver"}
@@ -63,13 +63,15 @@ def _method(rows: pd.DataFrame, design: Design) -> str:
         f"{scientific(PAPER['lowest'])} and {scientific(PAPER['highest'])}, mostly below {scientific(PAPER['majority_below'])}. "
         f"The optimum is the LP's where n × p ≤ {LP_LIMIT:,} ({references.get('LP', 0):,} fits), and elsewhere the exact "
         f"solver's bound, checked in plain NumPy ({references.get('bound', 0):,}). In brackets: {COVERAGE:.0%} intervals, from "
-        "resampling data sets. Unconverged counts the finished fits that reached 10,000 sweeps at that λ."
+        "resampling data sets, and at least as wide as the binomial's for the effective number of fits. Unconverged counts the finished fits that reached 10,000 sweeps at that λ."
     )
     if statuses.get(OVER_BUDGET):
         text += (
             f" Each fit may visit {design.budget:g} values of X. A random sample of those that need more is finished and "
             "weighted to stand for all of them, in every share and quartile. The extremes are those seen."
         )
+    if n_behind := count_behind(design, rows):
+        text += f" {n_behind:,} of the fits over budget have had only a smaller one so far."
     if statuses.get("capped"):
         text += f" {statuses['capped']:,} fits that met the time cap are left out."
     return text
@@ -97,7 +99,8 @@ def _by_group(
     lines = []
     for name, part in groups:
         if len(part):
-            sample, n_unconverged = Sample(part), (part["sncd_status"] == "unconverged").sum()
+            sample = Sample(part)
+            n_unconverged = (part["sncd_status"] == "unconverged").sum()
             counts = len(part), sample.n_over, sample.n_finished_over, n_unconverged
             shown = [f"{count:,}" for count in counts]
             share = with_interval(unconverged(sample), percent)
@@ -111,7 +114,8 @@ def hqreg_subsample(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _other_solvers(rows: pd.DataFrame, added: list[str]) -> Table:
-    paired, quartiles = hqreg_subsample(rows), (0.25, 0.5, 0.75)
+    paired = hqreg_subsample(rows)
+    quartiles = (0.25, 0.5, 0.75)
     rows = rows.reindex(columns=rows.columns.union([f"{name}_D" for name in added], sort=False))
     samples = {name: Sample(rows, name) for name in added}
     if len(paired):
@@ -120,7 +124,8 @@ def _other_solvers(rows: pd.DataFrame, added: list[str]) -> Table:
     exact = Sample(rows, "exact", resamples=0)
     lines.append([TITLES["exact"], f"{len(exact.D):,}", *_figures(exact, quartiles)])
     caption = "Other solvers. The exact solver's D is rounding, its own or the LP's."
-    caption += " hqreg ran on a random subsample of all the fits." * bool(len(paired))
+    if len(paired):
+        caption += " hqreg ran on a random subsample of all the fits."
     for name, failures in rows.filter(regex="(?<!lp)_failure$").items():
         solver = str(name).removesuffix("_failure")
         caption += (
@@ -130,9 +135,11 @@ def _other_solvers(rows: pd.DataFrame, added: list[str]) -> Table:
 
 
 def cost(rows: pd.DataFrame, n_fits: int) -> Table:
-    sample, lines = Sample(rows), []
+    sample = Sample(rows)
+    lines = []
     for name in ("sncd", "exact", "lp"):
-        spent, each = rows[f"{name}_seconds"].sum(), sample.mean(sample.rows[f"{name}_seconds"])
+        spent = rows[f"{name}_seconds"].sum()
+        each = sample.mean(sample.rows[f"{name}_seconds"])
         whole = Estimate(*(value * n_fits / 3600 for value in each))
         lines.append([TITLES.get(name, "LP"), digits(spent / 3600), with_interval(whole, digits)])
     caption = "Core-hours of processor time, apart from making the data. A few huge fits weigh heavily in the estimate."

@@ -18,7 +18,9 @@ SAVE_SECONDS = 120
 
 class UnfinishedFit:
     def __init__(self, path: Path) -> None:
-        self._path, self._started, self._saved = path, time.process_time(), time.monotonic()
+        self._path = path
+        self._started = time.process_time()
+        self._saved = time.monotonic()
         self.earlier_seconds = 0.0  # of processor time, in the runs that were stopped
 
     def load(self) -> Arrays:
@@ -39,7 +41,8 @@ class UnfinishedFit:
     def save(self, arrays: Arrays) -> None:
         if time.monotonic() - self._saved < SAVE_SECONDS:
             return
-        seconds, content = self.earlier_seconds + time.process_time() - self._started, io.BytesIO()
+        seconds = self.earlier_seconds + time.process_time() - self._started
+        content = io.BytesIO()
         np.savez_compressed(content, format_version=FORMAT_VERSION, seconds=seconds, **arrays)  # type: ignore[arg-type]
         write_atomically(self._path, content.getvalue())
         self._saved = time.monotonic()

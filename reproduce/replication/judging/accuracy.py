@@ -18,7 +18,9 @@ from reproduce.replication.figure2.summaries import (
 from reproduce.replication.judging.claim import Figures, Reason, Rule
 from reproduce.sources.paper import PRINTED, TAUS
 
-ALL_BUT_STRAYS, NEARLY_ALL, MOST_SKEW = 0.999, 0.95, 0.2
+ALL_BUT_STRAYS = 0.999
+NEARLY_ALL = 0.95
+MOST_SKEW = 0.2
 
 
 def _own(rows: pd.DataFrame, dataset: str) -> pd.DataFrame:
@@ -158,7 +160,7 @@ def where_unconverged(rows: pd.DataFrame) -> str:
     is_wide = sample.rows["p"] >= sample.rows["n"]
     is_unconverged = sample.rows["sncd_status"] == "unconverged"
     share = sample.mean(is_wide & is_unconverged).value / unconverged(sample).value
-    return f"Of the fits that do not, {share:.0%} have p ≥ n, where sweeps crawl as the fit nears interpolation."
+    return f"Of those, {share:.0%} have p ≥ n, where sweeps crawl as the fit nears interpolation."
 
 
 def two_kinds_of_shape(rows: pd.DataFrame) -> str:

@@ -32,3 +32,4 @@ class Claim(NamedTuple):
     caveat: str = ""  # why the rule shows nothing, whatever it finds
     is_universal: bool = False  # one case refutes it, so partial data can
     why_not: Mapping[str, Reason] = {}  # by implementation; said only if the rule fails for it
+    cells: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows  # those that it speaks of

@@ -18,8 +18,9 @@ def printed_means() -> pd.DataFrame:
 def robust_predicts_better(rows: pd.DataFrame) -> Figures:
     mape = rows[rows["method"] == "ASR"].groupby("model")["mape"].mean()
     robust = mape[["Huber IQR/10", "Quantile 0.5"]]
-    text = f"MAPE {robust.iloc[0]:.3f} and {robust.iloc[1]:.3f} against {mape['LS']:.3f}"
-    return text, robust.max() < mape["LS"]
+    others = mape.drop(robust.index)
+    text = f"MAPE {robust.iloc[0]:.3f} and {robust.iloc[1]:.3f}, against {mape['LS']:.3f} for least squares"
+    return f"{text} and {others.min():.3f} for the best other", robust.max() < others.min()
 
 
 def upper_quartile_wins(rows: pd.DataFrame) -> Figures:

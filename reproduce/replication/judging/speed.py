@@ -1,6 +1,5 @@
 """Rules on Tables 3, 4 and 5: times, violations and divergence."""
 
-import math
 from collections.abc import Callable
 
 import pandas as pd
@@ -9,27 +8,16 @@ from scipy.stats import gmean
 from reproduce.harness.render import digits
 from reproduce.replication import table3, table4, table5
 from reproduce.replication.judging.claim import Figures, Rule
-from reproduce.sources.paper import PRINTED
+from reproduce.replication.timing import CELL as CELL
+from reproduce.replication.timing import printed_rows
 
-CELL = ["n", "p", "loss", "parameter"]
 NO_SLOWER = 1.1
 
 
 def printed_times(table: str) -> pd.DataFrame:
     """Return one of the paper's timing tables in the shape of our rows."""
     columns = {"table3": table3.COLUMNS, "table4": table4.COLUMNS, "table5": table5.COLUMNS}[table]
-    records = []
-    for shape, methods in PRINTED[table].items():
-        n, p = map(int, shape.split("x"))
-        for method, times in methods.items():
-            is_glmnet = method == "glmnet"
-            pairs = [(columns[-1], times)] if is_glmnet else list(zip(columns, times, strict=True))
-            records += [
-                (n, p, *column, name, seconds, 0.0 if math.isnan(seconds) else math.nan)
-                for name in (method, *["glmnet stand-in"] * is_glmnet)
-                for column, seconds in pairs
-            ]
-    return pd.DataFrame(records, columns=[*CELL, "method", "seconds", "diverged_at"])
+    return printed_rows(table, columns)
 
 
 def _column(rows: pd.DataFrame, method: str, name: str = "seconds") -> pd.Series:
@@ -48,9 +36,18 @@ def can_compare(first: str, second: str) -> Callable[[pd.DataFrame], bool]:
     return lambda rows: _ratio(rows, first, second).reset_index()["p"].nunique() > 1
 
 
+def _span(ratios: pd.Series) -> str:
+    return f"{digits(gmean(ratios))}×, from {digits(ratios.min())} to {digits(ratios.max())}"
+
+
 def screening_pays(rows: pd.DataFrame) -> Figures:
-    ratio = gmean(_ratio(rows, "NVS", "ASR"))
-    return f"{digits(ratio)}×", ratio >= 2
+    ratios = _ratio(rows, "NVS", "ASR")
+    return _span(ratios), gmean(ratios) >= 2 and ratios.min() > 1
+
+
+def screening_pays_in_every_cell(rows: pd.DataFrame) -> Figures:
+    ratios = _ratio(rows, "NVS", "ASR")
+    return _span(ratios), ratios.min() >= 2
 
 
 def grows_with_p(slower: str, faster: str) -> Rule:
@@ -83,7 +80,7 @@ def no_violations_for_squares(rows: pd.DataFrame) -> Figures:
 
 def adapting_is_free(rows: pd.DataFrame) -> Figures:
     ratios = _ratio(rows[rows["loss"] != "squared"], "ASR", "SR")
-    text = f"{digits(gmean(ratios))}×, slower in {(ratios > 1).sum()} of {len(ratios)} cells"
+    text = f"{_span(ratios)}, slower in {(ratios > 1).sum()} of {len(ratios)} cells"
     return text, gmean(ratios) <= NO_SLOWER
 
 
@@ -114,18 +111,23 @@ def has_times(columns: list[object]) -> Callable[[pd.DataFrame], bool]:
 def slower_at_small_gamma(rows: pd.DataFrame) -> Figures:
     times = _by_gamma(rows, SMALL_GAMMAS)
     first, second = gmean(times[0.01] / times[1.0]), gmean(times[0.1] / times[1.0])
-    return f"{digits(first)}× at γ = 0.01, {digits(second)}× at 0.1", first > second > 1
+    is_rising = (times[0.01] > times[0.1]) & (times[0.1] > times[1.0])
+    text = f"{digits(first)}× at γ = 0.01, {digits(second)}× at 0.1"
+    return f"{text}, rising in {is_rising.sum()} of {len(times)} shapes", bool(is_rising.all())
 
 
 def huber_near_squares(rows: pd.DataFrame) -> Figures:
     times = _by_gamma(rows, LARGE_GAMMAS)
-    ratio = gmean(times.drop(columns="squared").div(times["squared"], axis=0), axis=None)
-    return f"{digits(ratio)}×", 1 / 1.5 <= ratio <= 1.5
+    ratios = pd.Series(
+        times.drop(columns="squared").div(times["squared"], axis=0).to_numpy().ravel()
+    )
+    return _span(ratios), 1 / 1.5 <= gmean(ratios) <= 1.5 and ratios.between(1 / 2.5, 2.5).all()
 
 
 def near_glmnet(rows: pd.DataFrame) -> Figures:
-    ratio = gmean(_ratio(rows, "glmnet", "ASR").drop(5000, level="n", errors="ignore"))
-    return f"{digits(ratio)}× glmnet's speed", 0.5 <= ratio <= 2
+    ratios = _ratio(rows, "glmnet", "ASR").drop(5000, level="n", errors="ignore")
+    text = f"from {digits(ratios.min())} to {digits(ratios.max())}× glmnet's speed"
+    return text, bool(ratios.between(0.5, 2).all())
 
 
 def _divergence_counts(rows: pd.DataFrame) -> pd.DataFrame:
@@ -166,7 +168,18 @@ def fails_on_coarse_grids(rows: pd.DataFrame) -> Figures:
 
 
 def sncd_converges(rows: pd.DataFrame) -> Figures:
-    ours = rows[rows["method"].isin(["ASR", "NVS"])]
-    n_unconverged, n_diverged = ours["unconverged"].sum(), ours["diverged_at"].count()
+    ours = rows[rows["method"].isin(["ASR", "SR", "NVS"])]
+    n_unconverged = ours["unconverged"].sum()
+    n_diverged = ours["diverged_at"].count() if "diverged_at" in ours else 0
     text = f"{n_diverged} of {len(ours)} paths diverged, {n_unconverged:,.0f} λ unconverged"
     return text, n_unconverged + n_diverged == 0
+
+
+def of_loss(*losses: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
+    return lambda rows: rows[rows["loss"].isin(losses)]
+
+
+def counts_convergence(rows: pd.DataFrame) -> bool:
+    """hqreg does not say whether it converged."""
+    own = rows[rows["method"].isin(["ASR", "NVS"])]
+    return "unconverged" in own and bool(own["unconverged"].notna().any())

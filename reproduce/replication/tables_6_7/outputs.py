@@ -38,7 +38,8 @@ def source(result: Result, n_partitions: int) -> str:
 
 
 def table6(result: Result) -> list[Table]:
-    rows, lines = result.rows, []
+    rows = result.rows
+    lines = []
     for (model, method), part in rows.groupby(["model", "method"], sort=False):
         ours = [
             _mean_and_spread(part[name].mean(), part[name].std(), places)
@@ -50,7 +51,8 @@ def table6(result: Result) -> list[Table]:
             for name, places in MEASURES.items()
         ]
         lines.append([model, LABELS[method], *ours, *(paper if method == "ASR" else [MISSING] * 3)])
-    first, n_partitions = rows.iloc[0], rows["partition"].nunique()
+    first = rows.iloc[0]
+    n_partitions = rows["partition"].nunique()
     caption = (
         f"Table 6. {source(result, n_partitions)} of {first['n']} rows ({first['n_train']} for training) and {first['p']:,} "
         "screened columns; l1_ratio 0.9, λ by 5-fold CV. Mean (standard deviation) over the partitions. The paper's columns "

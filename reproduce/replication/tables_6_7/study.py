@@ -27,11 +27,14 @@ from reproduce.sources.paper import L1_RATIO, LAMBDA_MIN_RATIO, PRINTED
 from reproduce.sources.readers import Dataset, ReadOptions, read_dataset
 from sncd.losses import Loss
 
-LEAST_RANGE, LEAST_CORRELATION = 2.0, 0.05
+LEAST_RANGE = 2.0
+LEAST_CORRELATION = 0.05
 TRAINING_SHARE = 300 / 536
 N_FOLDS = 5
-PAPER_SHAPE, QUICK_SHAPE = (536, 11_562), (60, 150)
-QUICK_PARTITIONS, QUICK_GENES = 2, 150
+PAPER_SHAPE = (536, 11_562)
+QUICK_SHAPE = (60, 150)
+QUICK_PARTITIONS = 2
+QUICK_GENES = 150
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -70,7 +73,8 @@ def units(settings: Settings) -> list[Unit]:
 
 def screen_genes(data: Dataset) -> Dataset:
     """Keep genes with a range of at least 2 and an absolute correlation with y of at least 0.05."""
-    centred, y = data.X - data.X.mean(axis=0), data.y - data.y.mean()
+    centred = data.X - data.X.mean(axis=0)
+    y = data.y - data.y.mean()
     is_correlated = np.abs(y @ centred) >= LEAST_CORRELATION * np.linalg.norm(y) * np.linalg.norm(
         centred, axis=0
     )
@@ -133,7 +137,8 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     if "skipped" in unit:
         return [unit]
     X, y, names, _ = _load(settings)
-    loss, rng = _loss(unit["model"], y), settings.generator("partition", unit["partition"])
+    loss = _loss(unit["model"], y)
+    rng = settings.generator("partition", unit["partition"])
     train, test = np.split(rng.permutation(len(y)), [round(TRAINING_SHARE * len(y))])
     options: dict = OURS[unit["method"]] | {"lambda_min_ratio": LAMBDA_MIN_RATIO}
     warm_up(loss, options["solver"])
@@ -144,7 +149,8 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
             X[train], y[train], loss, N_FOLDS, random_state=rng, l1_ratio=L1_RATIO, **options
         )
         seconds = time.perf_counter() - started
-    errors, index = y[test] - cv.predict(X[test]), cv.path.index(cv.lambda_min)
+    errors = y[test] - cv.predict(X[test])
+    index = cv.path.index(cv.lambda_min)
     selected = [names[j] for j in np.flatnonzero(cv.path.coefs[index])]
     return [
         {

@@ -28,12 +28,13 @@ def in_r(name: str) -> str:
     if not (name[:1].isalpha() or re.match(r"\.(?!\d)", name)):
         name = "X" + name
     name = "".join(c if c.isalpha() or c.isdecimal() or c == "_" else "." for c in name)
-    return name + "." * (name in RESERVED_IN_R)
+    return name + ("." if name in RESERVED_IN_R else "")
 
 
 def unique_in_r(names: Sequence[str]) -> list[str]:
     """Do as `read.csv`, which numbers the names that became alike, sparing those that were valid."""
-    made, seen = [in_r(name) for name in names], Counter[str]()
+    made = [in_r(name) for name in names]
+    seen = Counter[str]()
     taken = set(made)
     for j in sorted(range(len(names)), key=lambda j: made[j] != names[j]):
         stem = made[j]

@@ -102,7 +102,8 @@ def _columns(name: str, value: Any) -> list[Column]:
 
 def from_objects(objects: Mapping[Any, Any], options: ReadOptions) -> Dataset:
     notes: list[str] = []
-    groups, left_out = [], []
+    groups = []
+    left_out = []
     for name, parent, value in _leaves(objects):
         if getattr(value, "ndim", 0) in (1, 2):
             groups.append((name, parent, _columns(name, value)))
@@ -116,11 +117,13 @@ def from_objects(objects: Mapping[Any, Any], options: ReadOptions) -> Dataset:
     if options.response is None and "y" in names:
         options = options._replace(response="y")
     response, features = choose_columns(names, options, notes)
-    n, declared = len(columns[response][1]), _declared(names, options, response)
+    n = len(columns[response][1])
+    declared = _declared(names, options, response)
 
     kept = []
     for j in features:
-        values, (owner, parent) = columns[j][1], owners[j]
+        values = columns[j][1]
+        owner, parent = owners[j]
         is_text = values.dtype.kind in "OUS"
         is_elsewhere = parent != owners[response][1]
         # Any two of these mark an annotation, such as a table of gene names.

@@ -53,7 +53,8 @@ def from_columns(
 ) -> Dataset:
     names = [column.name for column in columns]
     response, features = choose_columns(names, options, notes)
-    declared, evidence = _declared(names, options, response), Evidence(options.coefficients)
+    declared = _declared(names, options, response)
+    evidence = Evidence(options.coefficients)
     columns = list(columns)
     for j in features:
         if texts := columns[j].texts():
@@ -77,7 +78,8 @@ def from_columns(
         [columns[j] for j in used if j not in levels], rows, delimiter
     )
 
-    blocks, faults = {}, []
+    blocks = {}
+    faults = []
     for j in used:
         name, number, _ = column = columns[j]
         blocks[j] = (
@@ -108,10 +110,16 @@ def _levels(column: Column, is_declared: bool, notes: list[str]) -> list[str] | 
         return find_levels(column.texts())
     words = {cell for cell in filled if cell.lower() in MISSING_LABELS}
     if all(map(is_number, filled - words)):
-        filled, words = filled - words, set()
+        filled = filled - words
+        words = set()
     if not (is_declared or _few_levels(filled, len(column.cells))):
         return None
-    notes += [f"{word!r} in {column.name!r} is read as a label" for word in sorted(words)]
+    if filled and not is_declared and all(map(is_number, filled)):
+        notes.append(
+            f"the workbook stores the numbers in {column.name!r} as text, so they are taken as "
+            "categories; to fit them as numbers, use Convert to Number there, or save it as CSV"
+        )
+    notes += [f"{word!r} in {column.name!r} is read as a level" for word in sorted(words)]
     return _in_natural_order(filled)
 
 
@@ -124,7 +132,7 @@ def _words_taken_as_missing(column: Column, levels: list[str]) -> list[str]:
 
 
 def _keeping(word: str, name: str) -> str:
-    return f"if {word!r} is a label there, give --category {shlex.quote(name)}"
+    return f"if {word!r} is a level there, give --category {shlex.quote(name)}"
 
 
 def _names_rows(column: Column, options: ReadOptions) -> bool:

@@ -103,7 +103,8 @@ def _split(text: str, delimiter: str, limit: int | None = None) -> list[Line]:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +(?=\r?$)", "", text)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    lines, number = [], 1
+    lines = []
+    number = 1
     try:
         for cells in islice(reader, limit):
             trimmed = list(map(_trim, cells))

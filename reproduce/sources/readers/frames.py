@@ -28,7 +28,8 @@ def read_parquet(path: Path, options: ReadOptions) -> Dataset:
     _require("pyarrow")
     with path.open("rb") as file:
         try:
-            table, categories = pd.read_parquet(file), _declared_categories(file)
+            table = pd.read_parquet(file)
+            categories = _declared_categories(file)
         except (ValueError, OSError) as error:
             raise InputError(f"this is not a readable Parquet file ({error})") from error
     if any(table.index.names):
@@ -78,7 +79,7 @@ def read_excel(path: Path, options: ReadOptions) -> Dataset:
             raise
         except Exception as error:  # it has no error type of its own
             raise InputError(f"this is not a readable xlsx file ({error})") from error
-    notes = [f"of {len(sheets)} sheets, only {sheet.title!r} was read"] * (len(sheets) > 1)
+    notes = [f"of {len(sheets)} sheets, only {sheet.title!r} was read"] if len(sheets) > 1 else []
     return from_lines(lines, "\t", options._replace(decimal="."), notes)
 
 

@@ -77,10 +77,11 @@ def dummies(
     name: str, cells: Sequence[str | None], levels: list[str], notes: list[str]
 ) -> tuple[list[str], Floats]:
     """Return the new columns' names and values. A row whose cell is no level is NaN."""
-    counts, spellings = Counter(cells), _group(levels, _spelling)
+    counts = Counter(cells)
+    spellings = _group(levels, _spelling)
     merged = [max(same, key=counts.__getitem__) for same in spellings]
     notes.append(
-        f"{name!r} holds labels, and became {len(merged)} {'dummy' if len(merged) == 1 else 'dummies'}"
+        f"{name!r} is categorical, and became {len(merged)} {'dummy' if len(merged) == 1 else 'dummies'}"
     )
     for same in spellings:
         if len(same) > 1:
@@ -102,7 +103,8 @@ def dummies(
 
 def _dummy(column: str, level: str) -> str:
     name = _Dummy(f"{column}={level}")
-    name.column, name.level = column, level
+    name.column = column
+    name.level = level
     return name
 
 

@@ -29,10 +29,12 @@ def is_number(cell: str) -> bool:
 
 def find_decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """Return the mark that most cells require, if any does, and a cell that reads both ways."""
-    votes, ambiguous = {".": 0, ",": 0}, None
+    votes = {".": 0, ",": 0}
+    ambiguous = None
     for cell in cells:
         if "." in cell or "," in cell:
-            by_point, by_comma = parse_number(cell, "."), parse_number(cell, ",")
+            by_point = parse_number(cell, ".")
+            by_comma = parse_number(cell, ",")
             if by_point is not None and by_comma is not None:
                 ambiguous = ambiguous or (cell if by_point != by_comma else None)
             elif by_point is not None or by_comma is not None:

@@ -82,7 +82,8 @@ def _read(path: Path, catalogue: Catalogue, X: Floats | None, notes: list[str]) 
     )
     intercepts = _take(entries, INTERCEPT_NAMES, catalogue)
     matched = _design.match([name for name, _ in entries], catalogue, X, notes)
-    features, n_unused = [], max(0, len(intercepts) - 1)
+    features = []
+    n_unused = max(0, len(intercepts) - 1)
     for entry, terms in zip(entries, matched, strict=True):
         if terms:
             features.append(entry)
@@ -124,7 +125,8 @@ def _entries(lines: list[Line], catalogue: Catalogue) -> list[Entry]:
             if any(line.cells[j : j + 1])
         ]
     start = across.index(max(across))
-    header, body = lines[start].cells, lines[start + 1 :]
+    header = lines[start].cells
+    body = lines[start + 1 :]
     if body and all(len(line.cells) == len(header) + 1 for line in body):
         header = ["", *header]  # R's write.table gives row names no heading
     return [
@@ -154,7 +156,8 @@ def _take(entries: list[Entry], names: Sequence[str], catalogue: Catalogue) -> l
 
 def _is_absent_level(entry: Entry, catalogue: Catalogue, mark: str) -> bool:
     """R keeps a factor's levels that no row has, and their coefficients are 0."""
-    name, cells = _spellings.unwrapped(entry[0]), entry[1]
+    name = _spellings.unwrapped(entry[0])
+    cells = entry[1]
     is_level = any(v.levels and name.startswith((v.name, v.name_in_r)) for v in catalogue.variables)
     return is_level and all(parse_number(cell, mark) == 0 for _, cell in cells)
 

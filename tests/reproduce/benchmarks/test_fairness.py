@@ -1,141 +1,108 @@
-"""What keeps the comparisons fair, with a shell script in the place of R."""
+"""What keeps the comparisons fair."""
 
-import sys
-
-import numpy as np
 import pandas as pd
 import pytest
 
-from baselines import Fit, Model, r_rivals
-from baselines.r_rivals import TooSlowError, solve_in_r
-from baselines.single_fit import solve_with_quantreg
-from reproduce.benchmarks.peers import _groups, _headline, _lines
-from reproduce.benchmarks.peers._contest import rival_row
-from reproduce.cli import main
-from reproduce.harness.results import Result, read_result
-from reproduce.sources.families import many_labels
-
-needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="R is played by a shell script")
-STAND_IN = """#!/bin/sh
-case "$2" in
-*BLAS*) echo "{blas}" ;;
-*commandArgs*) echo "quantreg 1.0" ;;
-*) /bin/cp "$2/y" "$2/coefs"; /bin/cp "$2/lambdas" "$2/seconds"; echo "{warning}" > "$2/warnings" ;;
-esac
-"""
+from baselines import r_rivals
+from reproduce.benchmarks._benchmark import tables
+from reproduce.benchmarks._benchmark.earlier_rows import current_rows
+from reproduce.benchmarks._benchmark.standard_cases import GENES, standard_cases
+from reproduce.benchmarks.peers import _headline
+from reproduce.benchmarks.peers._updating import merged
+from reproduce.harness.results import Result, read_result, write_result
+from tests.reproduce.benchmarks.benchmark.commands import rows_of, run
+from tests.test_released import RELEASED
 
 
-def install(folder, monkeypatch, blas="/lib/openblas/libblas.so", warning=""):
-    (folder / "Rscript").write_text(STAND_IN.format(blas=blas, warning=warning))
-    (folder / "Rscript").chmod(0o755)
-    monkeypatch.setenv("PATH", str(folder))
+@pytest.mark.parametrize(("error", "status"), [(0, "ok"), (600, "failed")])
+def test_a_solver_that_says_it_gave_up_counts_only_if_its_answer_is_right(error, status, tmp_path):
+    run(tmp_path, {"A": f"gives_up[error={error}]"})
+    row = rows_of(tmp_path).reindex(columns=["status", "remark", "seconds"]).iloc[0]
+    assert row["status"] == status
+    assert pd.isna(row["seconds"]) == (status == "failed")
+    assert "singular design" in row["remark"]
 
 
-def quantreg_row():
-    problem = np.ones((2, 1)), np.ones(2), Model("quantile"), np.array([0.25])
-    return rival_row(
-        "quantreg", lambda: solve_in_r("quantreg", *problem), lambda fit: {"worst_D": 0.0}
-    )
-
-
-@needs_shell
-def test_a_warning_is_kept_and_a_run_that_gave_up_has_no_time(tmp_path, monkeypatch):
-    install(tmp_path, monkeypatch, warning="Solution may be nonunique")
-    assert quantreg_row() == {
-        "method": "quantreg",
-        "seconds": 0.25,
-        "worst_D": 0.0,
-        "warned": "quantreg: Solution may be nonunique",
-    }
-    install(tmp_path, monkeypatch, warning="Error info = 5 in stepy: possibly singular design")
-    assert quantreg_row().keys() == {"method", "failed"}
-
-
-@needs_shell
-@pytest.mark.parametrize(("excess", "outcome"), [(1e-11, "seconds"), (0.06, "failed")])
-def test_a_failure_on_a_subsample_counts_only_if_the_answer_is_wrong(
-    tmp_path, monkeypatch, excess, outcome
-):
-    install(tmp_path, monkeypatch, warning="Error info = 5 in stepy: possibly singular design")
-    problem = np.array([[0.0], [1.0]]), np.ones(2), Model("quantile"), 0.0
-    row = rival_row(
-        "pfn",
-        lambda: solve_with_quantreg("pfn", *problem, 1, 1, 30),
-        lambda fit: {"worst_D": excess},
-    )
-    assert row.keys() & {"seconds", "failed"} == {outcome}
-
-
-@needs_shell
-@pytest.mark.parametrize(
-    ("blas", "is_fair"), [("/lib/openblas/libblas.so", True), ("/lib/blas/libblas.so", False)]
-)
+@pytest.mark.parametrize(("blas", "is_fair"), [("OpenBLAS", True), (r_rivals.SLOW_BLAS, False)])
 def test_the_blas_of_r_is_recorded_and_a_slow_one_is_warned_of(
-    tmp_path, monkeypatch, blas, is_fair
+    blas, is_fair, tmp_path, monkeypatch
 ):
-    install(tmp_path, monkeypatch, blas)
-    monkeypatch.setattr("reproduce.benchmarks.peers.study._rivals", lambda case: [])
-    assert main(["peers", "--quick", "--only", "GDP", "--out", str(tmp_path)]) == 0
-    text = (tmp_path / "results" / "peers.md").read_text("utf-8")
+    monkeypatch.setattr("reproduce.harness.provenance.r_blas", lambda: blas)
+    assert run(tmp_path, {"A": "zeros"}) == 0
+    text = (tmp_path / "results" / "benchmark.md").read_text("utf-8")
     assert ("R with OpenBLAS" in text) == is_fair == ("twice as slow" not in text)
 
 
-@pytest.mark.skipif("quantreg" not in r_rivals.installed_r_packages(), reason="it needs R itself")
-def test_a_rival_that_hangs_while_warming_up_is_stopped(tmp_path, monkeypatch):
-    hang = "fit <- function(...) { Sys.sleep(300); quit(status = 1) }\nsaid <- character()"
-    script = tmp_path / "rivals.R"
-    script.write_text(
-        r_rivals.SCRIPT.read_text("utf-8").replace("said <- character()", hang), "utf-8"
-    )
-    monkeypatch.setattr(r_rivals, "SCRIPT", script)
-    with pytest.raises(TooSlowError):
-        solve_in_r(
-            "quantreg", np.ones((2, 1)), np.ones(2), Model("quantile"), np.ones(1), limit=0.1
-        )
+def one_case(*runs):
+    rows = pd.DataFrame(runs, columns=["solver", "tol", "status", "seconds", "excess"])
+    return rows.assign(case="a", work="Work", repetition=0, commit="none", calibration=1.0)
 
 
-def test_a_stopped_rival_is_a_bound_and_the_run_is_not_partial(tmp_path, monkeypatch):
-    def rival(name, X, y, model, lambdas, *_, **__):
-        if name == "rqPen":
-            raise TooSlowError
-        return Fit(np.zeros(len(lambdas)), np.zeros((len(lambdas), X.shape[1])), np.ones(1))
-
-    monkeypatch.setattr("sncd.precompile", lambda: None)
-    monkeypatch.setattr(_groups, "solve_in_r", rival)
-    monkeypatch.setitem(_groups.DESIGNS, "groups of 5", lambda rng: many_labels(rng, 40, 6))
-    assert main(["peers", "--only", "median, groups of 5", "--out", str(tmp_path)]) == 0
-    D = read_result(tmp_path / "results" / "groups.csv").rows.set_index("method")["worst_D"]
-    assert D["exact"] < 1e-9 < D["hrqglas"]
-    text = (tmp_path / "results" / "groups.md").read_text("utf-8")
-    assert "over 30.0" in text
-    assert "Partial" not in text
+def headline(rows):
+    (table,) = _headline.tables(Result(_headline.winners(rows), {}, {}))
+    return table.rows
 
 
 def test_the_headline_names_the_fastest_rival_and_the_fastest_accurate_one():
-    runs = [
-        ("exact", 1, 0),
-        ("ASR", 0.1, 1),
-        ("hqreg", 287, 0.02),
-        ("rough", 3, 0.5),
-        ("HiGHS warm", 58, 0),
-        ("quantreg", None, None),
-    ]
-    rows = pd.DataFrame(runs, columns=["method", "seconds", "worst_D"])
-    rows = rows.assign(group="Riboflavin", n=1, p=1, loss="quantile", parameter=0.5, commit="none")
-    (table,) = _headline.tables(Result(_headline.winners(rows), {}, {}))
-    assert table.rows == [
-        ["Quantile path on gene expression", "rough", "3×", "5.0e-1", "HiGHS: 58×"]
-    ]
+    rows = one_case(
+        ("sncd", None, "ok", 1, 0),
+        ("sncd", 1e-3, "ok", 0.5, 0),
+        ("SNCD-ASR", None, "ok", 0.1, 1),
+        ("hqreg", None, "ok", 30, 0.02),
+        ("hqreg", 1e-9, "ok", 58, 1e-7),
+        ("rough", None, "ok", 3, 0.5),
+        ("HiGHS", None, "ok", 287, 0),
+        ("quantreg", None, "failed", None, None),
+    )
+    assert headline(rows) == [["Work", "1", "hqreg", "120×", "rough", "3×", "5.0e-1"]]
+
+
+def test_the_headline_gives_the_range_and_says_which_cases_a_figure_rests_on():
+    lost = one_case(("sncd", None, "ok", 2, 0), ("hqreg", None, "ok", 1, 1e-8))
+    stopped = one_case(("sncd", None, "ok", 1, 0), ("hqreg", None, "stopped", 32, None))
+    (line,) = headline(pd.concat([lost, stopped.assign(case="b")]))
+    assert line[1:4] == ["2", "hqreg, in 1 of 2", "0.5×"]
+    assert line[5:] == ["over 4× (0.5 to over 32)", "1.0e-8, in the 1 that it finished"]
+
+
+def test_a_case_in_which_we_are_stopped_stays_in_the_headline():
+    lost = one_case(("sncd", None, "stopped", 30, None), ("hqreg", None, "ok", 9.31, 1e-8))
+    assert headline(lost)[0][2:6] == ["hqreg", "under 0.32×", "hqreg", "under 0.32×"]
+    won = one_case(("sncd", None, "ok", 1, 0), ("hqreg", None, "ok", 30, 1e-8))
+    unfinished = one_case(("sncd", None, "stopped", 30, None), ("hqreg", None, "stopped", 30, None))
+    (line,) = headline(pd.concat([lost, won.assign(case="b"), unfinished.assign(case="c")]))
+    assert line[1] == "2, and 1 undecided"
+    assert line[5] == "under 3.1× (under 0.32 to 30)"
+
+
+def test_a_case_in_which_we_fail_is_not_passed_over():
+    failed = one_case(("sncd", None, "failed", None, None), ("hqreg", None, "ok", 9, 1e-8))
+    assert headline(failed)[0][5] == "0×"
+
+
+def test_an_update_replaces_its_own_cases_and_keeps_the_others(tmp_path):
+    stored = tmp_path / "peers.csv"
+    stored.write_bytes((RELEASED / "results-0.3.0" / "peers.csv").read_bytes())
+    before = current_rows(read_result(stored))
+    new = one_case(("sncd", None, "ok", 1, 0)).assign(
+        case=standard_cases(False)[3].name, work=GENES
+    )
+    for seconds in (1, 2):
+        settings = {"quick": False, "seed": 0, "update": True, "only": "riboflavin"}
+        result = Result(new.assign(seconds=seconds), settings, read_result(stored).facts)
+        write_result(stored, merged(result, stored))
+    after = read_result(stored)
+    assert "only" not in after.settings
+    assert after.rows.loc[after.rows["work"] == GENES, "seconds"].tolist() == [2]
+    kept = (rows.loc[rows["work"] != GENES, "seconds"].tolist() for rows in (before, after.rows))
+    assert next(kept) == pytest.approx(next(kept), nan_ok=True)
 
 
 @pytest.mark.parametrize(
-    ("stopped", "in_brief", "in_full"), [(None, "15×", "14.7"), (True, "over 14×", "over 14.6")]
+    ("status", "in_brief", "in_full"), [("ok", "15×", "14.7"), ("stopped", "over 14×", "over 14.6")]
 )
-def test_a_bound_is_never_rounded_up(stopped, in_brief, in_full):
-    runs = {"method": ["exact", "hqreg"], "seconds": [1, 14.67], "stopped": [None, stopped]}
-    rows = pd.DataFrame(runs).assign(
-        group="Riboflavin", n=1, p=1, loss="quantile", parameter=0.5, commit="none"
-    )
-    (table,) = _headline.tables(Result(_headline.winners(rows), {}, {}))
-    assert table.rows[0][2] == in_brief
-    assert _lines.by_cell(rows, "", "").rows[1][4] == in_full
+def test_a_bound_is_never_rounded_up(status, in_brief, in_full):
+    excess = 0 if status == "ok" else None
+    rows = one_case(("sncd", None, "ok", 1, 0), ("hqreg", None, status, 14.67, excess))
+    assert headline(rows)[0][5] == in_brief
+    assert tables.main_table(Result(rows, {}, {})).rows[1][5] == in_full

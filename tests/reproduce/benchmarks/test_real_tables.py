@@ -1,6 +1,5 @@
 """The check over real tables, on a made-up table with the same habits."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +7,11 @@ import pandas as pd
 import pytest
 
 import sncd
-from baselines import Fit
-from baselines.r_rivals import TooSlowError
-from reproduce.benchmarks.peers import real as peers
 from reproduce.benchmarks.rdatasets.checks import _excess
 from reproduce.benchmarks.rdatasets.study import LARGEST_EXCESS, missed_targets
 from reproduce.cli import main
-from reproduce.harness.methods import loss_of
 from reproduce.harness.results import Result, read_result
 from reproduce.sources import tables
-from tests.problems import labelled_table
 
 
 def houses():
@@ -74,24 +68,3 @@ def test_the_check_by_highs_forgives_only_the_rounding_of_the_intercept(last_pla
         intercepts=intercept + last_places * np.spacing(intercept),
     )
     assert (_excess(X, y, path) <= LARGEST_EXCESS) == passes
-
-
-def test_peers_compares_every_task_on_a_real_workload(tmp_path, monkeypatch):
-    def rival(*arguments, **_):
-        if arguments[0] in ("pfn", "hdqr"):
-            raise TooSlowError
-        X, y, model, lambdas = arguments[1:5]
-        fit = sncd.fit_path(X, y, loss_of(model), lambdas=lambdas)
-        return Fit(fit.intercepts, fit.coefs, np.array([1e6]))
-
-    monkeypatch.setattr("sncd.precompile", lambda: None)
-    monkeypatch.setattr(peers, "load_workload", lambda name: labelled_table(200, 2, (4,)))
-    monkeypatch.setattr(peers, "solve_in_r", rival)
-    monkeypatch.setattr(peers, "solve_with_quantreg", rival)
-    assert main(["peers", "--only", "diamonds", "--out", str(tmp_path)]) == 0
-    rows = read_result(tmp_path / "results" / "peers.csv").measured
-    assert rows["task"].nunique() == 5
-    assert rows.loc[rows["method"].isin(["exact", "glmnet", "quantreg fn"]), "worst_D"].max() < 1e-8
-    text = (tmp_path / "results" / "peers.md").read_text("utf-8")
-    assert "over 30.0" in text
-    assert re.search(r"\| Geometric mean \| [1-9][\d,]{5}", text)

@@ -1,8 +1,12 @@
 """A user's solver joins each table, and its faults become rows."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import sncd
 from reproduce.cli import main
@@ -46,7 +50,7 @@ def small_and_without_r(monkeypatch):
         (["table1"], "D"),
         (["table3"], "worst_gap"),
         (["table5"], "worst_gap"),
-        (["peers", "--only", "GDP"], "worst_D"),
+        (["peers", "--only", "GDP", "--solver", "HiGHS"], "excess"),
         (["figure2", "--datasets", "3", "--max-size", "20", "--jobs", "1"], f"{HALVED}_D"),
         (["verify"], f"{HALVED}_D"),
     ],
@@ -57,6 +61,7 @@ def test_each_command_gains_its_rows(command, column, tmp_path, capsys):
     status = main([*command, "--quick", *FLAGS, "--out", str(tmp_path)])
     assert status == (command[0] == "verify")
     rows = read_result(tmp_path / "results" / f"{command[0]}.csv").rows
+    rows = rows.rename(columns={"solver": "method"}) if command[0] == "peers" else rows
     own = rows[rows["method"] == HALVED] if "method" in rows else rows
     assert own[column].astype(float).max() > 0.01
     text = (tmp_path / "results" / f"{command[0]}.md").read_text("utf-8")
@@ -89,8 +94,87 @@ def test_peers_runs_everyone_on_a_users_table(tmp_path):
         "wage",
         "--only",
         "quantile",
+        "--solver",
+        "HiGHS",
     ]
     assert main([*command, FLAGS[0], "--out", str(tmp_path)]) == 0
-    rows = read_result(tmp_path / "results" / "peers_data.csv").measured.set_index("method")
+    rows = read_result(tmp_path / "results" / "peers_data.csv").rows
+    rows = rows[rows["tol"].isna()].set_index("solver")
     assert (rows["p"] == 6).all()
-    assert rows.loc["HiGHS warm", "worst_D"] < 1e-8 < rows.loc[HALVED, "worst_D"]
+    assert rows.loc["HiGHS", "excess"] < 1e-8 < rows.loc[HALVED, "excess"]
+
+
+@pytest.fixture
+def own_solver(tmp_path, monkeypatch):
+    """A module of the user's, which takes its answer from another."""
+    (tmp_path / "zeros_helper.py").write_text("SHIFT = 0.0\n")
+    (tmp_path / "zeros.py").write_text(
+        "import numpy as np, zeros_helper\n"
+        "def fit(X, y, model, lambdas):\n"
+        "    return np.full(len(lambdas), zeros_helper.SHIFT), np.zeros((len(lambdas), X.shape[1]))\n"
+        "def crash(*given):\n"
+        "    raise KeyError('rho')\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield tmp_path
+    for name in ("zeros", "zeros_helper"):
+        sys.modules.pop(name, None)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["verify"],
+        ["figure1"],
+        ["figure2", "--datasets", "2", "--max-size", "20", "--jobs", "1"],
+        ["peers", "--only", "GDP", "--solver", "HiGHS"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_solver_is_drawn_and_named_wherever_it_has_a_row(command, own_solver, monkeypatch):
+    texts = []
+    monkeypatch.setattr(
+        Figure,
+        "savefig",
+        lambda figure, *_, **__: texts.extend(t.get_text() for t in figure.findobj(Text)),
+    )
+    main([*command, "--quick", "--with", "zeros:fit", "--out", str(own_solver)])
+    assert any(text.startswith("zeros:fit") for text in texts)
+
+
+def test_rows_are_tied_to_the_solvers_source(own_solver):
+    command = [
+        "figure2",
+        "--datasets",
+        "1",
+        "--max-size",
+        "20",
+        "--jobs",
+        "1",
+        "--with",
+        "zeros:fit",
+    ]
+
+    def excess():
+        for name in ("zeros", "zeros_helper"):
+            sys.modules.pop(name, None)
+        assert main([*command, "--out", str(own_solver)]) == 0
+        return read_result(own_solver / "results" / "figure2.csv").rows["zeros:fit_D"]
+
+    before = excess()
+    (own_solver / "zeros_helper.py").write_text("SHIFT = 1000.0\n")
+    assert (excess() > 10 * before).all()
+
+
+def test_verify_is_brief_and_names_an_exception_in_its_verdict(own_solver, capsys):
+    assert (
+        main(["verify", "--n-lambdas", "40", "--with", "zeros:crash", "--out", str(own_solver)])
+        == 1
+    )
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) < 30
+    assert lines[-1] == "FAIL: zeros:crash raised KeyError: 'rho'"
+    stored = (own_solver / "results" / "verify.md").read_text("utf-8")
+    assert stored.startswith("PASS: worst D")
+    assert len(stored.splitlines()) > 40

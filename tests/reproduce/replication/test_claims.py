@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from reproduce.harness.results import Result
+from reproduce.replication._remarks import remarks
 from reproduce.replication.claims import CLAIMS, printed_times
+from reproduce.replication.figure2.estimates import Sample
 from reproduce.replication.figure2.outputs import N_DATASETS, SIZES
 from reproduce.replication.judging import prediction
 from reproduce.replication.judging.verdicts import (
@@ -97,8 +99,8 @@ def claim_about(words):
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: json.dumps(claim.statement))
 def test_each_rule_can_hold_and_can_fail(claim):
     good, bad = rows_for(claim.source, True), rows_for(claim.source, False)
-    assert claim.judge(good)[1]
-    assert not claim.judge(bad)[1]
+    assert claim.judge(claim.cells(good))[1]
+    assert not claim.judge(claim.cells(bad))[1]
     expected = (NOT_TESTED,) * 2 if claim.caveat else (REPRODUCED, NOT_REPRODUCED)
     assert (verdict(claim, good), verdict(claim, bad)) == expected
     assert verdict(claim, good, quick=True) == find(claim, None).verdict == NOT_TESTED
@@ -113,7 +115,13 @@ def test_partial_data_never_earns_reproduced(claim):
         rows = (
             rows[rows["tau"] != 0.75]
             if claim.source in ("table1", "table2")
-            else rows[rows["n"] != 5000]
+            else rows[
+                ~(
+                    (rows["n"] == 5000)
+                    | (rows["p"] == 20_000)
+                    | ((rows["p"] == 1000) & (rows.get("parameter") == 0.25))
+                )
+            ]
         )
     assert verdict(claim, rows, **settings) == (NOT_TESTED if claim.caveat else PARTLY)
 
@@ -168,7 +176,9 @@ def test_the_stand_in_cannot_speak_for_glmnet():
 def test_partial_data_refutes_only_a_universal_claim():
     rows = simulated(False).head(3000)
     assert verdict(claim_about("symmetric"), rows) == NOT_TESTED
-    assert verdict(claim_about("always converges"), rows) == NOT_REPRODUCED
+    assert (
+        verdict(claim_about("always converges"), timed("table3", False).head(20)) == NOT_REPRODUCED
+    )
 
 
 def test_a_cause_is_given_only_where_the_implementation_without_it_holds():
@@ -185,8 +195,8 @@ def test_a_cause_is_given_only_where_the_implementation_without_it_holds():
 def test_the_share_of_unconverged_fits_that_are_wide_comes_from_the_rows():
     rows = simulated(True).assign(n=100, p=[20, 500, 500] * N_DATASETS)
     rows.loc[:3, "sncd_status"] = "unconverged"
-    finding = find(claim_about("always converges"), Result(rows, {"quick": False}, {}))
-    assert "50% have p ≥ n" in finding.cause
+    (remark,) = remarks({"figure2": Result(rows, {"quick": False}, {})})
+    assert "50% have p ≥ n" in remark
 
 
 def test_a_slow_adaptive_rule_is_explained_with_its_count_of_sweeps():
@@ -195,3 +205,56 @@ def test_a_slow_adaptive_rule_is_explained_with_its_count_of_sweeps():
     finding = find(claim_about("no speed (quantile)"), Result(rows, {"quick": False}, {}))
     assert "keeping more columns" in finding.cause
     assert "0.900× as many" in finding.cause
+
+
+SNCD_CLAIMS = [claim for claim in CLAIMS if {"ASR", "NVS"} & set(claim.methods)]
+
+
+@pytest.mark.parametrize("claim", SNCD_CLAIMS, ids=lambda claim: json.dumps(claim.statement))
+def test_one_divergence_in_a_claims_own_cells_counts_against_it(claim):
+    rows = rows_for(claim.source, True)
+    rows = rows if "diverged_at" in rows else rows.assign(diverged_at=np.nan)
+    printed = rows[rows["method"].isin(["ASR", "SR", "NVS", "SNA"])].copy()
+    is_sncd = printed["method"].isin({"ASR", "NVS"} & set(claim.methods))
+    inside = claim.cells(printed[is_sncd]).index
+
+    def verdict_if_diverged(labels):
+        broken = printed.assign(method="printed " + printed["method"])
+        broken.loc[labels, "diverged_at"] = 0.1
+        return verdict(claim, pd.concat([rows, broken], ignore_index=True))
+
+    assert verdict_if_diverged(printed.index[is_sncd].difference(inside)) == REPRODUCED
+    assert verdict_if_diverged(inside[:1]) == verdict_if_diverged(inside) == DEPENDS
+
+
+@pytest.mark.parametrize(
+    ("words", "cell", "factor"),
+    [
+        ("much faster than NVS (Huber)", (1000, 100, "huber", 1.0), 3),
+        ("beyond p = 100", (100, 1000, "quantile", 0.5), 3),
+        ("Times rise", (100, 100_000, "huber", 0.01), 0.3),
+        ("costs about the same", (100, 1000, "huber", 10.0), 4),
+        ("similar to glmnet", (100, 1000, "squared", 1.0), 4),
+        ("similar to glmnet", (100, 1000, "squared", 1.0), 0.25),
+    ],
+)
+def test_a_mean_does_not_hide_one_cell(words, cell, factor):
+    claim = claim_about(words)
+    rows = timed(claim.source, True)
+    is_cell = (rows[["n", "p", "loss", "parameter"]] == list(cell)).all(axis=1)
+    rows.loc[is_cell & (rows["method"] == "ASR"), "seconds"] *= factor
+    assert verdict(claim, rows) == NOT_REPRODUCED
+
+
+def test_claims_on_the_huber_loss_do_not_read_least_squares():
+    rows = timed("table3", True)
+    rows.loc[(rows["loss"] == "squared") & (rows["method"] == "ASR"), "seconds"] *= 1e6
+    assert {verdict(claim, rows) for claim in CLAIMS if "(Huber" in claim.statement} == {REPRODUCED}
+
+
+def test_an_interval_from_three_finished_fits_is_wide():
+    rows = simulated(True).head(319).assign(over_budget=1, sncd_status="over budget")
+    rows.loc[[0, 3, 6], "sncd_status"] = "ok"
+    sample = Sample(rows.assign(sncd_D=rows["sncd_D"].where(rows["sncd_status"] == "ok")))
+    assert sample.mean(sample.D > 1) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 3)))
+    assert sample.quantile(0.5)[1:] == (0, np.inf)

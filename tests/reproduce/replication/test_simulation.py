@@ -1,6 +1,7 @@
 """Figure 2's sampling in two phases: it cuts no tail, and more work refines it."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from reproduce.harness.results import read_result
 from reproduce.replication.figure2 import fits
 from reproduce.replication.figure2 import study as figure2
 from reproduce.replication.figure2.estimates import Sample
-from reproduce.replication.figure2.sampling import OVER_BUDGET
+from reproduce.replication.figure2.outputs import _needed_in_tail
+from reproduce.replication.figure2.sampling import OVER_BUDGET, Design, count_behind
 
+RELEASED = Path(__file__).parents[2] / "released"
 STUDY = ["figure2", "--max-size", "20", "--budget", "2e6", "--jobs", "1"]
 
 
@@ -84,6 +87,24 @@ def test_another_machine_refines_the_stored_rows_without_repeating_a_fit(tmp_pat
     pd.testing.assert_frame_equal(rows_of(moved), rows_of(direct), check_exact=True)
 
 
+def test_a_larger_budget_refits_only_what_passed_the_smaller(tmp_path, monkeypatch):
+    raised, direct = tmp_path / "raised", tmp_path / "direct"
+    shutil.copytree(RELEASED / "results-0.3.0", raised / "results")  # from --budget 2e6
+    before, calls = rows_of(raised), []
+    monkeypatch.setattr(
+        figure2, "compare", lambda *given, **named: calls.append(1) or fits.compare(*given, **named)
+    )
+    more = [*STUDY, "--datasets", "8", "--finish", "0.2", "--budget", "6e6"]
+    assert main([*more, "--out", str(raised)]) == 0
+    assert len(calls) == before["work"].between(2e6, 6e6).sum()
+    assert len(calls) == count_behind(Design(6e6, 0.2, 0), before)
+    assert main([*more, "--out", str(direct)]) == 0
+    after, settled = rows_of(raised), ["sncd_status", "over_budget"]
+    pd.testing.assert_frame_equal(after[settled], rows_of(direct)[settled])
+    assert 0 < after["over_budget"].sum() < before["over_budget"].sum()
+    assert count_behind(Design(6e6, 0.2, 0), after) == 0
+
+
 def test_rows_are_written_while_the_run_goes_on(tmp_path, monkeypatch):
     def interrupted(X, *given, **named):
         if (tmp_path / "results" / "figure2.csv").exists():
@@ -111,3 +132,10 @@ def test_the_checked_bound_agrees_with_the_lp(monkeypatch):
     assert (set(by_lp["reference"]), set(by_bound["reference"])) == ({"LP"}, {"bound"})
     assert by_bound["sncd_D"].tolist() == pytest.approx(by_lp["sncd_D"].tolist(), rel=1e-3)
     assert by_lp["exact_D"].abs().max() < 1e-9 < by_lp["sncd_D"].min()
+
+
+@pytest.mark.parametrize(
+    ("n_over", "needed"), [(0, 0), (12, 12), (600, 50), (6000, 64), (7500, 100), (20_000, 100)]
+)
+def test_a_lighter_tail_needs_fewer_finished_fits_for_the_same_precision(n_over, needed):
+    assert _needed_in_tail(n_over, 30_000) == pytest.approx(needed)

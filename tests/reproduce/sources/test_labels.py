@@ -83,7 +83,7 @@ def test_category_in_a_long_file(monkeypatch):
 
 
 def test_na_among_the_labels_of_a_text_file():
-    with pytest.raises(InputError, match="if 'NA' is a label there, give --category g"):
+    with pytest.raises(InputError, match="if 'NA' is a level there, give --category g"):
         read(".csv", ["EU", "NA", "AS"])
     assert "'NA' in 'g' was read as missing" in str(
         read(".csv", ["EU", "NA", "AS"], drop_missing=True).notes
@@ -127,3 +127,10 @@ def test_the_sheet_that_holds_the_response_is_read():
     assert read_dataset(book, ReadOptions("y", sheet="2024")).y[0] == 1
     with pytest.raises(InputError, match="'Data' is not a sheet; the sheets are 'Cover'"):
         read_dataset(book, ReadOptions("y", sheet="Data"))
+
+
+def test_numbers_stored_as_text_in_a_workbook_are_explained():
+    notes = " ".join(read(".xlsx", ["1.5", "2", "3"]).notes)
+    assert "stores the numbers in 'g' as text" in notes
+    assert "Convert to Number" in notes
+    assert "as text" not in " ".join(read(".xlsx", ["1", "2", "3+"]).notes)

@@ -119,7 +119,7 @@ def test_labels_become_dummies_and_missing_rows_go_only_on_request(suffix):
     np.testing.assert_allclose(data.X, pd.get_dummies(kept.drop(columns="wage"), dtype=float))
     np.testing.assert_allclose(data.y, kept["wage"])
     assert data.notes == [
-        "'town' holds labels, and became 3 dummies",
+        "'town' is categorical, and became 3 dummies",
         "dropped 2 of 80 rows for a missing value",
     ]
 

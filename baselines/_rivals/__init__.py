@@ -1,0 +1,1 @@
+"""One file for each rival. `baselines._running` describes their form."""

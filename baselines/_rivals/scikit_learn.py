@@ -1,0 +1,34 @@
+# /// solver
+# name = "scikit-learn"
+# needs = ["sklearn"]
+# losses = ["squared"]
+# penalties = ["lasso", "elastic net"]
+# tolerances = [1e-2, 1e-6, 1e-8, 1e-10]
+# [variants]
+# "" = { precompute = false }
+# Gram = { precompute = true }
+# LP = { losses = ["quantile"], penalties = ["none", "lasso"], tolerances = [] }
+# ///
+
+from typing import Any
+
+import numpy as np
+
+from baselines.model import Floats, Model
+
+
+def fit(
+    X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4, precompute: bool = False
+) -> Any:
+    from sklearn.linear_model import QuantileRegressor, enet_path
+
+    if model.loss == "quantile":
+        fits = [QuantileRegressor(quantile=model.parameter, alpha=lam).fit(X, y) for lam in lambdas]
+        return [each.intercept_ for each in fits], [each.coef_ for each in fits]
+    if precompute and X.shape[1] > X.shape[0]:
+        raise NotImplementedError("the Gram matrix of a wide X is larger than X")
+    means = X.mean(axis=0)
+    centred = np.subtract(X, means, order="F")
+    options = {"l1_ratio": model.l1_ratio, "tol": tol, "precompute": precompute, "max_iter": 10**5}
+    coefs = enet_path(centred, y - y.mean(), alphas=lambdas, **options)[1].T
+    return y.mean() - coefs @ means, coefs

@@ -1,0 +1,52 @@
+# /// solver
+# needs = ["skglm"]
+# losses = ["huber", "squared"]
+# penalties = ["lasso", "elastic net"]
+# tolerances = [1e-2, 1e-6, 1e-8, 1e-10]
+# compile_seconds = 90
+# variants = { "" = {}, groups = { losses = ["squared"], penalties = ["group lasso"] } }
+# ///
+
+from typing import Any
+
+import numpy as np
+
+from baselines.model import Floats, Model
+
+MAX_ITER = 500  # its default of 50 stops short at small γ
+
+
+def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> Any:
+    from skglm.datafits import Huber, Quadratic
+    from skglm.penalties import L1_plus_L2
+    from skglm.solvers import AndersonCD
+
+    if model.groups is not None:
+        return _fit_groups(X, y, model.groups, lambdas, tol)
+    scale = model.parameter if model.loss == "huber" else 1.0  # its Huber loss is γ times ours
+    datafit = Huber(scale) if model.loss == "huber" else Quadratic()
+    solver = AndersonCD(tol=tol * scale, max_iter=MAX_ITER, fit_intercept=True)
+    penalty = L1_plus_L2(scale * lambdas[0], model.l1_ratio)
+    table = solver.path(np.asfortranarray(X), y, datafit, penalty, alphas=scale * lambdas)[1]
+    return table[-1], table[:-1].T
+
+
+def _fit_groups(X: Floats, y: Floats, groups: Any, lambdas: Floats, tol: float) -> Any:
+    """Block coordinate descent, each λ from the last."""
+    from skglm.datafits import QuadraticGroup
+    from skglm.penalties import WeightedGroupL2
+    from skglm.solvers import GroupBCD
+
+    sizes = np.bincount(groups)
+    means = X.mean(axis=0)
+    members = np.append(0, np.cumsum(sizes)).astype(np.int32), np.argsort(groups).astype(np.int32)
+    centred = np.subtract(X, means, order="F")
+    response = y - y.mean()
+    coefs = np.zeros((len(lambdas), len(means)))
+    coef = np.zeros(len(means))
+    for row, lam in zip(coefs, lambdas, strict=True):
+        problem = QuadraticGroup(*members), WeightedGroupL2(lam, np.sqrt(sizes), *members)
+        row[:] = coef = GroupBCD(tol=tol).solve(centred, response, *problem, coef, centred @ coef)[
+            0
+        ]
+    return y.mean() - coefs @ means, coefs

@@ -1,0 +1,1 @@
+"""`benchmark`: the time that each solver needs to reach each accuracy. sncd is one entrant."""

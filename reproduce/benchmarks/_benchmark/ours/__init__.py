@@ -1,0 +1,1 @@
+"""Our own entrants, in the form of the rivals."""

@@ -1,0 +1,83 @@
+"""From rows to the benchmark's measure: the least time in which a solver reaches an accuracy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from baselines._running.process import CANNOT_SOLVE, FAILED, NOT_INSTALLED, OK, STOPPED
+from reproduce.harness.results import Result
+
+ACCURACIES = (1e-3, 1e-6, 1e-9)
+ACCURATE = 1e-6
+DEFAULT_TOL = 0.0  # stands for a default `tol` in a key
+NEVER, NO_DEFAULT = "never", "no default"
+COLUMNS = ["case", "work", "repetition", "solver", "tol", "status", "seconds", "excess", "remark"]
+
+
+class Time(NamedTuple):
+    """The median over repetitions, or why there is none. A stopped solver needs more than `seconds`."""
+
+    status: str
+    seconds: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+
+def complete(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add the columns that no row happened to fill."""
+    rows = rows.reindex(columns=rows.columns.union(COLUMNS, sort=False))
+    return rows.astype(dict.fromkeys(["tol", "seconds", "excess"], float))
+
+
+def _why_not(rows: pd.DataFrame) -> Time:
+    statuses = set(rows["status"])
+    if STOPPED in statuses:
+        return Time(STOPPED, rows.loc[rows["status"] == STOPPED, "seconds"].min())
+    if OK in statuses:
+        return Time(NEVER)
+    return Time(
+        next((s for s in (NOT_INSTALLED, CANNOT_SOLVE, FAILED) if s in statuses), NO_DEFAULT)
+    )
+
+
+def _median(times: list[Time]) -> Time:
+    """A repetition with no time counts as endless, so half of them decide."""
+    values = np.array([time.seconds if time.status == OK else math.inf for time in times])
+    if math.isinf(median := float(np.median(values))):
+        return next(time for time in times if time.status != OK)
+    return Time(OK, median, values.min(), values.max())
+
+
+def times_by_repetition(rows: pd.DataFrame, accuracy: float) -> list[Time]:
+    """`rows` are one solver's on one case. Only a run that ended well has an excess."""
+    repetitions = rows["repetition"].to_numpy()
+    times = []
+    seconds = np.where(rows["excess"].to_numpy() <= accuracy, rows["seconds"], math.inf)
+    for repetition in np.unique(repetitions):
+        is_in = repetitions == repetition
+        least = seconds[is_in].min()
+        times.append(Time(OK, least) if least < math.inf else _why_not(rows[is_in]))
+    return times
+
+
+def time_to(rows: pd.DataFrame, accuracy: float) -> Time:
+    return _median(times_by_repetition(rows, accuracy))
+
+
+def at_default(rows: pd.DataFrame) -> tuple[Time, float]:
+    """Also return the worst excess there."""
+    runs = rows[rows["tol"].isna()]
+    if runs.empty:
+        return Time(NO_DEFAULT), math.nan
+    times = [
+        Time(OK, run["seconds"].min()) if (run["status"] == OK).any() else _why_not(run)
+        for _, run in runs.groupby("repetition")
+    ]
+    return _median(times), runs["excess"].max()
+
+
+def reference_of(result: Result, rows: pd.DataFrame) -> str:
+    """Return the solver that ratios are against: by default, the first that was named."""
+    return str(result.settings.get("reference", rows["solver"].iloc[0]))
