@@ -3,7 +3,7 @@ VENV ?= .venv
 RUN := $(VENV)/bin/python
 INSTALLED := $(VENV)/installed
 
-.PHONY: table3 test test-slow lint docs bench bench-baseline wheel test-wheel install
+.PHONY: table3 test test-slow test-lowest lint docs bench bench-baseline wheel test-wheel install
 
 table3: $(INSTALLED)
 	$(RUN) -m reproduce table3 $(ARGS)
@@ -13,6 +13,9 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(RUN) -m pytest -q --numprocesses 2 -m slow $(ARGS)
+
+test-lowest:
+	PYTHON=$(PYTHON) .ci/test-lowest $(ARGS)
 
 lint: $(INSTALLED)
 	$(RUN) -m ruff check .

@@ -11,10 +11,10 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
@@ -27,17 +27,16 @@ jobs:
         include:
           - { os: macos-latest, python: "3.12" }
           - { os: windows-latest, python: "3.12" }
-          - { os: ubuntu-latest, python: "3.x" }
-          - { os: ubuntu-latest, python: "3.11", pins: "--constraint .ci/lowest.txt" }
+          - { os: ubuntu-latest, python: "3.13" }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 40
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-      - run: python -m pip install --editable ".[dev]" ${{ matrix.pins }}
+      - run: python -m pip install --editable ".[dev]"
       - run: python -m pytest -q --numprocesses 2
 
   timing:
@@ -45,10 +44,10 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           fetch-depth: 0
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip

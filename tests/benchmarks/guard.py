@@ -8,14 +8,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+from reproduce.harness._regression import ATTEMPTS, TIME_LIMIT, lasting_faults
+from reproduce.harness.provenance import describe_hardware
 from tests.benchmarks.paired import compare_with
 
 SUITE = Path(__file__).with_name("test_timings.py")
 BASELINE = Path(__file__).with_name("baseline.json")
 FORMAT_VERSION = 1
 # Counts move a little with the processor's rounding; times move with its caches and its neighbours.
-LIMITS = {"time": 1.7, "steps": 1.15, "full_scans": 1.15}
-ATTEMPTS = 3
+LIMITS = {"time": TIME_LIMIT, "steps": 1.15, "full_scans": 1.15}
 
 
 def measure(cases=()):
@@ -52,38 +53,48 @@ def faults(found, expected):
 
 def check(baseline, measure=measure):
     """Return whether every case passes in at least one of its attempts."""
-    suspects = ()
-    for attempt in range(1, ATTEMPTS + 1):
-        results = measure(suspects)
-        print(f"Attempt {attempt}: measured / baseline, with time in units of the calibration")
-        for case, found in results.items():
+
+    def attempt(number, suspects):
+        print(f"Attempt {number}: measured / baseline, with time in units of the calibration")
+        named = {}
+        for case, found in measure(suspects).items():
             expected = baseline.get(case)
             figures = "  ".join(
                 f"{name} {found[name]:.5g} / {expected[name]:.5g}" for name in LIMITS if expected
             )
-            print(f"  {case:24} {figures:72} {', '.join(faults(found, expected)).upper() or 'ok'}")
-        suspects = tuple(
-            case for case, found in results.items() if faults(found, baseline.get(case))
+            named[case] = ", ".join(faults(found, expected)).upper()
+            print(f"  {case:24} {figures:72} {named[case] or 'ok'}")
+        return {case: fault for case, fault in named.items() if fault}
+
+    if slower := lasting_faults(attempt):
+        print(
+            f"Slower than the baseline: {', '.join(slower)}. If that is meant, run `make bench-baseline`."
         )
-        if not suspects:
-            return True
-    print(
-        f"Slower than the baseline: {', '.join(suspects)}. If that is meant, run `make bench-baseline`."
-    )
-    return False
+    return not slower
 
 
-def refresh():
-    runs = [measure() for _ in range(ATTEMPTS)]
+def expected_on(hardware, stored):
+    """The calibration does not carry memory-bound or interpreted work from one processor to another."""
+    times = stored.get("times_by_hardware", {}).get(hardware, {})
+    return {
+        case: figures | {"time": times.get(case, figures["time"])}
+        for case, figures in stored["cases"].items()
+    }
+
+
+def refreshed(hardware, stored, runs):
+    """Other hardware keeps its times. `cases` gets the slowest, for hardware that has none."""
     cases = {
         case: {
-            name: round(statistics.median(run[case][name] for run in runs), 2) for name in LIMITS
+            name: round(statistics.median(run[case][name] for run in runs), 3) for name in LIMITS
         }
         for case in runs[0]
     }
-    BASELINE.write_text(
-        json.dumps({"format_version": FORMAT_VERSION, "cases": cases}, indent=2) + "\n"
-    )
+    own_times = {case: figures["time"] for case, figures in cases.items()}
+    by_hardware = stored.get("times_by_hardware", {}) | {hardware: own_times}
+    for case, figures in cases.items():
+        figures["time"] = max(times.get(case, 0.0) for times in by_hardware.values())
+    return {"format_version": FORMAT_VERSION, "cases": cases, "times_by_hardware": by_hardware}
 
 
 if __name__ == "__main__":
@@ -93,7 +104,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if arguments.base:
         sys.exit(not compare_with(arguments.base))
-    elif arguments.refresh:
-        refresh()
-    elif not check(json.loads(BASELINE.read_text())["cases"]):
+    stored = json.loads(BASELINE.read_text())
+    if arguments.refresh:
+        stored = refreshed(describe_hardware(), stored, [measure() for _ in range(ATTEMPTS)])
+        BASELINE.write_text(json.dumps(stored, indent=2) + "\n")
+    elif not check(expected_on(describe_hardware(), stored)):
         sys.exit(1)

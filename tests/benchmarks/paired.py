@@ -80,15 +80,14 @@ def compare_with(ref):
 def serve():
     from threadpoolctl import threadpool_limits
 
-    import sncd
-    from tests.benchmarks.test_timings import problem_of
+    from tests.benchmarks.test_timings import job_of
 
     @cache
     def warmed(case):
-        X, y, loss, options = problem_of(case)
-        sncd.fit_path(X, y, loss, **options)
+        job = job_of(case)
+        job()
         threadpool_limits(1)
-        return lambda: sncd.fit_path(X, y, loss, **options)
+        return job
 
     for line in sys.stdin:
         fit, count = warmed(line.strip()), 0

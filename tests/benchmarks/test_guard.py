@@ -4,7 +4,7 @@ import json
 import pytest
 
 from tests.benchmarks import paired
-from tests.benchmarks.guard import ATTEMPTS, BASELINE, check
+from tests.benchmarks.guard import ATTEMPTS, BASELINE, check, expected_on, refreshed
 from tests.benchmarks.test_timings import CASES
 
 USUAL = {"time": 2.0, "steps": 100, "full_scans": 5.0}
@@ -35,6 +35,15 @@ def test_a_lasting_regression_fails(change):
 
 def test_a_case_without_a_baseline_fails():
     assert not check({}, replay({"a": USUAL})[0])
+
+
+def test_each_hardware_keeps_its_own_times_and_any_other_gets_the_slowest():
+    stored = {"format_version": 1, "cases": {"a": USUAL}}
+    assert expected_on("any", stored) == {"a": USUAL}
+    for hardware, time in (("slow", 5.0), ("quick", 2.0)):
+        stored = refreshed(hardware, stored, [{"a": USUAL | {"time": time}}])
+    times = [expected_on(name, stored)["a"]["time"] for name in ("quick", "slow", "other")]
+    assert times == [2.0, 5.0, 5.0]
 
 
 def test_the_baseline_covers_the_suite():

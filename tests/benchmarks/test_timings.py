@@ -1,13 +1,11 @@
 """Each solver and loss on tall and wide data. `python -m tests.benchmarks.guard` judges the times."""
 
-import time
-
-import numba
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 import sncd
+from reproduce.harness._regression import calibration_seconds
 from reproduce.sources.designs import timing_design
 from reproduce.sources.families import FAMILIES, many_labels
 from tests.problems import labelled_table
@@ -31,6 +29,7 @@ TABLES = {  # rows, numeric columns, the levels of each label, the loss, and λ 
     "path-squared-dummies": (30_000, 0, (900, 300, 5), sncd.Squared(), None),
     "path-squared-tall-sparse": (60_000, 3, (40, 12, 5), sncd.Squared(), None),
 }
+RIDGE = {"l1_ratio": 0, "lambdas": [0.05]}
 FAMILY_FITS = {  # the family, n, p, the loss, and the options
     "cliff-fixed-effects": ("fixed effects", 20_000, 2000, sncd.Quantile(), {"lambdas": [0.0]}),
     "cliff-four-lambdas": (
@@ -43,22 +42,26 @@ FAMILY_FITS = {  # the family, n, p, the loss, and the options
     "crowded-huber-text": ("text", 800, 6000, sncd.Huber(), {"n_lambdas": 30}),
     "crowded-quantile-text": ("text", 1000, 8000, sncd.Quantile(), {"n_lambdas": 30, "tol": 1e-3}),
     "crowded-quantile-dense": ("embeddings", 1000, 768, sncd.Quantile(), {}),
+    "path-quantile-tall": ("independent", 200_000, 10, sncd.Quantile(), {"lambda_min_ratio": 0.01}),
+    "one-huber-tall": ("independent", 400_000, 10, sncd.Huber(), {"lambdas": [0.0]}),
+    "ridge-huber-dense": ("embeddings", 4000, 300, sncd.Huber(), RIDGE),
+    "ridge-quantile-dense": ("embeddings", 4000, 300, sncd.Quantile(), RIDGE),
     "one-quantile-small": ("independent", 200, 5, sncd.Quantile(), {"lambdas": [0.0]}),
 }
-CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels"]
+CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels", "many-windows"]
 ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3, "one-quantile-small": 100}
 
 
-@numba.njit(fastmath={"reassoc", "contract"})
-def calibration(table, vector):
-    """Fixed work of the kernels' kind, sharing no code with them: short dots and updates in cache."""
-    for _ in range(200):
-        for j in range(table.shape[0]):
-            total = 0.0
-            for i in range(len(vector)):
-                total += table[j, i] * vector[i]
-            for i in range(len(vector)):
-                vector[i] += (1e-3 - 1e-4 * total) * table[j, i]
+def job_of(case):
+    """Return the call to time. A release that lacks `fit_many` loops."""
+    if case != "many-windows":
+        X, y, loss, options = problem_of(case)
+        return lambda: sncd.fit_path(X, y, loss, **options)
+    X, y = FAMILIES["independent"](np.random.default_rng(0), 1249, 5)
+    if hasattr(sncd, "fit_many"):
+        return lambda: sncd.fit_many(X, y, sncd.Quantile(), window=250)
+    windows = [slice(first, first + 250) for first in range(1000)]
+    return lambda: [sncd.fit_path(X[w], y[w], sncd.Quantile(), lambdas=[0]) for w in windows]
 
 
 def problem_of(case):
@@ -85,23 +88,24 @@ def problem_of(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_path(benchmark, case):
-    X, y, loss, options = problem_of(case)
-    table, calibrations = np.random.default_rng(0).standard_normal((500, 160)), []
+    calibrations = []
 
-    def calibrate():  # between the rounds, so that both meet the same noise
-        started = time.perf_counter()
-        calibration(table, np.ones(160))
-        calibrations.append(time.perf_counter() - started)
+    def calibrate():
+        calibrations.append(calibration_seconds())
 
     with threadpool_limits(1):
         path = benchmark.pedantic(
-            lambda: sncd.fit_path(X, y, loss, **options),
+            job_of(case),
             setup=calibrate,
             rounds=OTHER_ROUNDS.get(case, ROUNDS),
             warmup_rounds=1,
         )
+    benchmark.extra_info.update(calibration=min(calibrations), steps=0, full_scans=0)
+    if isinstance(path, sncd.ManyFits):  # which keeps no counts of work
+        assert path.gaps.max() <= 1e-9
+        return
+    X, _, _, options = problem_of(case)
     benchmark.extra_info.update(
-        calibration=min(calibrations),
         steps=int(path.n_iter.sum()),  # sweeps, Newton steps or pivots
         full_scans=round(path.n_scanned.sum() / X.shape[1], 1),
     )
