@@ -10,10 +10,9 @@ from sncd._kernels.model import Control
 from sncd._kernels.screening import NO_RULE
 from sncd._problem.anchors import anchor
 from sncd._problem.scaling import scale_problem
-from sncd._solve.route.prices import new_meter
-from sncd._solve.route.route import Route
+from sncd._solve.costs import new_meter
+from sncd._solve.exact import ExactSolver
 from sncd._solve.runtime.interrupt import new_stop_flag
-from sncd._solve.runtime.workspace import Workspace, new_solutions
 from sncd.fit import check_inputs
 
 x, y = np.arange(1.0, 8.0), np.array([1.0, 2.5, 5.5, 3.2, 6.0, 5.0, 8.5])
@@ -24,15 +23,13 @@ def vertices():
     data, loss, options = check_inputs(x[:, None], y, sncd.Quantile(), None)
     scaled = scale_problem(anchor(data, options), loss, 0.0)
     control = Control(1, 1e-9, new_stop_flag(), new_meter())
-    route = Route(Workspace(scaled.problem, NO_RULE), control.meter)
-    route.fit_null(control)
-    route.position = route.active_set.position = route.position._replace(level=0.0)  # no hidden λ
-    found, is_solved = [(np.median(y), 0.0)], False
-    while not is_solved:
-        out = new_solutions(1, 1, scaled.target, scaled.unit, scaled.offset)
-        route.follow(np.zeros(1), 0, control, out)
-        found.append((out.intercepts[0] + scaled.y_origin, out.coefs[0, 0]))
-        is_solved = out.converged[0]
+    solver = ExactSolver(scaled.problem, NO_RULE)
+    solver.fit_null(control)
+    solver.active_set.strength = 0.0  # so that it passes no hidden λ
+    found, gap = [(np.median(y), 0.0)], 1.0
+    while gap > control.tol:
+        (beta, _, _), gap, *_ = solver.solve_one(0.0, control)
+        found.append((beta @ scaled.offset + scaled.y_origin, beta[1] * scaled.unit[1]))
     return np.array(found)
 
 

@@ -2,13 +2,12 @@ import re
 import tomllib
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import sncd
+from reproduce.benchmarks._benchmark.earlier_rows import current_rows
 from reproduce.benchmarks.peers import _headline
-from reproduce.harness.render import markdown_table
-from reproduce.harness.results import Result, read_result
+from reproduce.harness.results import read_result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,15 +41,13 @@ def test_the_reference_lists_every_public_name():
     assert set(re.findall(r"`sncd\.(\w+)", overview)) == set(sncd.__all__)
 
 
-def test_the_readmes_figures_are_those_of_the_stored_runs():
-    names = "peers", "shapes", "groups"
-    rows = pd.concat([read_result(ROOT / "results" / f"{name}.csv").rows for name in names])
-    (table,) = _headline.tables(Result(_headline.winners(rows), {}, {}))
-    before, found, after = (ROOT / "README.md").read_text("utf-8").partition(markdown_table(table))
-    assert found
-    assert not re.search(r"\d×", before + after), (
-        "a speed-up outside the table is checked by nothing"
-    )
+def test_the_readme_has_its_speed_ups_only_in_the_picture_of_the_stored_run():
+    stored = read_result(ROOT / "results" / "headline.csv").rows
+    fresh = _headline.winners(current_rows(read_result(ROOT / "results" / "peers.csv")))
+    assert stored["speed_up"].tolist() == pytest.approx(fresh["speed_up"].tolist(), nan_ok=True)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert "(figures/headline.png)" in readme
+    assert not re.search(r"\d×", readme), "a speed-up in the text is checked by nothing"
 
 
 def test_the_lowest_versions_are_the_declared_minimums():

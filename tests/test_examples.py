@@ -1,10 +1,17 @@
 """Each script in examples/ runs, draws its picture, and shows what its page says."""
 
 import runpy
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+
+from baselines import Model, objective
+from baselines.lp import solve_lp
 
 ROOT = Path(__file__).parents[1]
 SHOWS = {
@@ -20,6 +27,7 @@ SHOWS = {
         run["chosen"]["Median, MCP"] != 0, run["truth"] != 0
     ),
     "formula": lambda run: (run["prices"]["Old_Town"] < run["prices"]["Northridge_Heights"]).all(),
+    "rolling_forecasts": lambda run: 0.08 < run["is_outside"].mean() < 0.14,
     "check_a_fit": lambda run: run["worst"][1e-2] > 10 * run["worst"][1e-4] > 0,
 }
 
@@ -32,3 +40,15 @@ def test_an_example(script, tmp_path, monkeypatch):
     assert SHOWS[script.stem](runpy.run_path(str(script)))
     assert (tmp_path / f"{script.stem}.png").exists()
     assert f"../figures/{script.stem}.png" in (ROOT / "docs" / "examples.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_benchopt_runs_our_solver_to_the_optimum(tmp_path):
+    pytest.importorskip("benchopt")
+    folder = shutil.copytree(ROOT / "examples" / "benchopt", tmp_path / "quantile")
+    command = [sys.executable, "-m", "benchopt", "run", folder, "--no-plot", "--no-timeout"]
+    subprocess.run(command, check=True)
+    values = pd.read_parquet(next((folder / "outputs").glob("*.parquet")))["objective_value"]
+    data = runpy.run_path(str(folder / "datasets" / "simulated.py"))["Dataset"]().get_data()
+    problem = data["X"], data["y"], Model("quantile", 0.8), np.array([0.02])
+    assert values.min() == pytest.approx(objective(*problem, solve_lp(*problem))[0], 1e-9)
