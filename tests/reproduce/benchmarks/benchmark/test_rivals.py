@@ -8,7 +8,7 @@ from baselines._running.process import NOT_INSTALLED, OK
 from baselines._running.runner import Runner
 from reproduce.benchmarks._benchmark.case import Case, Judge
 from reproduce.benchmarks._benchmark.entrants import built_in
-from reproduce.benchmarks._benchmark.standard_cases import LOSSES, standard_cases
+from reproduce.benchmarks._benchmark.standard_cases import LOSSES, WORKS, standard_cases
 from reproduce.harness.experiment import Settings
 
 PARAMETERS = {"quantile": 0.3, "huber": 0.7, "squared": None}
