@@ -52,46 +52,32 @@ def _restart_newton(
     state: Newton, problem: Problem, point: Point, eligible: Eligible, typical: float, scratch: Ints
 ) -> Newton:
     n = len(problem.y)
-    (
-        active,
-        size,
-        sign,
-        gram,
-        factor,
-        strength,
-        descent,
-        direction,
-        values,
+    r, z, inside = state.r[:n], state.z[:n], state.inside[:n]
+    own = Newton(
+        state.active,
+        state.size,
+        state.sign,
+        state.gram,
+        state.factor,
+        state.factored_strength,
+        state.descent,
+        state.direction,
+        state.scratch,
         r,
         z,
         inside,
-        crossed,
-    ) = state
-    own = Newton(
-        active,
-        size,
-        sign,
-        gram,
-        factor,
-        strength,
-        descent,
-        direction,
-        values,
-        r[:n],
-        z[:n],
-        inside[:n],
-        crossed,
+        state.crossed,
     )
-    count = _activate_nonzeros(problem, point.beta, eligible, active, own.r)
+    count = _activate_nonzeros(problem, point.beta, eligible, own.active, r)
     for i in range(n):
         low, high = problem.lower * problem.root_weight[i], problem.upper * problem.root_weight[i]
         point.u[i] = clip(r[i] / problem.gamma, low, high)
         inside[i] = low < point.u[i] < high
-    size[0] = 0
-    strength[0] = math.nan
+    own.size[0] = 0
+    own.factored_strength[0] = math.nan
     for t in range(count):
-        sign[t] = math.copysign(1.0, point.beta[active[t]])
-        border_gram(problem, own, active[t])
+        own.sign[t] = math.copysign(1.0, point.beta[own.active[t]])
+        border_gram(problem, own, own.active[t])
     return own
 
 
