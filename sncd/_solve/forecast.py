@@ -14,6 +14,7 @@ SMALLEST_HIDDEN_SHARE = 1e-4  # of the strength that the path began at
 USUAL_LARGEST_CORRELATION = 0.3  # of a column with the null fit's dual
 SIGNAL_EXPONENT = 0.6  # signals in the fit grow about as this power of 1/λ
 PRIOR_COLUMNS = 10  # so few say no more of the correlations' spread than the noise does
+ENTERING_PER_VIOLATOR = 2  # at most, since the correlations move on the way
 LARGEST_Z = 40.0  # beyond which the normal tail is 0
 TAIL_SLOPE = 0.8  # exp(−z²/2) / (1 + this · z) is close to the chance that |N(0, 1)| > z
 MOST_DIGITS = 14.0
@@ -80,6 +81,9 @@ def _sizes(facts: Facts, start: WarmStart, strengths: Floats, noise: float) -> F
     z = np.minimum(strengths * (facts.l1 / min(noise, math.sqrt(variance))), LARGEST_Z)
     tail = np.exp(-0.5 * z * z) / (1 + TAIL_SLOPE * z)
     as_noise = (facts.p - k) * np.maximum(0.0, tail - tail[0]) / max(1e-9, 1 - tail[0])
+    if start.has_correlations:  # they show how many could enter, whatever their distribution
+        n_violators = np.count_nonzero(facts.penalty.likely(beta, c, strengths[-1])) - k
+        as_noise = np.minimum(as_noise, ENTERING_PER_VIOLATOR * n_violators)
     depth = strengths[0] / np.maximum(strengths, SMALLEST_HIDDEN_SHARE * strengths[0] + TINY)
     as_signals = np.minimum(facts.p - k, max(1, k - facts.n_free) * (depth**SIGNAL_EXPONENT - 1))
     room = max(1, facts.n * (1 + facts.has_ridge) - k)

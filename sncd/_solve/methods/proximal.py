@@ -62,6 +62,7 @@ def solve_proximal(problem: Problem, start: Point, strength: float, control: Con
     if control.max_iter == UNLIMITED:
         control = control._replace(max_iter=MAX_STEPS)
     everything = np.arange(len(problem.l1))
+    terms = penalty_of(problem)
     unpenalized = free_columns(problem) if strength > 0 else everything
     basis_of = lru_cache(1)(lambda columns: orthonormal_basis(problem, np.array(columns, np.int64)))
     is_usable = np.isfinite(start.beta).all() and np.isfinite(start.u).all()
@@ -83,10 +84,8 @@ def solve_proximal(problem: Problem, start: Point, strength: float, control: Con
     n_steps = 0
     stalled = 0
     while best_gap > control.tol and n_steps < control.max_iter and stalled < MAX_STALLED_ROUNDS:
-        columns = np.flatnonzero(
-            penalty_of(problem).likely(beta, latest.c, LIKELY_SHARE * strength)
-        )
-        dual = _Dual(problem, columns, strength, beta[columns], r, u, stiffness, unit)
+        columns = np.flatnonzero(terms.likely(beta, latest.c, LIKELY_SHARE * strength))
+        dual = _Dual(problem, terms, columns, strength, beta[columns], r, u, stiffness, unit)
         taken = dual.solve(min(MAX_NEWTON_STEPS, control.max_iter - n_steps), control)
         n_steps += max(1, taken)
         beta[columns], r, boxed = dual.primal(dual.change, dual.correlation)
@@ -111,6 +110,7 @@ class _Dual:
     def __init__(
         self,
         problem: Problem,
+        terms: ConvexPenalty,
         columns: Ints,
         strength: float,
         beta: Floats,
@@ -129,9 +129,7 @@ class _Dual:
         self.rho = stiffness * unit
         sigma = stiffness * unit / problem.total_weight
         self.damping = unit / stiffness  # a proximal term on u as well
-        self.map = penalty_of(problem).proximal_map(
-            columns, beta, self.by_column @ u, sigma, strength
-        )
+        self.map = terms.proximal_map(columns, beta, self.by_column @ u, sigma, strength)
         self.lower, self.upper = dual_box(problem)
         self.r_high = r + self.rho * (u - self.upper) - problem.gamma * self.upper
         self.r_low = r + self.rho * (u - self.lower) - problem.gamma * self.lower
