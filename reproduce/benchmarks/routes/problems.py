@@ -49,6 +49,8 @@ SECONDS, COLLINEAR, GROUPS, QUANTILES = (
     "groups",
     "lists of quantiles",
 )
+RIDGE = "dense ridge"
+SQUARED_GROUPS = "groups, least squares"
 KINDS = {
     SECONDS: (
         ("independent", (600_000, 1_500_000), (8, 20)),
@@ -59,6 +61,13 @@ KINDS = {
     COLLINEAR: (("polynomials", (5000, 60_000), (12, 40)), ("lags", (3000, 20_000), (50, 300))),
     GROUPS: SHAPES[:6],
     QUANTILES: (SHAPES[0], SHAPES[2], SHAPES[3], SHAPES[7]),
+    RIDGE: (("embeddings", (2000, 8000), (200, 700)), ("paper", (2000, 8000), (200, 700))),
+    SQUARED_GROUPS: (SHAPES[1], SHAPES[3], SHAPES[4], SHAPES[6]),
+}
+FIXED_BY_KIND: dict[str, Unit] = {
+    QUANTILES: {"loss": "median", "n_lambdas": 1, "start": False},
+    RIDGE: {"l1_ratio": 0.0, "n_lambdas": 1, "depth": 1e-4},  # its λmax is 1,000 times the lasso's
+    SQUARED_GROUPS: {"loss": "squared", "n_lambdas": 100, "start": False},
 }
 N_OF_EACH_KIND = 12
 GROUP_WIDTH = 5
@@ -94,9 +103,7 @@ def sampled(settings: Settings) -> list[Unit]:
     for kind, shapes in KINDS.items():
         for _ in range(N_OF_EACH_KIND):
             unit = _draw(settings, len(units), shapes) | {"kind": kind}
-            if kind == QUANTILES:
-                unit |= {"loss": "median", "n_lambdas": 1, "start": False}
-            units.append(unit)
+            units.append(unit | FIXED_BY_KIND.get(kind, {}))
     return units
 
 
@@ -162,7 +169,7 @@ def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss | list[Loss], 
     }
     loss = losses.get(unit["loss"], sncd.Quantile(0.9))
     options = {"l1_ratio": unit["l1_ratio"]}
-    if unit.get("kind") == GROUPS:
+    if unit.get("kind") in (GROUPS, SQUARED_GROUPS):
         options["penalty"] = sncd.GroupLasso(np.arange(X.shape[1]) // GROUP_WIDTH)
     first = sncd.fit_path(X, y, loss, n_lambdas=1, **options)
     top = first.lambdas[0]
