@@ -61,7 +61,10 @@ def by_method(method, case, path):
         offers.append(method in estimates)
         return forced(method)(estimates)
 
-    is_sparse = method in SPARSE_ONLY or (case.as_sparse and method not in DENSE_ONLY)
+    takes_sparse = method not in DENSE_ONLY or (
+        method == "row screening" and isinstance(case.loss, sncd.Huber)
+    )
+    is_sparse = method in SPARSE_ONLY or (case.as_sparse and takes_sparse)
     with few_screened_rows():
         found, fitter = refit(replace(case, as_sparse=is_sparse), path, choose)
     assert any(offers) == (method in [turn.method for turn in fitter.exact.turns])

@@ -10,8 +10,8 @@ from sncd._problem.scaling import scale_problem
 from sncd.fit import check_inputs
 
 
-def scaled_problem(X, y, loss):
-    data, loss, options = check_inputs(X, y, loss, None)
+def scaled_problem(X, y, loss, **options):
+    data, loss, options = check_inputs(X, y, loss, None, **options)
     return scale_problem(anchor(data, options), loss, 0.0)
 
 

@@ -81,7 +81,7 @@ def screen_rows(
 
     A margin is how far β must stray from the segment before the row can leave its piece. `per_move`
     (n,) is 1 over each row's norm. An outlier that was clipped gets none, for the certificate must see
-    it. X must be dense, and `scratch` is (2, rows at a time).
+    it. `scratch` is (2, rows at a time), which must be all rows if X is sparse.
     """
     X = problem.X
     y = problem.y

@@ -12,10 +12,10 @@ import numpy as np
 from sncd._kernels.arrays import EPSILON, Floats
 from sncd._kernels.model import Problem
 from sncd._kernels.row_screening import N_PIECES, ZONE, Pieces, find_pieces
-from sncd._problem.blocks import correlations, take_columns, take_rows
+from sncd._problem.blocks import correlations, gram_matrix, take_rows
 
 GRAM_ROUNDING = 8 * EPSILON  # of its entries, as a share of the columns' norms
-ZONE_CHUNK_VALUES = 2**18  # of dense X, copied at a time
+ZONE_CHUNK_VALUES = 2**18  # of X, copied at a time
 
 
 class Aggregates(NamedTuple):
@@ -43,6 +43,15 @@ class Aggregates(NamedTuple):
             rows += list(np.column_stack([factor, np.full(len(factor), weight)]))
         return np.reshape(rows, (-1, self.sums.shape[1]))
 
+    def correlations(self, problem: Problem, beta: Floats) -> Floats:
+        """Return Xᵀu over these rows."""
+        p = len(beta)
+        c = problem.lower * self.sums[:ZONE, :p].sum(axis=0)
+        c += problem.upper * self.sums[ZONE + 1 :, :p].sum(axis=0)
+        if self.counts[ZONE]:
+            c += (self.gram[:p, p] - self.gram[:p, :p] @ beta) / problem.gamma
+        return c
+
     def rounding(self, beta: Floats, gamma: float) -> float:
         """Bound what the rounding of the Gram matrix can do to the objective."""
         if not self.counts[ZONE]:
@@ -69,11 +78,10 @@ def aggregate(problem: Problem, pieces: Pieces) -> Aggregates:
             if piece != ZONE:
                 found.sums[piece, :p] = correlations(problem, weights)
     zone = np.flatnonzero(pieces == ZONE)
-    size = max(p, ZONE_CHUNK_VALUES // p)
+    size = max(p, ZONE_CHUNK_VALUES * len(pieces) // max(1, len(problem.X.values)))
     for first in range(0, len(zone), size):
         part = take_rows(problem, zone[first : first + size])
-        by_column = take_columns(part, np.arange(p))
-        found.gram[:p, :p] += by_column @ by_column.T
-        found.gram[p] += np.append(by_column @ part.y, part.y @ part.y)
+        found.gram[:p, :p] += gram_matrix(part)
+        found.gram[p] += np.append(correlations(part, part.y), part.y @ part.y)
     found.gram[:p, p] = found.gram[p, :p]
     return found

@@ -33,6 +33,8 @@ def sparse_columns(by_column: Any) -> Columns:
     """Wrap a CSR array that has one row per column of X."""
     by_column.sort_indices()
     pointers = by_column.indptr.astype(np.int64)
+    if by_column.nnz == 0:  # with no rows listed, it would be taken for dense
+        return Columns(np.zeros(1), np.zeros(1, np.int32), pointers[:-1], pointers[1:])
     return Columns(by_column.data, by_column.indices.astype(np.int32), pointers[:-1], pointers[1:])
 
 
@@ -115,14 +117,17 @@ def take_rows(
     return problem._replace(X=part, y=y, root_weight=root_weight)
 
 
-def sample_rows(problem: Problem, norms: Floats, size: int) -> Problem:
-    """Rows are drawn in proportion to their norm and weighted back, so rare levels are seen."""
+def sample_rows(norms: Floats, size: int) -> tuple[Ints, Floats]:
+    """Return rows and their scale, for `take_rows`.
+
+    Rows are drawn in proportion to their norm and weighted back, so rare levels are seen.
+    """
     ends = np.cumsum(norms)
     spacing = ends[-1] / size
     # One draw in each stretch, with a fixed seed to keep fits repeatable.
     draws = (np.arange(size) + np.random.default_rng(0).random(size)) * spacing
     rows, counts = np.unique(np.searchsorted(ends[:-1], draws), return_counts=True)
-    return take_rows(problem, rows, np.sqrt(counts * spacing / norms[rows]))
+    return rows, np.sqrt(counts * spacing / norms[rows])
 
 
 def row_norms(problem: Problem) -> Floats:
@@ -177,6 +182,19 @@ def residuals(problem: Problem, beta: Floats) -> Floats:
         combine(problem.X, support, -beta[support], r)
         return np.add(r, problem.y, out=r)
     return problem.y - beta[support] @ take_columns(problem, support)
+
+
+def gram_matrix(problem: Problem) -> Floats:
+    by_column = take_columns(problem, np.arange(len(problem.l1)))
+    gram = by_column @ by_column.T
+    return gram if isinstance(gram, np.ndarray) else gram.toarray()
+
+
+def loss_slopes(problem: Problem, r: Floats) -> Floats:
+    """Return the u of these residuals. A row on the quantile's kink counts as above it."""
+    if is_quantile(problem):
+        return np.where(r < 0, problem.lower, problem.upper) * problem.root_weight
+    return np.clip(r / problem.gamma, *dual_box(problem))
 
 
 def row_losses(problem: Problem, r: Floats) -> Floats:

@@ -1,17 +1,19 @@
-"""Tall dense data near a predicted β, and a problem on few of its rows that has the same optimum there."""
+"""Tall data near a predicted β, and a problem on few of its rows that has the same optimum there."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sncd._kernels.arrays import Flags, Floats, Ints
+from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_quantile
 from sncd._kernels.row_screening import ZONE, Segment, Singles, screen_rows
 from sncd._problem.aggregates import Aggregates, aggregate, pieces_of
 from sncd._problem.blocks import (
-    dual_box,
     residuals,
     row_norms,
+    sparse_columns,
+    take_columns,
     take_rows,
 )
 
@@ -45,7 +47,20 @@ class ScreenedRows:
         )
         self._pieces = np.empty(0, np.int8)
         self._margins = np.empty(n, np.float32)
-        self._scratch = np.empty((2, TILE_ROWS))
+        self._scratch = np.empty((2, TILE_ROWS if is_dense(problem.X) else n))
+        self._by_row = (
+            None
+            if is_dense(problem.X)
+            else take_columns(problem, np.arange(len(problem.l1))).T.tocsr()
+        )
+
+    def _take(self, rows: Ints) -> Problem:
+        """Sparse columns would be read whole for a few rows, so those come from a copy by row."""
+        problem = self._problem
+        if self._by_row is None:
+            return take_rows(problem, rows)
+        X = sparse_columns(self._by_row[rows].T.tocsr())
+        return problem._replace(X=X, y=problem.y[rows], root_weight=problem.root_weight[rows])
 
     def aim(self, ends: Floats) -> None:
         """Expect the solutions near the segment between two β, or near one."""
@@ -58,11 +73,22 @@ class ScreenedRows:
         if len(old) == 0:
             self._totals = aggregate(problem, new)
         elif len(moved := np.flatnonzero(old != new)):
-            part = take_rows(problem, moved)
+            part = self._take(moved)
             change = aggregate(part, new[moved]).plus(aggregate(part, old[moved]), -1.0)
             self._totals = self._totals.plus(change)
         self._pieces = new
         self._ends = ends
+
+    def correlations(self) -> Floats:
+        """Return Xᵀu at the segment's start."""
+        return self._totals.correlations(self._problem, self._ends[0])
+
+    def distance(self, betas: Floats) -> float:
+        """Return how far the furthest β is from the segment."""
+        way = self._ends[-1] - self._ends[0]
+        offsets = betas - self._ends[0]
+        along = np.clip(offsets @ way / (way @ way or 1.0), 0.0, 1.0)
+        return float(np.linalg.norm(offsets - along[:, None] * way, axis=1).max())
 
     def limit_for(self, share: float) -> float:
         """Return about the margin that takes in this share of the rows, beside those with none."""
@@ -78,34 +104,31 @@ class ScreenedRows:
 
     def subproblem(self, limit: float, rows: Ints) -> Subproblem:
         """`rows` must be those `within` the limit."""
-        kept = take_rows(self._problem, rows)
+        kept = self._take(rows)
         others = self._totals.plus(aggregate(kept, self._pieces[rows]), -1.0)
         whole = take_rows(kept, np.arange(len(rows)), None, others.as_rows())
         return Subproblem(limit, rows, others, whole)
 
-    def check(self, part: Subproblem, betas: Floats) -> tuple[Floats, Flags]:
-        """Return, for each β, the largest margin of a row that has left its piece, and whether `part` holds them all.
+    def check(self, part: Subproblem, betas: Floats) -> Flags:
+        """Say, for each β, whether `part` holds all the rows that have left their piece.
 
         A row's fit strays from the segment by at most its norm times β's distance, so few need a look.
         """
-        way = self._ends[-1] - self._ends[0]
-        offsets = betas - self._ends[0]
-        along = np.clip(offsets @ way / (way @ way or 1.0), 0.0, 1.0)
-        distance = np.linalg.norm(offsets - along[:, None] * way, axis=1).max()
-        needed = self._largest_margins(part.problem, part.rows, betas)
+        reach = (1 + MARGIN_ROUNDING) * self.distance(betas)
+        if reach <= part.limit:
+            return np.ones(len(betas), np.bool_)
         limit = self._as_stored(part.limit)
-        reach = (1 + MARGIN_ROUNDING) * distance
-        if reach > FAILING_DISTANCE * part.limit and needed[0] > FAILING_SHARE * limit:
-            return np.full(len(betas), reach), np.zeros(len(betas), np.bool_)
-        if reach > part.limit:
-            rows = self.within(reach)
-            if len(rows) < MOST_GATHERED_SHARE * len(self._pieces):
-                needed = self._largest_margins(take_rows(self._problem, rows), rows, betas)
-            else:
-                needed = self._largest_margins(self._problem, slice(None), betas)
-        return needed.astype(float) * self._problem.cap, needed <= limit
+        if reach > FAILING_DISTANCE * part.limit:
+            nearly_needed = self._largest_margins(part.problem, part.rows, betas[:1])[0]
+            if nearly_needed > FAILING_SHARE * limit:
+                return np.zeros(len(betas), np.bool_)
+        rows = self.within(reach)
+        if len(rows) < MOST_GATHERED_SHARE * len(self._pieces):
+            return self._largest_margins(self._take(rows), rows, betas) <= limit
+        return self._largest_margins(self._problem, slice(None), betas) <= limit
 
     def _largest_margins(self, part: Problem, rows: Ints | slice, betas: Floats) -> Singles:
+        """Return, for each β, that of the rows that have left their piece."""
         margins, pieces = self._margins[rows], self._pieces[rows]
         moved = (pieces_of(part, residuals(part, beta))[: len(pieces)] != pieces for beta in betas)
         return np.array([margins[has_moved].max(initial=0.0) for has_moved in moved])
@@ -115,8 +138,11 @@ class ScreenedRows:
         problem = self._problem
         if is_quantile(problem):
             u = np.where(self._pieces < ZONE, problem.lower, problem.upper)
-            u *= problem.root_weight
-        else:
-            u = np.clip(residuals(problem, beta) / problem.gamma, *dual_box(problem))
+        else:  # in place, since this is the peak of memory
+            u = residuals(problem, beta)
+            u /= problem.gamma
+            u /= problem.root_weight
+            np.clip(u, problem.lower, problem.upper, out=u)
+        u *= problem.root_weight
         u[part.rows] = own_u[: len(part.rows)]
         return u

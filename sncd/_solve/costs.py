@@ -218,17 +218,19 @@ def group_sweeps(facts: Facts, forecast: Forecast) -> Floats:
 
 # Row screening
 SCREENING_SETUP = Task(calls=60, row_loops=25, passes=5)
-SCREENING_STRETCH = Task(calls=150, row_loops=5, passes=1)
+SCREENING_STRETCH = Task(calls=550, row_loops=5, passes=1)
+SPARSE_SCREENING_STRETCH = Task(calls=1200, row_loops=5, passes=1)
 SCREENED_ROWS = Task(calls=100, row_loops=40, passes=5, copies=15)
 LEAST_SCREENED_ROWS = 1000
 LEAST_SCREENED_ROWS_PER_COLUMN = 10
-FIRST_SCREENED_SHARE = 0.04  # of the rows, while there is no last move to go by
 SCREENED_PER_CROSSING = 3.0
-PREDICTION_MISS = 0.4  # as a share of the move
+USUAL_STRETCH_LENGTH = 1.5  # λ for each pass
+PREDICTION_MISS = 0.2  # as a share of the move
 RISKY_SCREENED_SHARE = 0.08  # with so many, retries double the cost
 SAMPLED_ROWS_PER_COLUMN = 2000
 MOST_SAMPLED_SHARE = 0.125
 EIGEN_PRODUCTS_PER_CUBE = 12
+PREDICTION_PRODUCTS_PER_CUBE = 2
 
 
 def least_screened_share(facts: Facts) -> float:
@@ -240,11 +242,9 @@ def screening_sample_size(facts: Facts) -> int:
 
 
 def _zone_gram(facts: Facts, of_rows: float) -> Floats:
-    if is_quantile(facts.problem):
-        return no_counts()
-    rows = 1 + of_rows * facts.n
-    counts = gram_factor(facts.p, rows, rows * facts.p, is_sparse=False)
-    counts[work.BLAS] += EIGEN_PRODUCTS_PER_CUBE * facts.p**3
+    counts = no_counts()
+    if not is_quantile(facts.problem):
+        facts.structure.part(of_rows, facts.p).count_factors(counts, 1.0)
     return counts
 
 
@@ -253,7 +253,13 @@ def row_screening_setup(facts: Facts) -> Floats:
 
 
 def screening_stretch(facts: Facts) -> Floats:
-    return SCREENING_STRETCH.counts(facts.n, facts.everything)
+    """Count what does not depend on the share of rows that are kept."""
+    stretch = SCREENING_STRETCH if is_dense(facts.problem.X) else SPARSE_SCREENING_STRETCH
+    counts = stretch.counts(facts.n, facts.everything)
+    counts[work.BLAS] += PREDICTION_PRODUCTS_PER_CUBE * facts.p**3
+    if not is_quantile(facts.problem):
+        counts[work.BLAS] += EIGEN_PRODUCTS_PER_CUBE * facts.p**3
+    return counts
 
 
 def screened_rows(facts: Facts, share: float) -> Floats:
@@ -264,13 +270,11 @@ def screened_rows(facts: Facts, share: float) -> Floats:
 
 def row_screening(facts: Facts, forecast: Forecast) -> Floats:
     share = least_screened_share(facts)
-    if forecast.start.slope is not None:
-        forecast = forecast._replace(moves=PREDICTION_MISS * forecast.moves)
-    else:
-        share += FIRST_SCREENED_SHARE
+    forecast = forecast._replace(moves=PREDICTION_MISS * forecast.moves)
     crossing = crossings(facts.n, forecast.size, forecast.distance)
     share = min(1.0, share + SCREENED_PER_CROSSING * crossing / facts.n)
-    per_stretch = screening_stretch(facts) + screened_rows(facts, share)
+    per_stretch = screening_stretch(facts) / min(USUAL_STRETCH_LENGTH, forecast.n_left)
+    per_stretch += screened_rows(facts, share)
     per_stretch += active_set_setup(facts.on_rows(share), forecast.size)
     counts = per_stretch + active_set(facts, forecast, share)
     return counts * (1 + (share / RISKY_SCREENED_SHARE) ** 2)
@@ -279,10 +283,10 @@ def row_screening(facts: Facts, forecast: Forecast) -> Floats:
 def row_screening_from_sample(facts: Facts, forecast: Forecast) -> Floats:
     share = screening_sample_size(facts) / facts.n
     on_sample = forecast._replace(moves=forecast.moves * math.sqrt(share))
-    rest = forecast._replace(
-        n_left=1, sizes=forecast.sizes[[-1, -1]], moves=np.full(1, share**-0.5)
-    )
-    return active_set(facts.on_rows(share), on_sample) + row_screening(facts, rest)
+    move = PREDICTION_MISS / math.sqrt(share)  # what is left after one more pass
+    rest = forecast._replace(n_left=1, sizes=forecast.sizes[[-1, -1]], moves=np.full(1, move))
+    counts = active_set(facts.on_rows(share), on_sample) + screening_stretch(facts)
+    return counts + row_screening(facts, rest)
 
 
 # The interior point, on all rows or on a band of them
@@ -332,8 +336,6 @@ def band(facts: Facts, forecast: Forecast, n_rows: int, smooths_start: bool) -> 
         whole.count_factors(counts, USUAL_SMOOTHING_STEPS)
     else:
         counts = _interior_solve(part, SAMPLE_DIGITS)
-    if not is_quantile(facts.problem):  # the band holds the whole quadratic zone too
-        part = whole.part(n_rows / facts.n + USUAL_ZONE_SHARE, p)
     if part.sparse_values:  # the two rows that stand for the others are dense
         part = part._replace(thin=p - part.full, eliminated=0, scattered=part.scattered + p * p)
     counts += _interior_solve(part, forecast.digits) + BAND_ROUND.counts(facts.n, facts.everything)

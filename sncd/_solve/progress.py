@@ -1,7 +1,7 @@
 """How far the methods have come down one plan of λ, and what each has spent on the current one."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Progress:
         self.finishers: list[str] = []  # the method for each λ that is done
         self.turns: list[Turn] = []
         self.misses: Counter[str] = Counter()  # λ in a row that a method began and another finished
+        self._costs: dict[str, list[float]] = defaultdict(list)  # for each λ, turn by turn
         # The rest is of the current λ.
         self.spent: dict[str, float] = {}
         self.statuses: dict[str, Status] = {}  # of each method's last turn
@@ -61,6 +62,11 @@ class Progress:
     def n_in_a_row(self, name: str) -> int:
         return len(list(takewhile(name.__eq__, reversed(self.finishers))))
 
+    def recent_cost(self, name: str) -> float:
+        """Return the work for each λ in a method's last two turns: the lesser, as one λ may be hard."""
+        costs = self._costs[name]
+        return min(costs[-2:]) if len(costs) > 1 else 0.0
+
     def run(self, method: Method, budget: Budget) -> None:
         """Give a method one turn, and go on from where it ends."""
         plan = self.plan
@@ -74,6 +80,7 @@ class Progress:
         spent = max(0.0, work.spent(meter) - began)
         self.turns.append(Turn(method.name, spent, outcome.n_solved, outcome.status))
         if outcome.n_solved:
+            self._costs[method.name].append(spent / outcome.n_solved)
             self._advance(method.name, outcome.n_solved)
             spent = min(spent, budget.per_lambda) if outcome.status != Status.PAUSED else 0.0
         self._hear(method.name, outcome, spent)
@@ -81,8 +88,7 @@ class Progress:
     def _hear(self, name: str, outcome: Outcome, spent: float) -> None:
         end, found = outcome.end, outcome.uncertified
         if end is not None and (outcome.n_solved or not self.start.is_beyond(end.strength)):
-            needs_slope = end.slope is None and outcome.status != Status.SOLVED and not end.distance
-            self.start = self.start.followed_by(end) if needs_slope else end
+            self.start = end
         self.is_cut_short = outcome.status == Status.TOO_MANY_FEATURES
         self.spent[name] = self.spent.get(name, 0.0) + spent
         self.statuses[name] = outcome.status

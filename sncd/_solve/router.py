@@ -89,7 +89,7 @@ class Router:
 
 
 def _estimate(method: Method, forecast: Forecast, progress: Progress) -> float:
-    """All λ that are left share the setup. A method that was stopped needs more than it has spent."""
+    """All λ that are left share the setup. A method needs no less than it has lately spent."""
     counts = method.estimate(forecast)
     if counts is not None:
         estimate = costs.price(counts) * BACKOFF ** progress.misses[method.name]
@@ -100,7 +100,7 @@ def _estimate(method: Method, forecast: Forecast, progress: Progress) -> float:
         estimate = math.inf
     if progress.statuses.get(method.name) == Status.OVER_LIMIT:
         estimate = max(estimate, progress.spent[method.name])
-    return max(estimate, 1.0)
+    return max(estimate, progress.recent_cost(method.name), 1.0)
 
 
 def _stretched(budget: float, name: str, estimate: float, progress: Progress) -> float:

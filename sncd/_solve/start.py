@@ -16,7 +16,6 @@ class WarmStart(NamedTuple):
     strength: float  # at which the point is optimal, or nearly
     distance: float = 0.0  # from that optimum, in the units of `Forecast.moves`
     is_cold: bool = False  # β is zero and λmax is unknown, so `strength` means nothing
-    slope: Floats | None = None  # of β against the strength, on the way here
 
     @property
     def has_dual(self) -> bool:
@@ -37,14 +36,6 @@ class WarmStart(NamedTuple):
     @property
     def n_nonzero(self) -> int:
         return int(np.count_nonzero(self.point.beta))
-
-    def followed_by(self, later: "WarmStart") -> "WarmStart":
-        """Give the next solution its slope."""
-        if self.is_cold or self.distance or later.strength == self.strength:
-            return later
-        return later._replace(
-            slope=(later.point.beta - self.point.beta) / (later.strength - self.strength)
-        )
 
     def is_beyond(self, strength: float) -> bool:
         """Say whether it is further down the path than `strength`."""

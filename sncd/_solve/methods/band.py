@@ -1,4 +1,4 @@
-"""The interior-point method on tall data: solve a sample, then only the rows near that fit.
+"""The interior-point method for a quantile on tall data: solve a sample, then only the rows near that fit.
 
 Rows well above the fit act through their mean alone, and so do those well below (Portnoy and
 Koenker). The smaller problem's solution is the true one if none of them changes side.
@@ -16,7 +16,6 @@ from sncd._kernels.model import (
     is_bounded,
     is_over_limit,
     is_quantile,
-    is_squared,
     with_steps,
 )
 from sncd._problem.blocks import (
@@ -54,7 +53,7 @@ class Band(OneLambdaMethod):
 
     def applies(self, strength: float) -> bool:
         has_band = self.facts.n >= 3 and self.facts.p > 0
-        return super().applies(strength) and not is_squared(self.problem) and has_band
+        return super().applies(strength) and is_quantile(self.problem) and has_band
 
     def fits(self, forecast: Forecast) -> bool:
         return fits_in_memory(3 * self.facts.p**2)
@@ -120,21 +119,16 @@ class Band(OneLambdaMethod):
         return best
 
 
-def _zone(problem: Problem) -> float:
-    """Return how far from the fit the loss may still bend."""
-    return problem.gamma * max(problem.upper, -problem.lower)
-
-
 def _on_the_wrong_side(problem: Problem, beta: Floats, side: Sides) -> Ints:
     distance = residuals(problem, beta)
     distance *= side
-    return np.flatnonzero((distance < _zone(problem) * problem.root_weight) & (side != 0))
+    return np.flatnonzero(distance < 0)
 
 
 def _fit_sample(
     problem: Problem, norms: Floats, size: int, strength: float, control: Control
 ) -> tuple[Floats, int]:
-    sample = sample_rows(problem, norms, size)
+    sample = take_rows(problem, *sample_rows(norms, size))
     p = len(problem.l1)
     path = CentralPath(sample, np.arange(p), np.zeros(p), strength, COLD, control)
     return path.beta, approach(path, SAMPLE_ERROR * p / size, control)
@@ -144,12 +138,10 @@ def _sides(problem: Problem, r: Floats, norms: Floats, size: int) -> tuple[Sides
     """Return −1, 0 or 1 for rows below, in or above the band, and the spread to start with."""
     distance = np.abs(r)
     mean = distance.mean() or 1.0
-    if not is_quantile(problem):
-        distance -= _zone(problem) * problem.root_weight
     distance /= norms
     sampled = distance[:: max(1, size // 1000)]
     place = min(len(sampled) - 1, len(sampled) * size // len(r))
-    limit = max(0.0, np.partition(sampled, place)[place])
+    limit = np.partition(sampled, place)[place]
     side = (r > 0).view(np.int8) - (r < 0).view(np.int8)
     side *= distance > limit
     width = max(0.1 * size / len(r), limit * math.sqrt(len(problem.l1)) / mean)

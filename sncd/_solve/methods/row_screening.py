@@ -1,8 +1,8 @@
-"""An active set on tall dense data, which reads only the rows that may change their piece of the loss.
+"""An active set on tall data, which reads only the rows that may change their piece of the loss.
 
-The last move of β predicts the solutions at the next few λ. One pass over X finds the rows that are
+A quadratic model predicts the solutions at the next few λ. One pass over X finds the rows that are
 near a kink there, and a few aggregates stand for the others. If one of those proves to have changed
-its piece, the stretch is solved again on more rows, or approached in shorter steps.
+its piece, the stretch is solved again on more rows.
 """
 
 import math
@@ -14,8 +14,16 @@ from sncd._kernels import work
 from sncd._kernels.arrays import Floats
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.linalg.columns import is_dense
-from sncd._kernels.model import Control, Status, is_bounded, is_over_limit
-from sncd._problem.blocks import row_norms, sample_rows
+from sncd._kernels.model import Control, Problem, Status, is_bounded, is_over_limit, is_quantile
+from sncd._problem.blocks import (
+    correlations,
+    loss_slopes,
+    residuals,
+    row_norms,
+    sample_rows,
+    take_rows,
+)
+from sncd._problem.quadratic_model import QuadraticModel
 from sncd._problem.screened_rows import ScreenedRows, Subproblem
 from sncd._solve import costs
 from sncd._solve.facts import Facts
@@ -27,23 +35,22 @@ from sncd._solve.start import Solution, WarmStart, start_at
 
 MOST_SHARE = 0.15  # of the rows; a copy of more would cost too much memory, so the method gives up
 WIDEST_SHARE = 0.8  # of that, which leaves room for the rows that are predicted to cross
-SAFETY_FACTOR = 1.5  # on the margin that the last stretches needed
-MEMORY = 0.4  # the share of that need which is still expected a stretch later
+SAFETY_FACTOR = 1.5  # on the margin that a corrected prediction needs
+LARGEST_Z = 3.0  # of a row's move, in standard deviations
 WIDENING = 3.0  # of the rows, after a stretch that did not hold
-HIDDEN_SHARES = (0.5, 0.15)  # of the way to a λ that needs too many rows
-MOST_HIDDEN = 6
+MOST_AIMS = 5  # for one stretch
+SHARE_WORTH_AN_AIM = 0.02  # of the rows; solving on more takes longer than a pass over all
 SAMPLE_TOLERANCE = 1e-4
 
 
 class RowScreening(Method):
     name = "row screening"
     is_nested = True
+    _model: QuadraticModel
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._last: WarmStart | None = None  # its last solution
-        self._miss = 0.0  # the margin that a prediction needs, for each unit of its move
-        self._n_hidden = 0  # strengths tried since the last λ
         self._length = 1  # of the next stretch
 
     @cached_property
@@ -52,14 +59,14 @@ class RowScreening(Method):
 
     def applies(self, strength: float) -> bool:
         is_plain = self.context.concave is None and not is_bounded(self.problem)
-        is_tall = is_dense(self.problem.X) and self.facts.n > 2 * self.facts.p > 0
-        is_robust = (
-            0 < self.problem.cap < math.inf
-        )  # as it is not for least squares, or a constant y
-        return super().applies(strength) and is_plain and is_tall and is_robust
+        is_tall = self.facts.n > 2 * self.facts.p > 0
+        is_robust = 0 < self.problem.cap < math.inf  # not least squares, nor a constant y
+        # Among dummies, the simplex method takes as many pivots from a prediction as from the last λ.
+        gains = is_dense(self.problem.X) or not is_quantile(self.problem)
+        return super().applies(strength) and is_plain and is_tall and is_robust and gains
 
     def fits(self, forecast: Forecast) -> bool:
-        return fits_in_memory(8 * self.facts.p**2)
+        return fits_in_memory(12 * self.facts.p**2)
 
     def estimate(self, forecast: Forecast) -> Floats:
         if forecast.start.is_uninformed and not self._goes_on_from(forecast.start):
@@ -70,7 +77,9 @@ class RowScreening(Method):
         return costs.no_counts() if "_rows" in vars(self) else costs.row_screening_setup(self.facts)
 
     def release(self) -> None:
-        vars(self).pop("_rows", None)
+        self._last = None
+        for name in ("_rows", "_model"):
+            vars(self).pop(name, None)
 
     def _goes_on_from(self, start: WarmStart) -> bool:
         return self._last is not None and self._last.strength == start.strength
@@ -89,12 +98,11 @@ class RowScreening(Method):
             solutions = self._solve_stretch(
                 strengths, control, step + len(strengths) == len(plan.strengths)
             )
-            if not solutions and self._comes_nearer(float(strengths[0]), control):
+            if not solutions and len(strengths) > 1:  # one λ needs fewer rows
                 continue
             if not solutions:
                 status = Status.OVER_LIMIT if is_over_limit(control) else Status.UNCERTIFIED
                 return Outcome(step, status, self._last if step else None)
-            self._n_hidden = 0
             for found in solutions:
                 slot = plan.slots[step]
                 out.n_iter[slot] += found.n_iter
@@ -104,91 +112,81 @@ class RowScreening(Method):
             control = control._replace(limit=work.spent(control.meter) + plan.allowance)
         return Outcome(step, Status.SOLVED, self._last)
 
-    def _comes_nearer(self, strength: float, control: Control) -> bool:
-        """Solve a hidden strength part of the way there. It shows the slope of columns that enter."""
-        assert self._last is not None
-        for share in HIDDEN_SHARES if self._last.strength > strength else ():
-            hidden = self._last.strength + share * (strength - self._last.strength)
-            self._n_hidden += 1
-            if self._n_hidden > MOST_HIDDEN or is_over_limit(control):
-                break
-            if self._solve_stretch(np.array([hidden]), control, False):
-                return True
-        return False
-
     def _initialize(self, start: WarmStart, strength: float, control: Control) -> None:
+        problem = self.problem
+        sample = sample_rows(row_norms(problem), costs.screening_sample_size(self.facts))
         if start.is_uninformed:
-            sample = sample_rows(
-                self.problem, row_norms(self.problem), costs.screening_sample_size(self.facts)
-            )
             rough = control._replace(tol=max(control.tol, SAMPLE_TOLERANCE))
-            beta = self.context.solve_other(sample, strength, rough, None).point.beta
-            start = start_at(self.problem, beta, strength)
+            found = self.context.solve_other(take_rows(problem, *sample), strength, rough, None)
+            start = start_at(problem, found.point.beta, strength)
+        beta, _, c = start.point
+        c = c if start.has_correlations else _correlations_at(problem, beta)
+        self._model = QuadraticModel(problem, sample, beta, c)
         self._last = start
-        self._n_hidden = 0
         self._length = 1
 
     def _predict(self, strengths: Floats) -> Floats:
-        """Return β at the first strength, and at the last if there are several."""
-        assert self._last is not None
-        beta = self._last.point.beta
-        slope = self._last.slope
-        if slope is None:
-            return beta[None]
-        drops = strengths[[0, -1] if len(strengths) > 1 else [0]] - self._last.strength
-        ends = beta + drops[:, None] * slope
-        return np.where((ends * beta > 0) | (self.problem.l1 == 0), ends, 0.0)
+        return np.array([self._model.predict(strength) for strength in strengths])
+
+    def _aim(self, strengths: Floats, control: Control) -> tuple[Floats, float]:
+        """Return the likely β at the first strength, and the margin that the stretch needs.
+
+        Each pass gives the gradient at the prediction, and so shows how far off that is.
+        """
+        rows = self._rows
+        betas = self._predict(strengths)
+        limit = math.inf
+        for attempt in range(MOST_AIMS):
+            if attempt:
+                self._model.estimate_hessian(betas[0])
+            rows.aim(betas[[0, -1]] if len(betas) > 1 else betas)
+            control.meter.counts[:] += costs.screening_stretch(self.facts)
+            self._model.centre_at(betas[0], rows.correlations())
+            betas = self._predict(strengths)
+            spread = min(1.0, LARGEST_Z / math.sqrt(1 + np.count_nonzero(betas[-1])))
+            last_limit, limit = limit, SAFETY_FACTOR * spread * rows.distance(betas)
+            if limit <= rows.limit_for(SHARE_WORTH_AN_AIM) or limit > 0.5 * last_limit:
+                break
+        return betas[0], limit
 
     def _solve_stretch(
         self, strengths: Floats, control: Control, needs_dual: bool
     ) -> list[Solution]:
         """Return the leading solutions, or none if it is stopped or fails."""
-        assert self._last is not None
         rows = self._rows
         n = self.facts.n
-        ends = self._predict(strengths)
-        rows.aim(ends)
-        fixed_work = costs.screening_stretch(self.facts)
-        control.meter.counts[:] += fixed_work
+        beta, limit = self._aim(strengths, control)
         began = work.spent(control.meter)
-        move = float(np.linalg.norm(ends[-1] - self._last.point.beta))
-        share = costs.least_screened_share(self.facts) + costs.FIRST_SCREENED_SHARE * (move == 0)
         widest = rows.limit_for(WIDEST_SHARE * MOST_SHARE)
-        limit = min(widest, max(rows.limit_for(share), SAFETY_FACTOR * self._miss * move))
-        beta = ends[0]
+        limit = min(widest, limit + rows.limit_for(costs.least_screened_share(self.facts)))
+        self._length = 1
         while len(chosen := rows.within(limit)) <= MOST_SHARE * n and not is_over_limit(control):
             control.meter.counts[:] += costs.screened_rows(self.facts, len(chosen) / n)
             part = rows.subproblem(limit, chosen)
             solutions, end = self._solve_part(part, beta, strengths, control)
             if not solutions:
                 break
-            needed, holds = rows.check(part, np.array([found.point.beta for found in solutions]))
-            if holds[0]:
-                count = len(holds) if holds.all() else int(np.argmin(holds))
-                self._miss = max(MEMORY * self._miss, needed[:count].max() / move if move else 0.0)
-                is_cheap = work.spent(control.meter) - began < costs.price(fixed_work)
+            holds = rows.check(part, np.array([found.point.beta for found in solutions]))
+            if count := len(holds) if holds.all() else int(np.argmin(holds)):
+                spent = work.spent(control.meter) - began
+                is_cheap = spent < costs.price(costs.screening_stretch(self.facts))
                 self._length = count + 1 if is_cheap and holds.all() else max(1, count - 1)
-                self._last = self._after(
-                    solutions[count - 1].point.beta, float(strengths[count - 1])
-                )
+                self._go_to(solutions[count - 1].point.beta, float(strengths[count - 1]), part)
                 if needs_dual and end is not None and count == len(strengths):
                     u = rows.dual(end.point.beta, part, end.point.u)
-                    self._last = self._last._replace(point=end.point._replace(u=u))
+                    self._last = WarmStart(end.point._replace(u=u), end.strength)
                 return solutions[:count]
             if limit >= widest:
                 break
-            beta = solutions[0].point.beta  # nearer than the prediction
             del part, solutions, end
             limit = min(
                 widest, max(SAFETY_FACTOR * limit, rows.limit_for(WIDENING * len(chosen) / n))
             )
-        self._length = 1
-        self._miss = 0.0
         return []
 
-    def _after(self, beta: Floats, strength: float) -> WarmStart:
-        assert self._last is not None
-        return self._last.followed_by(start_at(self.problem, beta, strength)._replace(distance=0.0))
+    def _go_to(self, beta: Floats, strength: float, part: Subproblem) -> None:
+        self._model.note_solution(beta, _correlations_at(part.problem, beta), strength)
+        self._last = start_at(self.problem, beta, strength)._replace(distance=0.0)
 
     def _solve_part(
         self, part: Subproblem, beta: Floats, strengths: Floats, control: Control
@@ -212,3 +210,7 @@ class RowScreening(Method):
                 Solution(start.point._replace(beta=found), gap, out.n_iter[step], loss)
             )
         return solutions, outcome.end
+
+
+def _correlations_at(problem: Problem, beta: Floats) -> Floats:
+    return correlations(problem, loss_slopes(problem, residuals(problem, beta)))

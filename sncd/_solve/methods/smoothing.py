@@ -37,7 +37,7 @@ def approach_by_smoothing(
         if share < last or not width > 0 or control.stop[0]:
             break
         control.meter.counts[:] += costs.SMOOTHING_STEP.counts(len(r), system.structure.block)
-        zone = width * norms + problem.gamma * problem.root_weight
+        zone = width * norms
         reach = np.maximum(np.abs(r), zone)
         c = correlations(problem, middle + half * r / reach)
         # The L1 term is replaced by the parabola that touches it at β.

@@ -6,7 +6,6 @@ from scipy import sparse
 
 import sncd
 from baselines import objective
-from reproduce.sources.families import independent
 from sncd._input import storage
 from sncd._kernels.model import UNLIMITED, Control
 from sncd._problem.blocks import take_dense
@@ -20,11 +19,11 @@ from tests.problems import LOSSES, excess, labelled_table, model_of, regression
 from tests.sncd.solve.test_resources import peak_bytes, python
 
 TALL = labelled_table(24_000, 9, ())[0].toarray(), labelled_table(24_000, 9, ())[1]
-WIDER = independent(np.random.default_rng(0), 30_000, 25)
+FEW_DUMMIES = labelled_table(60_000, 3, (30, 12))
 DUMMIES = labelled_table(16_000, 3, (700, 12, 5))
 MANY_DUMMIES = labelled_table(16_000, 3, (900, 700))
 ROUTES = {
-    "band": (WIDER, sncd.Quantile(0.8), [0.002]),
+    "band": (FEW_DUMMIES, sncd.Quantile(0.8), [0.002]),
     "interior": (DUMMIES, sncd.Quantile(), [0.002]),
     "gram sweeps": (DUMMIES, sncd.Squared(), [0.02, 0.002]),
     "row sweeps": (MANY_DUMMIES, sncd.Huber(), np.geomspace(0.1, 0.004, 12)),

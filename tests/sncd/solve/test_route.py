@@ -28,6 +28,7 @@ FOR_GROUPS = ("group newton", "group sweeps", "sequential lasso")
 METHODS = [name for name in listing.NAMES if name not in (*FOR_GROUPS, *DENSE_ONLY)]
 LOSS_OF = dict.fromkeys(METHODS, sncd.Huber(0.5)) | {
     "simplex": sncd.Quantile(),
+    "band": sncd.Quantile(),
     "gram sweeps": sncd.Squared(),
 }
 OPTIONS = {"lambdas": [0.02, 0.01], "penalty_factor": np.arange(28) > 1}
@@ -136,6 +137,28 @@ def test_a_prediction_that_is_far_too_low_costs_a_small_multiple(wrong, monkeypa
     assert work_of(X, y, sncd.Quantile(), lambdas=grid) < 3 * best
 
 
+def test_a_method_that_keeps_costing_more_than_its_estimate_is_replaced(monkeypatch):
+    X, y = labelled_table(8000, 3, (400, 12))
+    grid = np.geomspace(0.01, 0.002, 60)
+    best = work_of(X, y, sncd.Quantile(), forced("simplex"), lambdas=grid)
+    underestimate(monkeypatch, "interior", 1e-3)
+    monkeypatch.setattr(router, "BUDGET_OVER_NEXT_ESTIMATE", math.inf)
+    assert work_of(X, y, sncd.Quantile(), forced("interior"), lambdas=grid) > 2.5 * best
+    assert work_of(X, y, sncd.Quantile(), lambdas=grid) < 1.5 * best
+
+
+@pytest.mark.parametrize("width", [1, 10])
+def test_very_many_columns_that_show_no_sign_of_entering_are_not_expected_to(width):
+    rng = np.random.default_rng(0)
+    n, p = 10_000, 400_000
+    entries = rng.integers(n, size=10 * p), np.repeat(np.arange(p), 10)
+    X = sparse.csc_array((rng.standard_normal(10 * p), entries), (n, p))
+    y = X[:, :50] @ (5 * rng.standard_normal(50)) + rng.standard_t(3, n)
+    penalty = sncd.GroupLasso(np.arange(p) // width)
+    path = sncd.fit_path(X, y, sncd.Huber(), penalty=penalty, max_features=300)
+    assert set(path.methods) <= {"newton", "group newton"}
+
+
 def test_a_method_that_keeps_failing_is_seldom_tried_again(monkeypatch):
     monkeypatch.setattr(sweeps, "MAX_STEPS", 30)
     underestimate(monkeypatch, "row_sweeps", 0.1)
@@ -201,9 +224,7 @@ class SmoothedQuantile(_DualBox):
         return -0.4, 1.6, 0.5
 
 
-@pytest.mark.parametrize(
-    "method", ["newton", "interior", "band", "row sweeps", "primal-dual", "proximal"]
-)
+@pytest.mark.parametrize("method", ["newton", "interior", "row sweeps", "primal-dual", "proximal"])
 def test_a_loss_added_by_the_recipe_is_solved_by_each_method(method):
     X, y = labelled_table(1500, 3, (20, 5))
     path = fit_by(

@@ -11,11 +11,24 @@ from baselines import objective
 from baselines.duals import lower_bound
 from reproduce.sources.families import embeddings, independent
 from sncd._kernels.linalg.selection import select
+from sncd._kernels.model import UNLIMITED, Control
 from sncd._kernels.work import spent
 from sncd._problem.aggregates import aggregate, pieces_of
-from sncd._problem.blocks import residuals, take_dense, take_rows, total_loss
+from sncd._problem.blocks import (
+    residuals,
+    row_norms,
+    sample_rows,
+    sparse_columns,
+    take_dense,
+    take_rows,
+    total_loss,
+)
+from sncd._problem.quadratic_model import QuadraticModel
 from sncd._problem.screened_rows import ScreenedRows
+from sncd._solve.costs import new_meter
+from sncd._solve.exact import ExactSolver
 from sncd._solve.router import cheapest, forced
+from sncd._solve.runtime.interrupt import new_stop_flag
 from sncd._solve.solve import Variant
 from sncd._variants import fit_exactly
 from tests.forcing import fit_by, spy
@@ -55,6 +68,56 @@ def test_row_screening_gives_the_active_sets_path(loss, options):
     np.testing.assert_allclose(ours, theirs, 2e-9)
 
 
+def test_row_screening_gives_the_active_sets_huber_path_among_dummies():
+    rng = np.random.default_rng(0)
+    X, y, weights = untidy(60_000)
+    levels = np.minimum(rng.geometric(0.3, (len(y), 2)), 20) + np.array([0, 21])
+    entries = np.repeat(np.arange(len(y)), 2), levels.ravel()
+    dummies = sparse.csc_array((np.ones(levels.size), entries))
+    y += dummies @ rng.standard_normal(dummies.shape[1])
+    X = sparse.hstack([sparse.csc_array(X[:, :2]), dummies], format="csc")
+    path, plain = (
+        fit_exactly(X, y, sncd.Huber(), forced(name), n_lambdas=40, sample_weight=weights)[0]
+        for name in ("row screening", "newton")
+    )
+    assert np.mean(path.methods == "row screening") > 0.7
+    assert path.converged.all()
+    np.testing.assert_allclose(path.losses, plain.losses, 1e-6)
+    y[:3] = 1e4
+    model = model_of(X.toarray(), path, sample_weight=weights)
+    ours, theirs = (objective(X, y, model, path.lambdas, fit) for fit in (path, plain))
+    np.testing.assert_allclose(ours, theirs, 2e-9)
+
+
+def test_sparse_rows_that_hold_no_value_are_screened_too():
+    X = sparse.eye_array(40, 2, format="csc")
+    y = np.append([9.0, 9.0], np.linspace(-0.5, 0.5, 38))
+    problem = scaled_problem(X, y, sncd.Huber(1.0), fit_intercept=False).problem
+    problem = problem._replace(X=sparse_columns(sparse.csr_array(take_dense(problem, [0, 1]))))
+    rows, beta = ScreenedRows(problem), np.array([0.01, 0.02])
+    rows.aim(beta[None])
+    part = rows.subproblem(0.0, np.arange(5, 10))
+    assert total_loss(part.problem, beta) == pytest.approx(total_loss(problem, beta), 1e-12)
+
+
+@pytest.mark.parametrize("loss", [sncd.Quantile(0.3), sncd.Huber()], ids=str)
+def test_the_quadratic_model_predicts_the_next_solution_and_the_columns_that_enter(loss):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((100_000, 5))
+    y = X @ [1.0, 0.9, 0.55, 0.0, 0.0] + 3 * rng.standard_normal(len(X))
+    problem = scaled_problem(X, y, loss).problem
+    solver = ExactSolver(problem)
+    control = Control(UNLIMITED, 1e-9, new_stop_flag(), new_meter())
+    solver.fit_null(control)
+    above, below = solver.start.strength * np.array([0.65, 0.45])
+    before, after = (solver.solve_one(strength, control).point for strength in (above, below))
+    sample = sample_rows(row_norms(problem), 20_000)
+    predicted = QuadraticModel(problem, sample, before.beta, before.c).predict(below)
+    assert np.count_nonzero(before.beta) < np.count_nonzero(after.beta)
+    np.testing.assert_array_equal(predicted != 0, after.beta != 0)
+    assert np.linalg.norm(predicted - after.beta) < 0.2 * np.linalg.norm(before.beta - after.beta)
+
+
 @pytest.mark.parametrize("loss", ROBUST, ids=str)
 def test_aggregates_have_the_loss_of_their_rows_and_the_check_sees_any_that_moves(loss):
     X, y, _ = untidy(5000)
@@ -69,7 +132,7 @@ def test_aggregates_have_the_loss_of_their_rows_and_the_check_sees_any_that_move
     for size in np.geomspace(0.2, 5, 30):
         moved = beta + size * limit * rng.standard_normal(7) / np.sqrt(7)
         has_moved = np.flatnonzero(pieces_of(problem, residuals(problem, moved)) != pieces)
-        holds = rows.check(part, moved[None])[1][0]
+        holds = rows.check(part, moved[None])[0]
         seen.add(bool(holds))
         if holds:
             assert set(has_moved) <= set(part.rows)
