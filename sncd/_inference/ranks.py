@@ -24,6 +24,7 @@ COPIES = 5  # of the design
 JITTER = 1e-10  # of the typical residual; it orders the rows that are tied on the fit
 SMALLEST_PIVOT = 1e-9  # as a share of the largest
 PIVOTS_BETWEEN_INVERSIONS = 50
+LEAST_RISE = 1e-9  # of the slope, from one edge to the next
 
 
 class _Vertex(NamedTuple):
@@ -109,15 +110,19 @@ def _steps(Z: Floats, vertex: _Vertex, tau: float, target: Floats) -> Iterator[t
 
 
 def _distance(steps: Iterator[tuple[float, float]], critical: float) -> float:
-    """Interpolate within the last edge that is not too steep, as R does."""
+    """Interpolate within the last edge that is not too steep, as R does.
+
+    Among dummies one edge can take several steps, whose places depend on the order of the rows.
+    """
     last_slope = last_fall = 0.0
     for slope, fall in steps:
         if math.isinf(fall):
             return math.inf
         if slope > critical:
             return last_fall + (fall - last_fall) * (critical - last_slope) / (slope - last_slope)
-        last_slope = slope
-        last_fall = fall
+        if slope > last_slope + LEAST_RISE:
+            last_slope = slope
+            last_fall = fall
     return math.nan
 
 

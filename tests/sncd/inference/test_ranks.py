@@ -40,6 +40,24 @@ def test_each_end_is_on_the_last_edge_that_the_test_accepts_also_with_ties(seed)
         assert seed % 2 or not is_on_last_edge(X, y, tau, alpha, j, 1, low)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_neither_the_order_of_the_rows_nor_absorbing_changes_a_medians_interval(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=120), "g": rng.integers(6, size=120)})
+    data = data.assign(w=rng.integers(1, 4, 120), y=data.x + data.g + rng.standard_t(3, 120))
+    options = {"weights": "w", "weight_type": "frequency"} if seed % 2 else {}
+    shuffled = data.sample(frac=1, random_state=0)
+    first, *others = (
+        sncd.quantreg(formula, table, se="rank", **options).conf_int().loc["x"]
+        for formula, table in [
+            ("y ~ x + C(g)", data),
+            ("y ~ x + C(g)", shuffled),
+            ("y ~ x | g", data),
+        ]
+    )
+    assert_allclose(others, [first, first], rtol=1e-7)
+
+
 def test_intervals_mirror_follow_the_units_and_may_have_no_end():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(
