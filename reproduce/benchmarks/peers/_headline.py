@@ -133,6 +133,10 @@ class _Work(NamedTuple):
     accurate: pd.DataFrame
     n_undecided: int
 
+    @property
+    def n_cases(self) -> int:
+        return len({*self.fastest["group"], *self.accurate["group"]})
+
 
 def _by_work(result: Result) -> list[_Work]:
     """Leave out a kind of work in which no case is decided."""
@@ -151,8 +155,9 @@ def _by_work(result: Result) -> list[_Work]:
 
 def tables(result: Result) -> list[Table]:
     lines = []
-    for work, fastest, accurate, n_undecided in _by_work(result):
-        n_cases = len({*fastest["group"], *accurate["group"]})
+    for work in _by_work(result):
+        name, fastest, accurate, n_undecided = work
+        n_cases = work.n_cases
         cases = f"{n_cases}, and {n_undecided} undecided" if n_undecided else str(n_cases)
         equal = ["none gets there", MISSING]
         if len(accurate):
@@ -163,7 +168,7 @@ def tables(result: Result) -> list[Table]:
             if len(fastest)
             else [MISSING] * 3
         )
-        lines.append([work, cases, *equal, *default])
+        lines.append([name, cases, *equal, *default])
     caption = (
         "Our speed-up on one thread: the geometric mean over each work's cases, and their range. Above 1, we are faster. "
         f"In each case the rival is the fastest: first of those that come within {scientific(ACCURATE)} of the optimum at some tolerance, against our "
@@ -199,8 +204,8 @@ def _verdict_on_default(part: pd.DataFrame) -> str:
 def _cases_reached(work: _Work) -> str:
     if work.accurate.empty:
         return "no rival gets there in time"
-    if len(work.accurate) < len(work.fastest):
-        return f"in {len(work.accurate)} of {len(work.fastest)} cases"
+    if len(work.accurate) < work.n_cases:
+        return f"in {len(work.accurate)} of {work.n_cases} cases"
     return ""
 
 
