@@ -45,7 +45,7 @@ class Progress:
         self.finishers: list[str] = []  # the method for each λ that is done
         self.turns: list[Turn] = []
         self.misses: Counter[str] = Counter()  # λ in a row that a method began and another finished
-        self._costs: dict[str, list[float]] = defaultdict(list)  # for each λ, turn by turn
+        self._costs: dict[str, list[float]] = defaultdict(list)  # for each λ, its turn's mean
         # The rest is of the current λ.
         self.spent: dict[str, float] = {}
         self.statuses: dict[str, Status] = {}  # of each method's last turn
@@ -63,7 +63,7 @@ class Progress:
         return len(list(takewhile(name.__eq__, reversed(self.finishers))))
 
     def recent_cost(self, name: str) -> float:
-        """Return the work for each λ in a method's last two turns: the lesser, as one λ may be hard."""
+        """Return a method's work on one of its last two λ: the lesser, since one may be hard."""
         costs = self._costs[name]
         return min(costs[-2:]) if len(costs) > 1 else 0.0
 
@@ -80,7 +80,7 @@ class Progress:
         spent = max(0.0, work.spent(meter) - began)
         self.turns.append(Turn(method.name, spent, outcome.n_solved, outcome.status))
         if outcome.n_solved:
-            self._costs[method.name].append(spent / outcome.n_solved)
+            self._costs[method.name] += [spent / outcome.n_solved] * outcome.n_solved
             self._advance(method.name, outcome.n_solved)
             spent = min(spent, budget.per_lambda) if outcome.status != Status.PAUSED else 0.0
         self._hear(method.name, outcome, spent)
