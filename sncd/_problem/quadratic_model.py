@@ -50,7 +50,9 @@ class QuadraticModel:
         expected_change = self._estimate @ move
         curvature = move @ change
         expected = move @ expected_change
-        if expected / MOST_CURVATURE_CHANGE < curvature < expected * MOST_CURVATURE_CHANGE:
+        is_too_flat = curvature <= expected / MOST_CURVATURE_CHANGE
+        is_too_steep = change @ change > MOST_CURVATURE_CHANGE * curvature * self._estimate.trace()
+        if not (is_too_flat or is_too_steep or curvature > expected * MOST_CURVATURE_CHANGE):
             across = self._estimate - np.outer(expected_change, expected_change / expected)
             self._hessian = across + np.outer(change, change / curvature)
 
