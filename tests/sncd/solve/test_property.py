@@ -75,6 +75,14 @@ def test_seeds_on_which_the_primal_dual_steps_overflowed(seed):
     assert check(seed)
 
 
+def test_a_seed_on_which_unpenalized_collinear_columns_ran_away_from_their_bound():
+    assert check(9346, bounded_case)
+
+
+def test_a_seed_on_which_the_quadratic_model_became_singular():
+    assert check(14249)
+
+
 @pytest.mark.parametrize("index", range(len(HARD_SETTINGS)))
 def test_hard_cases(index):
     stored = HARD_SETTINGS[index]
