@@ -20,7 +20,7 @@ from sncd._kernels.simplex.solver import Vertex, new_vertex, with_room
 from sncd._solve import costs
 from sncd._solve.forecast import HIDDEN_RATIO, Forecast, hidden_strengths
 from sncd._solve.methods import warm
-from sncd._solve.methods.base import Context, Method, Outcome, fits_in_memory
+from sncd._solve.methods.base import LARGEST_USABLE_GAP, Context, Method, Outcome, fits_in_memory
 from sncd._solve.runtime.workspace import Workspace, plan_for, raw_solutions, take_back
 from sncd._solve.start import Solution, WarmStart, copy_of
 
@@ -97,7 +97,8 @@ class ActiveSet(Method):
         n_passed = step + 1 if has_answer else step
         if n_passed:
             self.strength = float(own.strengths[n_passed - 1])
-        if status == Status.DIVERGED:
+        is_useless = status == Status.UNCERTIFIED and out.gaps[own.slots[step]] > LARGEST_USABLE_GAP
+        if status == Status.DIVERGED or is_useless:
             self.strength = None
         end = uncertified = None
         if n_passed and self.strength is not None:

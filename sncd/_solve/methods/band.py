@@ -52,7 +52,7 @@ class Band(OneLambdaMethod):
     name = "band"
 
     def applies(self, strength: float) -> bool:
-        has_band = self.facts.n >= 3 and self.facts.p > 0
+        has_band = self.facts.n > 2 * self.facts.p > 0
         return super().applies(strength) and is_quantile(self.problem) and has_band
 
     def fits(self, forecast: Forecast) -> bool:

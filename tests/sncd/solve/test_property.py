@@ -79,6 +79,14 @@ def test_a_seed_on_which_unpenalized_collinear_columns_ran_away_from_their_bound
     assert check(9346, bounded_case)
 
 
+def test_a_seed_on_which_a_band_of_one_row_gave_huge_coefficients():
+    assert check(1754, bounded_case)
+
+
+def test_a_seed_on_which_the_simplex_method_handed_over_a_useless_point():
+    assert check(1039, grouped_case)
+
+
 def test_a_seed_on_which_the_quadratic_model_became_singular():
     assert check(14249)
 
