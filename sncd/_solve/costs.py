@@ -12,7 +12,7 @@ import numpy as np
 from sncd._kernels import huber_sweeps, sweeps, work
 from sncd._kernels.arrays import Floats
 from sncd._kernels.linalg.columns import is_dense
-from sncd._kernels.model import is_quantile, is_squared, skew
+from sncd._kernels.model import is_bounded, is_quantile, is_squared, skew
 from sncd._kernels.simplex import near_rows
 from sncd._kernels.simplex.pivots import dense_reading
 from sncd._kernels.work import Block
@@ -217,7 +217,7 @@ def group_sweeps(facts: Facts, forecast: Forecast) -> Floats:
 
 
 # Row screening
-SCREENING_SETUP = Task(calls=60, row_loops=25, passes=5)
+SCREENING_SETUP = Task(calls=600, row_loops=35, passes=5)
 SCREENING_STRETCH = Task(calls=550, row_loops=5, passes=1)
 SPARSE_SCREENING_STRETCH = Task(calls=1200, row_loops=5, passes=1)
 SCREENED_ROWS = Task(calls=100, row_loops=40, passes=5, copies=15)
@@ -462,6 +462,7 @@ USUAL_RIDGE_CERTIFICATES = 2
 LEAST_CG_STEPS = 3
 CG_STEPS_PER_ROOT_CONDITION = 1.0
 EASY_RIDGE_DIGITS = 4
+BOUNDED_KINKED_STEP_FACTOR = 4
 
 
 def ridge_setup(facts: Facts) -> Floats:
@@ -486,6 +487,7 @@ def ridge_newton(facts: Facts, forecast: Forecast) -> Floats:
     if is_quantile(problem):  # the zone narrows with each digit
         crowding *= (forecast.digits / EASY_RIDGE_DIGITS) ** 2
         steps = KINKED_RIDGE_STEPS_PER_DIGIT * forecast.digits * (1 + crowding)
+        steps *= BOUNDED_KINKED_STEP_FACTOR if is_bounded(problem) else 1
     gradient_steps = LEAST_CG_STEPS + CG_STEPS_PER_ROOT_CONDITION * math.sqrt(condition)
     n_zone = max(USUAL_ZONE_SHARE * n, min(n, p) * min(1.0, condition))
     counts = steps * (ridge_step(n, p, n_zone) + gradient_steps * ridge_gradient_step(n_zone, p))

@@ -1,6 +1,7 @@
 """Solve a problem in the kernels' units: by an active set, and by the router if that overspends."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class ExactSolver:
         self.router: Router | None = None  # built only when it is needed
         self.finishers: list[str] = []  # the method for each λ so far
         self.turns: list[Turn] = []
+        self.misses: Counter[str] = Counter()  # as in `Progress`; they outlast one plan
         if choose is not cheapest:
             self.route_from_now_on()
 
@@ -83,7 +85,7 @@ class ExactSolver:
         """Say whether the method that would begin this plan from a cold start needs one."""
         if self.router is None and not (is_large(self.problem) and len(plan.strengths) < LONG_PATH):
             return True
-        progress = Progress(self.problem, plan, self.start, control, out)
+        progress = Progress(self.problem, plan, self.start, control, out, self.misses)
         return self.route_from_now_on().first_choice(progress).needs_null_fit
 
     def inherit(self, earlier: "ExactSolver", strength: float) -> bool:
@@ -102,7 +104,7 @@ class ExactSolver:
         """Solve the plan's strengths, and return how many were within its `max_features`."""
         if self._context.facts.is_tall and self.active_set.applies(plan.strengths[0]):
             self.start = self.start.without_dual()  # it would add to the peak of memory
-        progress = Progress(self.problem, plan, self.start, control, out)
+        progress = Progress(self.problem, plan, self.start, control, out, self.misses)
         first = next(method for method in self._active_sets if method.applies(plan.strengths[0]))
         if self.router is None and self._is_cheap_to_try(first, control.tol):
             in_all = max(

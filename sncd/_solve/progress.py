@@ -34,7 +34,13 @@ class Turn(NamedTuple):
 
 class Progress:
     def __init__(
-        self, problem: Problem, plan: Plan, start: WarmStart, control: Control, out: Solutions
+        self,
+        problem: Problem,
+        plan: Plan,
+        start: WarmStart,
+        control: Control,
+        out: Solutions,
+        misses: Counter[str],
     ) -> None:
         self._problem = problem
         self._out = out
@@ -44,7 +50,7 @@ class Progress:
         self.is_cut_short = False  # by `max_features`
         self.finishers: list[str] = []  # the method for each λ that is done
         self.turns: list[Turn] = []
-        self.misses: Counter[str] = Counter()  # λ in a row that a method began and another finished
+        self.misses = misses  # λ in a row that a method began and another finished
         self._costs: dict[str, list[float]] = defaultdict(list)  # for each λ, its turn's mean
         # The rest is of the current λ.
         self.spent: dict[str, float] = {}

@@ -92,6 +92,7 @@ class Fitter:
             out = self._prepare(loss)
             if earlier is not None and earlier.router is not None:
                 self.exact.route_from_now_on()
+                self.exact.misses = earlier.misses
             solved = self._solve(loss, start, earlier if is_neighbour else None, out)
             out = self.reduced.restore(out)
             if not self._must_clip_less(out, len(solved.methods)):

@@ -17,9 +17,9 @@ from sncd._solve import costs, router
 from sncd._solve.methods import active_set, listing, sweeps
 from sncd._solve.router import cheapest, forced
 from sncd._solve.runtime.interrupt import new_stop_flag
-from sncd._variants import fit_exactly
+from sncd._variants import fit_exactly, fit_quantiles
 from sncd.losses import _DualBox
-from tests.forcing import DENSE_ONLY, at_random, fit_by
+from tests.forcing import DENSE_ONLY, at_random, fit_by, spy
 from tests.problems import LOSSES, excess, labelled_table, regression
 from tests.sncd.solve.closed_form import ClosedForm
 
@@ -167,6 +167,16 @@ def test_a_method_that_keeps_failing_is_seldom_tried_again(monkeypatch):
     assert path.converged.all()
     wasted = sum(turn.spent for turn in fitter.exact.turns if turn.method == "row sweeps")
     assert 0 < wasted < 0.4 * spent(fitter.control.meter)
+
+
+def test_a_list_of_quantiles_does_not_repeat_a_wrong_choice_at_each(monkeypatch):
+    underestimate(monkeypatch, "active_set", 0.1)
+    turns = spy(monkeypatch, active_set.ActiveSet, "follow")
+    X, y = labelled_table(8000, 3, (400, 12))
+    losses = [sncd.Quantile(tau) for tau in np.linspace(0.1, 0.9, 9)]
+    paths = fit_quantiles(X, y, losses, cheapest, lambdas=[0.001])
+    assert {path.methods[0] for path in paths} == {"interior"}
+    assert 0 < len(turns) < len(losses)
 
 
 def test_fixed_effects_have_no_cliff():
