@@ -20,8 +20,9 @@ from sncd._input.options import Options
 from sncd._kernels.arrays import Flags, Floats
 from sncd._output.messages import rounded_up, warn_caller
 from sncd._problem.objective import penalty_value
+from sncd._solve.router import cheapest, forced
 from sncd._solve.running import run
-from sncd._solve.solve import Fits
+from sncd._solve.solve import Fits, Variant
 from sncd.exceptions import ConvergenceWarning
 from sncd.losses import Quantile
 
@@ -181,7 +182,10 @@ class _Stack:
         data = check_data(X, None, y, weights, None, may_convert=True)
         assert options.lambdas is not None
         start = Fits(options.lambdas, np.zeros(1), theta.reshape(1, -1))
-        path = run(data, options, lambda fitter: fitter.path(Quantile(0.5), start))
+        # The start is a few constraints from the optimum, and the heavy rows slow an interior point.
+        # With bounds, the simplex method could not use that start.
+        variant = Variant(choose=cheapest if options.has_bounds else forced("simplex"))
+        path = run(data, options, lambda fitter: fitter.path(Quantile(0.5), start), variant)
         found = path.coefs[0].reshape(theta.shape)
         if height - mean_row @ path.coefs[0] < 0.5 * clearance:
             return found, math.inf
