@@ -106,7 +106,7 @@ def test_a_survey_with_few_distinct_rows_is_the_weighted_problem(loss):
 def test_tall_memory_is_within_one_and_a_half_copies(loss, lambdas):
     X, y = regression(200_000, 20)
     options = {"lambdas": lambdas, "n_lambdas": 3, "lambda_min_ratio": 0.9}
-    sncd.fit_path(X[:30_000], y[:30_000], loss, **options)
+    sncd.fit_path(X, y, loss, **options)  # compiling takes memory too
     assert peak_bytes(lambda: sncd.fit_path(X, y, loss, **options))[1] <= 1.5 * X.nbytes
 
 

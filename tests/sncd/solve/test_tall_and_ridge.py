@@ -231,7 +231,7 @@ def test_selection_agrees_with_sorting():
 @pytest.mark.parametrize("loss", [sncd.Quantile(), sncd.Huber()], ids=str)
 def test_a_screened_path_needs_one_and_a_half_copies_of_the_data(loss):
     X, y = independent(np.random.default_rng(0), 200_000, 20)
-    sncd.fit_path(X[:50_000], y[:50_000], loss)
+    sncd.fit_path(X, y, loss)  # compiling takes memory too
     path, peak = peak_bytes(lambda: sncd.fit_path(X, y, loss))
     assert "row screening" in path.methods
     assert peak <= 1.5 * X.nbytes
