@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from sncd._input.solvers import SOLVERS
+from sncd._problem.aggregates import pieces_of
 from sncd._solve.methods.listing import NAMES
 from sncd._solve.refits import fit_each
 from sncd._solve.router import forced
@@ -55,7 +56,8 @@ def precompile() -> None:
         for design in (X, dummies):  # large enough for the kernels that spare memory
             for kind in (Quantile, Squared):
                 fit_path(design, y, kind(), lambdas=[1e-3], tol=1e-3)
-        fit_exactly(X, y, Huber(), forced("row screening"), n_lambdas=3)
+        screened = fit_exactly(X, y, Huber(), forced("row screening"), n_lambdas=3)[1].exact.problem
+        pieces_of(screened, screened.y)  # a fit needs it only after a poor prediction
         for tol in (1e-3, 1e-9):  # in single precision, and in double
             fit_exactly(X[:50], y[:50], Huber(), forced("primal-dual"), lambdas=[0.05], tol=tol)
         few = dummies[:300][:, dummies[:300].sum(axis=0) > 0]
