@@ -6,7 +6,7 @@ from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.calls import correlate
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_squared
-from sncd._problem.blocks import dense_columns, is_large, residuals, take_columns
+from sncd._problem.blocks import correlations, dense_columns, is_large, residuals, take_columns
 from sncd._problem.structure import is_mostly_stored
 
 MAX_COLUMNS = 2000
@@ -32,7 +32,7 @@ def compress_rows(problem: Problem, stop: Ints) -> Problem:
     )
     if not (is_squared(problem) and is_worthwhile and (is_dense(X) or is_large(problem))):
         return problem
-    from scipy.linalg import lapack, solve_triangular
+    from scipy.linalg import cho_solve, lapack, solve_triangular
 
     gram = _gram(problem, stop)
     norms = np.sqrt(gram.diagonal())
@@ -47,11 +47,14 @@ def compress_rows(problem: Problem, stop: Ints) -> Problem:
     factor[order - 1] = lower
     factor[:, rank:] = 0.0
     if len(weak):
+        root = lower[:rank, :rank]
         weights = np.zeros((len(weak), p + 1))
-        weights[:, strong] = -solve_triangular(
-            lower[:rank, :rank], lower[rank:, :rank].T, "T", True
-        ).T
+        weights[:, strong] = -solve_triangular(root, lower[rank:, :rank].T, "T", True).T
         weights[np.arange(len(weak)), weak] = 1.0
+        # One step of iterative refinement, or a collinear column could fit y by the Gram matrix's rounding.
+        left = np.array([_products(problem, _combine(problem, w)) for w in weights / norms]) / norms
+        weights[:, strong] -= cho_solve((root, True), left[:, strong].T).T
+        factor[weak, :rank] = -weights[:, strong] @ root
         factor[weak, rank:] = _factor_combinations(problem, weights / norms)
     factor *= norms[:, None]
     return problem._replace(X=dense_columns(factor[:p]), y=factor[p], root_weight=np.ones(p + 1))
@@ -77,12 +80,22 @@ def _gram(problem: Problem, stop: Ints) -> Floats:
     return gram
 
 
+def _combine(problem: Problem, weights: Floats) -> Floats:
+    """Return [X y] times `weights`."""
+    return residuals(problem._replace(y=weights[-1] * problem.y), -weights[:-1])
+
+
+def _products(problem: Problem, vector: Floats) -> Floats:
+    """Return [X y]ᵀ times `vector`."""
+    return np.append(correlations(problem, vector), problem.y @ vector)
+
+
 def _factor_combinations(problem: Problem, weights: Floats) -> Floats:
     """Return L with LLᵀ = EEᵀ, where the rows of E combine [X y] by the rows of `weights`."""
     kept: list[Floats] = []
     factor = np.zeros((len(weights), len(weights)))
     for row, combination in zip(factor, weights, strict=True):
-        e = residuals(problem._replace(y=combination[-1] * problem.y), -combination[:-1])
+        e = _combine(problem, combination)
         for _ in range(2):  # Gram–Schmidt twice is as good as Householder
             for t, unit in enumerate(kept):
                 row[t] += (overlap := unit @ e)

@@ -1,0 +1,42 @@
+"""Tall least squares is solved on a square factor, whose rounding must not pass for a direction of X."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import sncd
+from tests.problems import labelled_table
+
+TABLES = [(levels, seed) for levels in [(5, 7, 8), (40, 3), (60, 12, 5)] for seed in range(3)]
+
+
+def excess_over_svd(X, y, path):
+    with_ones = np.column_stack([np.ones(len(y)), X])
+    best = y - with_ones @ np.linalg.lstsq(with_ones, y, rcond=1e-12)[0]
+    ours = y - path.intercepts[0] - X @ path.coefs[0]
+    return (ours @ ours) / (best @ best) - 1
+
+
+@pytest.mark.parametrize(("levels", "seed"), TABLES)
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("is_penalized", [False, True])
+def test_a_dummy_for_every_level_does_not_fit_y_by_rounding(levels, seed, store, is_penalized):
+    X, y = labelled_table(50_000, 6, levels, seed)
+    X = X.toarray()
+    options = {"lambdas": [0.0]}
+    if is_penalized:  # one column alone, and too little to matter
+        options = {"lambdas": [1e-14], "penalty_factor": np.eye(X.shape[1])[0]}
+    path = sncd.fit_path(store(X), y, sncd.Squared(), **options)
+    assert path.converged.all()
+    assert excess_over_svd(X, y, path) < 1e-9
+    assert np.abs(path.coefs).max() < np.abs(y).max()
+
+
+@pytest.mark.parametrize("difference", [1e-5, 1e-7])
+def test_a_column_that_differs_a_little_from_a_sum_of_others_is_used(difference):
+    X, y = labelled_table(50_000, 6, (5, 7, 8))
+    X = X.toarray()
+    own = np.random.default_rng(1).standard_normal(len(y))
+    X = np.column_stack([X, X[:, :6].sum(axis=1) + difference * own])
+    path = sncd.fit_path(X, y + own, sncd.Squared(), lambdas=[0.0])
+    assert excess_over_svd(X, y + own, path) < 1e-9
