@@ -24,10 +24,12 @@ FITS: dict[str, tuple[Loss, dict[str, Any]]] = {
     "Huber elastic net, raw columns": (sncd.Huber(), DEEP | RAW),
     "quantile, λ = 0": (sncd.Quantile(0.9), {"lambdas": [0.0]}),
     "Huber, λ = 0": (sncd.Huber(), {"lambdas": [0.0]}),
+    "least squares, λ = 0": (sncd.Squared(), {"lambdas": [0.0]}),
 }
 STALL_SECONDS = 300
 LP_STRIDE = 33  # every this many λ of a path go to HiGHS
 PERFECT_FIT = 1e-6  # share of the null loss below which an objective is compared absolutely
+COLLINEAR = 1e-11  # share of the largest singular value below which the SVD drops one
 
 TUNED_LOSSES: dict[str, Loss] = {
     "quantile": sncd.Quantile(),
@@ -49,16 +51,32 @@ def check_fits(X: Any, y: Floats, with_highs: bool) -> Iterator[Row]:
             yield {"check": name, "failure": f"{type(error).__name__}: {error}"}
             continue
         row = {"check": name, "gap": path.gaps.max()}
-        is_program = isinstance(loss, sncd.Quantile) and path.l1_ratio == 1
-        yield row | {"over_highs": _excess(X, y, path)} if with_highs and is_program else row
+        if with_highs and isinstance(loss, sncd.Quantile) and path.l1_ratio == 1:
+            row["over_highs"] = _excess_over_highs(X, y, path)
+        if isinstance(loss, sncd.Squared) and not sparse.issparse(X):
+            row["over_svd"] = _excess_over_svd(X, y, path)
+        yield row
 
 
-def _excess(X: Floats, y: Floats, path: Any) -> float:
-    """Return the largest relative excess over HiGHS's objective, or NaN if HiGHS fails."""
+def _standardized(X: Floats) -> Floats:
     scales = column_scales(X)
-    model = Model("quantile", path.loss.tau, scales=scales)
+    return (X - X.mean(axis=0)) / np.where(scales > 0, scales, np.inf)
+
+
+def _excess_over_svd(X: Floats, y: Floats, path: Any) -> float:
+    standardized = _standardized(X)
+    centred = y - y.mean()
+    best = centred - standardized @ np.linalg.lstsq(standardized, centred, COLLINEAR)[0]
+    ours = y - path.intercepts[0] - X @ path.coefs[0]
+    floor = PERFECT_FIT * (centred @ centred or 1.0)
+    return float((ours @ ours - best @ best) / max(best @ best, floor))
+
+
+def _excess_over_highs(X: Floats, y: Floats, path: Any) -> float:
+    """Return the largest relative excess over HiGHS's objective, or NaN if HiGHS fails."""
+    model = Model("quantile", path.loss.tau, scales=column_scales(X))
     lambdas = path.lambdas[::LP_STRIDE]
-    standardized = (X - X.mean(axis=0)) / np.where(scales > 0, scales, np.inf)
+    standardized = _standardized(X)
     plain = Model("quantile", path.loss.tau)
     try:
         theirs = objective(

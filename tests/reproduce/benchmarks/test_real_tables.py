@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sncd
-from reproduce.benchmarks.rdatasets.checks import _excess
+from reproduce.benchmarks.rdatasets.checks import _excess_over_highs
 from reproduce.benchmarks.rdatasets.study import LARGEST_EXCESS, missed_targets
 from reproduce.cli import main
 from reproduce.harness.results import Result, read_result
@@ -35,7 +35,7 @@ def test_the_command_passes_on_a_table_in_dollars(tmp_path, monkeypatch):
     monkeypatch.setattr("reproduce.benchmarks.rdatasets.study.HIGHS_SHARE", 1)
     assert main(["rdatasets", "--jobs", "1", "--out", str(tmp_path)]) == 0
     rows = read_result(tmp_path / "results" / "rdatasets.csv").rows
-    assert (rows["gap"].count(), rows["over_highs"].count(), rows["skill"].count()) == (12, 4, 13)
+    assert rows[["gap", "over_highs", "over_svd", "skill"]].count().tolist() == [14, 4, 2, 13]
     assert rows["skill"].min() > 0.4
     monkeypatch.setattr("reproduce.benchmarks.rdatasets.study.KEPT_SKILL", 2)
     assert main(["rdatasets", "--redraw", "--out", str(tmp_path)]) == 1
@@ -48,6 +48,7 @@ def test_the_command_passes_on_a_table_in_dollars(tmp_path, monkeypatch):
         ({"gap": 2e-5}, "is above 1e-05"),
         ({"gap": 2e-9}, "1 of 2 fits are uncertified"),
         ({"gap": 0.0, "over_highs": 1e-3}, "above HiGHS's"),
+        ({"gap": 0.0, "over_svd": 1e-3}, "or the SVD's"),
         ({"skill": 0.1, "reference": 0.5}, "on only 0.0%"),
     ],
 )
@@ -67,4 +68,4 @@ def test_the_check_by_highs_forgives_only_the_rounding_of_the_intercept(last_pla
         coefs=np.ones((1, 16)),
         intercepts=intercept + last_places * np.spacing(intercept),
     )
-    assert (_excess(X, y, path) <= LARGEST_EXCESS) == passes
+    assert (_excess_over_highs(X, y, path) <= LARGEST_EXCESS) == passes
