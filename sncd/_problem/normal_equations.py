@@ -53,9 +53,18 @@ class WeightedGram:
         self._full = take_dense(problem, full)
         self._stop = stop
         self._first = len(thin)
+        self._order: Ints | slice = slice(None)  # of the rows in `parts`
         if not is_dense(problem.X):
             self.by_row = take_columns(problem, thin).T.tocsr()
             self.parts = compressed(self.by_row), np.ascontiguousarray(self._full.T)
+
+    def put_first(self, rows: Ints) -> None:
+        """Begin `parts` with these rows, so that a loop over them reads memory in order."""
+        is_other = np.ones(self.by_row.shape[0], np.bool_)
+        is_other[rows] = False
+        self._order = np.concatenate([rows, np.flatnonzero(is_other)])
+        self.by_row = self.by_row[self._order]
+        self.parts = compressed(self.by_row), self.parts[1].take(self._order, axis=0)
 
     def __call__(self, weight: Floats) -> Floats:
         """Return the upper triangle."""
@@ -65,7 +74,7 @@ class WeightedGram:
             return corner
         H = np.zeros((first + len(corner),) * 2)
         H[first:, first:] = corner
-        gram.add_sparse_products(H, *self.parts, weight)
+        gram.add_sparse_products(H, *self.parts, weight[self._order])
         return H
 
 
@@ -81,9 +90,9 @@ class NormalEquations:
         self._disjoint = columns[self._eliminated]
         self._gram = WeightedGram(problem, columns[thin], columns[full], control.stop)
         if len(self._eliminated):
-            pattern = take_columns(problem, self._disjoint).astype(bool) @ self._gram.by_row.astype(
-                bool
-            )
+            disjoint = take_columns(problem, self._disjoint).astype(bool)
+            pattern = disjoint @ self._gram.by_row.astype(bool)
+            self._gram.put_first(disjoint.indices)
             ones = sparse.csr_array(np.ones((len(self._disjoint), len(full))))
             self._coupling = sparse.hstack([pattern, ones], format="csr", dtype=np.float64)
             self._coupling.sort_indices()

@@ -111,20 +111,23 @@ def eliminate(
     """Replace H by its Schur complement, after the columns `disjoint` of X.
 
     Adds their weighted squares to `pivots`, and fills `coupling.values` with their products with the
-    other columns. `scratch` has one entry per row of H, and must be zero, as it is left.
+    other columns. The rows of `sparse` and `full` begin with those of each such column in turn.
+    `scratch` has one entry per row of H, and must be zero, as it is left.
     """
     tail = scratch[len(H) - full.shape[1] :]
+    first = 0
     for e in range(len(disjoint)):
         x, rows = stored(X, disjoint[e]), stored_rows(X, disjoint[e])
         for s in range(len(x)):
-            i = np.uint64(rows[s])
-            scale = weight[i] * x[s]
+            i = np.uint64(first + s)
+            scale = weight[np.uint64(rows[s])] * x[s]
             rest = full[i]
             pivots[e] += scale * x[s]
             for a in range(sparse.pointers[i], sparse.pointers[i + np.uint64(1)]):
                 scratch[sparse.columns[a]] += scale * sparse.values[a]
             for t in range(len(rest)):
                 tail[t] += scale * rest[t]
+        first += len(x)
         begin, end = coupling.pointers[e], coupling.pointers[e + 1]
         for a in range(begin, end):
             coupling.values[a] = scratch[coupling.columns[a]]
