@@ -165,6 +165,7 @@ def _count_newton(
     active = facts.block(k)
     if is_squared(facts.problem):
         crossing = np.zeros(len(k))
+    crossing = np.minimum(crossing, USUAL_ZONE_SHARE * n + k)  # the rest leap the zone
     steps = LEAST_NEWTON_STEPS + STEPS_PER_ENTERING * entering
     steps += STEPS_PER_LOG_CROSSING * np.log1p(crossing)
     steps += STEPS_PER_CROWDED_CROSSING * crossing * np.minimum(1, k / n)
@@ -346,16 +347,17 @@ def band(facts: Facts, forecast: Forecast, n_rows: int, smooths_start: bool) -> 
 SWEEP_CALLS = 80
 GRAM_CERTIFICATE = Task(calls=SWEEP_CALLS, row_loops=6, column_loops=6, passes=2)
 FULL_CROWDING = 1.05  # active columns for each row, at which the system would be singular
-CROWDING_EXPONENT = 1.3
-DIGITS_EXPONENT = 0.6
-SIZE_EXPONENT = 0.45
-LEAST_SWEEPS = 0.4
-SWEEPS_PER_LOG_DISTANCE = 0.3
+CROWDING_EXPONENT = 0.62
+DIGITS_EXPONENT = 0.64
+SIZE_EXPONENT = 0.29
+DENSE_COLUMNS_EXPONENT = 0.63  # since they tend to be correlated
+LEAST_SWEEPS = 0.3
+SWEEPS_PER_LOG_DISTANCE = 0.092
 UNPENALIZED_DIGITS = 13  # at λ = 0 no gap is small before the gradient is
 GRAM_SWEEP_SHARE = 0.3
 ZONE_SHARE = 0.3
-ROW_STEP_FACTOR = 0.8
-HUBER_STEP_FACTOR = 1.7
+ROW_STEP_FACTOR = 0.66
+HUBER_STEP_FACTOR = 3.4
 STEPS_PER_ROUND = 10
 
 
@@ -368,6 +370,7 @@ def _sweep_steps(facts: Facts, forecast: Forecast) -> float:
     digits = forecast.digits if forecast.strength else UNPENALIZED_DIGITS
     steps = LEAST_SWEEPS + SWEEPS_PER_LOG_DISTANCE * math.log1p(forecast.distance)
     steps *= digits**DIGITS_EXPONENT * (1 + forecast.size) ** SIZE_EXPONENT
+    steps *= (1 + facts.everything.dense / facts.n) ** DENSE_COLUMNS_EXPONENT
     return steps / _slack(facts, forecast) ** CROWDING_EXPONENT
 
 
@@ -414,7 +417,7 @@ STEPS_PER_CHECK = 30
 SINGLE_PRECISION_PASSES, DOUBLE_PRECISION_PASSES = 0.7, 1.3  # in a step
 KINKED_STEPS_AT_UNIT_GAP = 13.5
 LEAST_SLOW_GAP = 1e-7
-SMOOTH_STEPS_PER_DIGIT = 45
+SMOOTH_STEPS_PER_DIGIT = 30
 DENSE_STEP_FACTOR = 3  # since dense columns tend to be correlated
 USED_PER_ACTIVE = 1.5
 USED_PER_DISTANCE = 3
