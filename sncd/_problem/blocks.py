@@ -137,9 +137,12 @@ def row_norms(problem: Problem) -> Floats:
     return np.sqrt(squares, out=squares)
 
 
-def take_dense(problem: Problem, columns: Ints) -> Floats:
-    block = take_columns(problem, columns)
+def as_dense(block: Any) -> Floats:
     return block if isinstance(block, np.ndarray) else block.toarray()
+
+
+def take_dense(problem: Problem, columns: Ints) -> Floats:
+    return as_dense(take_columns(problem, columns))
 
 
 def correlations(problem: Problem, u: Floats) -> Floats:
@@ -186,24 +189,21 @@ def residuals(problem: Problem, beta: Floats) -> Floats:
 
 def gram_matrix(problem: Problem) -> Floats:
     by_column = take_columns(problem, np.arange(len(problem.l1)))
-    gram = by_column @ by_column.T
-    return gram if isinstance(gram, np.ndarray) else gram.toarray()
+    return as_dense(by_column @ by_column.T)
 
 
 def loss_slopes(problem: Problem, r: Floats) -> Floats:
     """Return the u of these residuals. A row on the quantile's kink counts as above it."""
     if is_quantile(problem):
-        return np.where(r < 0, problem.lower, problem.upper) * problem.root_weight
+        u = np.where(r < 0, problem.lower, problem.upper)
+        return np.multiply(u, problem.root_weight, out=u)
     return np.clip(r / problem.gamma, *dual_box(problem))
 
 
 def row_losses(problem: Problem, r: Floats) -> Floats:
-    if is_quantile(problem):
-        losses = np.where(r < 0, problem.lower, problem.upper)
-        losses *= r
-        return np.multiply(losses, problem.root_weight, out=losses)
-    u = np.clip(r / problem.gamma, *dual_box(problem))
-    return u * (r - 0.5 * problem.gamma * u)
+    u = loss_slopes(problem, r)
+    u *= r if is_quantile(problem) else r - 0.5 * problem.gamma * u
+    return u
 
 
 def total_loss(problem: Problem, beta: Floats, cap: float = np.inf) -> float:

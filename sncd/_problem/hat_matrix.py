@@ -17,7 +17,7 @@ from sncd._kernels.arrays import Flags, Floats
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_squared
 from sncd._output.freedom import Freedom
-from sncd._problem.blocks import keep_columns, take_columns
+from sncd._problem.blocks import as_dense, keep_columns, take_columns
 from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import typical_size
 from sncd._problem.scaling import INTERCEPT, Scaled
@@ -84,7 +84,7 @@ class _HatMatrix:
         if block is not own or not np.array_equal(columns, self._columns):
             gram = block.T @ (block / l2[:, None]) if is_wide else block @ block.T
             self._columns = columns
-            self._gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
+            self._gram = as_dense(gram)
         least = 1e-14 * size * self._gram.diagonal().max()
         shift = np.maximum(np.full(size, ridge) if is_wide else ridge * l2, least)
         inverse = lapack.dtrtri(np.linalg.cholesky(self._gram + np.diag(shift)), lower=1)[0]

@@ -9,7 +9,14 @@ from sncd._kernels.model import Problem
 from sncd._kernels.newton import Newton
 from sncd._kernels.simplex.crash import ON_FIT, choose_tight_rows
 from sncd._kernels.simplex.solver import Vertex
-from sncd._problem.blocks import dual_box, inside_bounds, residuals, take_columns
+from sncd._problem.blocks import (
+    as_dense,
+    dual_box,
+    inside_bounds,
+    loss_slopes,
+    residuals,
+    take_columns,
+)
 from sncd._solve import costs
 from sncd._solve.runtime.workspace import Workspace
 
@@ -56,15 +63,15 @@ def _load_newton(state: Newton, workspace: Workspace, r: Floats, strength: float
     active = np.flatnonzero((point.beta != 0) & inside_bounds(problem, point.beta))
     k = len(active)
     bounds = dual_box(problem)
-    state.r[:], point.u[:] = r, np.clip(r / problem.gamma, *bounds)
+    state.r[:] = r
+    point.u[:] = loss_slopes(problem, r)
     state.inside[:] = (bounds[0] < point.u) & (point.u < bounds[1])
     state.active[:k] = active
     state.size[0] = k
     state.factored_strength[0] = np.nan
     state.sign[:k] = np.sign(point.beta[active]) * (strength * problem.l1[active] > 0)
     block = take_columns(problem, active)[:, np.flatnonzero(state.inside)]
-    gram = block @ block.T
-    state.gram[:k, :k] = gram if isinstance(gram, np.ndarray) else gram.toarray()
+    state.gram[:k, :k] = as_dense(block @ block.T)
     return active
 
 
@@ -129,9 +136,8 @@ def _factor_basis(
         np.append(distance[rows], np.where(is_penalized, sizes, sizes.max() + floor)[dropped])
         + floor
     )
-    block = take_columns(problem, active)[:, rows]
     stacked = np.zeros((len(weights), k), order="F")
-    stacked[: len(rows)] = (block if isinstance(block, np.ndarray) else block.toarray()).T
+    stacked[: len(rows)] = as_dense(take_columns(problem, active)[:, rows]).T
     stacked[len(rows) + np.arange(k), dropped] = np.sqrt(k)
     stacked *= weights[:, None]
     factor, swaps, _ = lapack.dgetrf(stacked, overwrite_a=True)
@@ -155,7 +161,7 @@ def _factor_basis(
 def _set_sides(state: Vertex, problem: Problem, r: Floats, tight: Ints) -> None:
     rows = state.rows
     rows.side[:] = np.where(r < 0, -1, 1)
-    rows.u[:] = np.where(r < 0, problem.lower, problem.upper) * problem.root_weight
+    rows.u[:] = loss_slopes(problem, r)
     rows.side[tight] = rows.u[tight] = 0
 
 
