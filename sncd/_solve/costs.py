@@ -418,7 +418,7 @@ SINGLE_PRECISION_PASSES, DOUBLE_PRECISION_PASSES = 0.7, 1.3  # in a step
 KINKED_STEPS_AT_UNIT_GAP = 13.5
 LEAST_SLOW_GAP = 1e-7
 SMOOTH_STEPS_PER_DIGIT = 30
-DENSE_STEP_FACTOR = 3  # since dense columns tend to be correlated
+DENSE_KINKED_FACTOR, DENSE_SMOOTH_FACTOR = 3, 4.5  # since dense columns tend to be correlated
 USED_PER_ACTIVE = 1.5
 USED_PER_DISTANCE = 3
 LAST_PIVOTS_PER_ACTIVE = 0.02
@@ -443,7 +443,7 @@ def primal_dual(facts: Facts, forecast: Forecast, gap: float, is_single: bool) -
         steps = SMOOTH_STEPS_PER_DIGIT * forecast.digits / math.sqrt(_slack(facts, forecast))
     steps *= 1 + math.log1p(forecast.distance)
     if is_dense(facts.problem.X):
-        steps *= DENSE_STEP_FACTOR
+        steps *= DENSE_KINKED_FACTOR if is_quantile(facts.problem) else DENSE_SMOOTH_FACTOR
     used = k * (USED_PER_ACTIVE + USED_PER_DISTANCE * min(1.0, forecast.distance))
     block = facts.block(min(facts.p, used))
     counts = primal_dual_round(facts, block) + steps * primal_dual_step(facts, block, is_single)
