@@ -29,6 +29,7 @@ def run(out, *arguments):
     return main([*arguments, "--out", str(out)])
 
 
+@pytest.mark.slow
 @pytest.mark.pictures
 def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))  # R would start afresh for every cell
@@ -169,6 +170,7 @@ def test_routes_forces_each_method_that_applies(tmp_path):
     assert (tmp_path / "figures" / "routes.png").exists()
 
 
+@pytest.mark.slow
 def test_coverage_reports_every_cell(tmp_path):
     assert run(tmp_path, "coverage", "--quick", "--jobs", "1") == 0
     rows = read_result(tmp_path / "results" / "coverage.csv").rows
