@@ -118,13 +118,11 @@ def _worst_excess(part: pd.DataFrame) -> str:
 
 
 def _names(part: pd.DataFrame) -> str:
-    return ", ".join(
-        part["method"]
-        .str.extract(r"(^[^ ,]+)")[0]
-        .value_counts(sort=False)
-        .sort_values(ascending=False, kind="stable")
-        .index
-    )
+    """Name the most frequent rival first. Among rivals that were all stopped, none is the fastest."""
+    finished = part.loc[part["stopped"].isna(), "method"]
+    packages = finished.astype(str).str.extract(r"(^[^ ,]+)")[0]
+    counts = packages.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    return ", ".join(counts.index) or "none finishes"
 
 
 class _Work(NamedTuple):

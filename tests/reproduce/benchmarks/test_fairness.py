@@ -65,6 +65,13 @@ def test_the_headline_gives_the_range_and_says_which_cases_a_figure_rests_on():
     assert line[5:] == ["over 4× (0.5 to over 32)", "1.0e-8, in the 1 that it finished"]
 
 
+def test_a_rival_that_was_stopped_is_not_named_as_the_fastest():
+    stopped = one_case(("sncd", None, "ok", 1, 0), ("conquer", None, "stopped", 10, None))
+    assert headline(stopped)[0][4:6] == ["none finishes", "over 10×"]
+    finished = one_case(("sncd", None, "ok", 1, 0), ("hqreg", None, "ok", 4, 1e-3))
+    assert headline(pd.concat([stopped, finished.assign(case="b")]))[0][4] == "hqreg"
+
+
 def test_a_case_in_which_we_are_stopped_stays_in_the_headline():
     lost = one_case(("sncd", None, "stopped", 30, None), ("hqreg", None, "ok", 9.31, 1e-8))
     assert headline(lost)[0][2:6] == ["hqreg", "under 0.32×", "hqreg", "under 0.32×"]
