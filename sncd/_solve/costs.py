@@ -165,7 +165,7 @@ def _count_newton(
     active = facts.block(k)
     if is_squared(facts.problem):
         crossing = np.zeros(len(k))
-    crossing = np.minimum(crossing, USUAL_ZONE_SHARE * n + k)  # the rest leap the zone
+    crossing = np.minimum(crossing, USUAL_ZONE_SHARE * n + k)  # the rest cross it in one step
     steps = LEAST_NEWTON_STEPS + STEPS_PER_ENTERING * entering
     steps += STEPS_PER_LOG_CROSSING * np.log1p(crossing)
     steps += STEPS_PER_CROWDED_CROSSING * crossing * np.minimum(1, k / n)

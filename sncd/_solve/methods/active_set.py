@@ -93,22 +93,33 @@ class ActiveSet(Method):
         step, status = self._drive(own, control, out)
         n_solved = int(np.count_nonzero(own.slots[:step] != HIDDEN))
         self._unfinished = plan.strengths[n_solved] if status == Status.OVER_LIMIT else None
-        has_answer = status in FAILURES and own.slots[step] != HIDDEN
-        n_passed = step + 1 if has_answer else step
-        if n_passed:
-            self.strength = float(own.strengths[n_passed - 1])
-        is_useless = status == Status.UNCERTIFIED and out.gaps[own.slots[step]] > LARGEST_USABLE_GAP
+        if status in FAILURES and own.slots[step] != HIDDEN:
+            best = copy_of(self.workspace.point._replace(beta=self.workspace.best))
+            found = take_back(out, own.slots[step], best)
+            end = self._end_at_uncertified(found, float(own.strengths[step]), status)
+            return Outcome(n_solved, status, end, found)
+        if status == Status.DIVERGED:
+            self.strength = None
+            return Outcome(n_solved, status, None)
+        if step == 0:
+            return Outcome(n_solved, status, None)
+        self.strength = float(own.strengths[step - 1])
+        end = WarmStart(copy_of(self.workspace.point), self.strength)
+        if status == Status.PAUSED and self.facts.is_tall:  # u would add to the peak of memory
+            end = end.without_dual()
+        return Outcome(n_solved, status, end)
+
+    def _end_at_uncertified(
+        self, found: Solution, strength: float, status: Status
+    ) -> WarmStart | None:
+        """The gap is that of the best try. A later one may have diverged, and taken the state along."""
+        is_useless = status == Status.UNCERTIFIED and not found.gap < LARGEST_USABLE_GAP
         if status == Status.DIVERGED or is_useless:
             self.strength = None
-        end = uncertified = None
-        if n_passed and self.strength is not None:
-            end = WarmStart(copy_of(self.workspace.point), self.strength)
-            if status == Status.PAUSED and self.facts.is_tall:  # u would add to the peak of memory
-                end = end.without_dual()
-        if has_answer:
-            best = copy_of(self.workspace.point._replace(beta=self.workspace.best))
-            uncertified = take_back(out, own.slots[step], best)
-        return Outcome(n_solved, status, end, uncertified)
+            return None
+        is_last_try = np.array_equal(found.point.beta, self.workspace.point.beta)
+        self.strength = strength if is_last_try else None
+        return WarmStart(copy_of(found.point), strength)
 
     def _begin_with_null_fit(
         self, start: WarmStart, control: Control, out: Solutions, slot: int

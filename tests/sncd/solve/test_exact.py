@@ -139,7 +139,7 @@ class TestProximalMethod:
 
 
 @pytest.mark.parametrize("loss", [sncd.Quantile(0.3), sncd.Huber(0.5)], ids=str)
-def test_a_solver_that_retries_reports_its_best_try(loss):
+def test_a_solver_that_retries_reports_and_hands_over_its_best_try(loss):
     """No try can meet this `tol`, so all are made, and rounding decides which is best."""
     n_earlier = 0
     for seed in range(20):
@@ -152,8 +152,11 @@ def test_a_solver_that_retries_reports_its_best_try(loss):
         level = 0.6 * solver.start.strength
         plan, out = plan_for(np.array([level])), raw_solutions(1, problem)
         outcome = solver.active_set.follow(plan, solver.start, control._replace(tol=-1.0), out)
-        best, (beta, u, _) = outcome.uncertified, outcome.end.point
+        best, (beta, u, _) = outcome.uncertified, solver.active_set.workspace.point
         assert outcome.status == Status.UNCERTIFIED
         assert best.gap <= certify_point(problem, beta, u, np.arange(9), level)[1] + 1e-16
-        n_earlier += not np.array_equal(best.point.beta, beta)
+        assert np.array_equal(outcome.end.point.beta, best.point.beta)
+        is_last = np.array_equal(best.point.beta, beta)
+        assert solver.active_set.goes_on_from(outcome.end) == is_last
+        n_earlier += not is_last
     assert n_earlier or isinstance(loss, sncd.Huber)  # whose retries may change nothing
