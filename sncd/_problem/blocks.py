@@ -7,6 +7,7 @@ import numpy as np
 from sncd._kernels import penalty
 from sncd._kernels.arrays import EPSILON, Flags, Floats, Ints
 from sncd._kernels.calls import combine, correlate
+from sncd._kernels.certificate import MAX_CANCELLATION
 from sncd._kernels.linalg.columns import Columns, is_dense
 from sncd._kernels.linalg.gram import add_row_squares
 from sncd._kernels.linalg.rows import copy_rows
@@ -224,6 +225,12 @@ def precise_objective(problem: Problem, beta: Floats, strength: float) -> float:
 
 def free_columns(problem: Problem) -> Ints:
     return np.flatnonzero(penalty.is_free(problem.l1, problem.l2))
+
+
+def has_run_away(problem: Problem, beta: Floats) -> bool:
+    """Collinear columns with no penalty can take huge coefficients, which cancel and cost digits."""
+    largest_fit = np.sqrt(problem.total_weight) * np.abs(beta).sum()
+    return bool(largest_fit > MAX_CANCELLATION * np.linalg.norm(problem.y))
 
 
 def inside_bounds(problem: Problem, beta: Floats) -> Flags:

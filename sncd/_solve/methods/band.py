@@ -29,7 +29,14 @@ from sncd._problem.blocks import (
 from sncd._solve import costs
 from sncd._solve.forecast import Forecast, forecast_of
 from sncd._solve.methods.base import OneLambdaMethod, fits_in_memory
-from sncd._solve.methods.interior import COLD, CentralPath, Centring, approach, solve_on_columns
+from sncd._solve.methods.interior import (
+    COLD,
+    CentralPath,
+    Centring,
+    approach,
+    has_drifted,
+    solve_on_columns,
+)
 from sncd._solve.methods.smoothing import approach_by_smoothing
 from sncd._solve.start import Solution, WarmStart
 
@@ -100,6 +107,8 @@ class Band(OneLambdaMethod):
             budget = with_steps(control, min(MAX_BAND_STEPS, control.max_iter - n_steps))
             centring = Centring(spread * len(band) / len(side), True)
             found = solve_on_columns(reduced, everything, beta, strength, centring, budget)
+            if has_drifted(problem, found.point.beta, strength):
+                break
             n_steps += found.n_iter
             wrong = _on_the_wrong_side(problem, found.point.beta, side)
             is_stopped = n_steps >= control.max_iter or is_over_limit(control)

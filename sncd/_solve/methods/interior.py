@@ -28,6 +28,7 @@ from sncd._problem.blocks import (
     certify_point,
     dual_box,
     free_columns,
+    has_run_away,
     orthonormal_basis,
     within_bounds,
 )
@@ -264,6 +265,16 @@ def solve_on_columns(
     return Solution(*best, n_steps)
 
 
+def has_drifted(problem: Problem, beta: Floats, strength: float) -> bool:
+    """Where the optima reach to infinity, the barrier of a one-sided bound pushes β far along them."""
+    if not is_bounded(problem):
+        return False
+    floor, ceiling = penalty.intervals(problem.bounds)
+    is_one_sided = np.isinf(floor) != np.isinf(ceiling)
+    is_free = penalty.is_free(strength * problem.l1, strength * problem.l2)
+    return has_run_away(problem, beta[is_one_sided & is_free])
+
+
 class Interior(OneLambdaMethod):
     """Solve on the columns that the start suggests, then with any others that the answer needs."""
 
@@ -304,6 +315,8 @@ class Interior(OneLambdaMethod):
             point, gap, taken, _ = solve_on_columns(
                 problem, columns, point.beta, strength, centring, budget
             )
+            if has_drifted(problem, point.beta, strength):
+                break
             n_steps += taken
             violations = penalty.violations(problem.bounds, point.c, strength * problem.l1)
             has_missed = (violations[~is_used] > 0).any()

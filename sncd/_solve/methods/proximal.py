@@ -16,12 +16,12 @@ from numpy import linalg
 from sncd._kernels import penalty, work
 from sncd._kernels.arrays import EPSILON, Floats, Ints
 from sncd._kernels.calls import project_dual
-from sncd._kernels.certificate import MAX_CANCELLATION
 from sncd._kernels.model import UNLIMITED, Control, Point, Problem, is_over_limit
 from sncd._problem.blocks import (
     certify_point,
     dual_box,
     free_columns,
+    has_run_away,
     inside_bounds,
     orthonormal_basis,
     residuals,
@@ -57,16 +57,11 @@ class Proximal(OneLambdaMethod):
         u = start.point.u if start.has_dual else np.zeros(self.facts.n)
         found = solve_proximal(self.problem, start.point._replace(u=u), strength, control)
         may_go_on = found.n_iter < control.max_iter and not is_over_limit(control)
-        if found.gap > control.tol and may_go_on and self._has_run_away(found.point.beta):
+        if found.gap > control.tol and may_go_on and has_run_away(self.problem, found.point.beta):
             zero = Point(*map(np.zeros_like, found.point))
             afresh = solve_proximal(self.problem, zero, strength, control)
             return afresh if afresh.gap < found.gap else found
         return found
-
-    def _has_run_away(self, beta: Floats) -> bool:
-        """Collinear columns with no penalty can take huge coefficients, which cancel and cost digits."""
-        largest_fit = math.sqrt(self.problem.total_weight) * np.abs(beta).sum()
-        return bool(largest_fit > MAX_CANCELLATION * linalg.norm(self.problem.y))
 
 
 def solve_proximal(problem: Problem, start: Point, strength: float, control: Control) -> Solution:

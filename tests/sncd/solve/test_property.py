@@ -79,6 +79,13 @@ def test_a_seed_on_which_unpenalized_collinear_columns_ran_away_from_their_bound
     assert check(9346, bounded_case)
 
 
+@pytest.mark.parametrize("seed", [3174, 4652])
+def test_seeds_on_which_a_barrier_pushed_coefficients_far_from_their_bound(seed):
+    check(seed, bounded_case)  # the reference ends higher than we do
+    case = bounded_case(seed)
+    assert np.abs(FORCED["interior"](case, case.fit()).coefs).max() < 100
+
+
 def test_a_seed_on_which_a_band_of_one_row_gave_huge_coefficients():
     assert check(1754, bounded_case)
 
