@@ -57,7 +57,8 @@ TERMS = (
 INTRODUCTION = """\
 `python -m reproduce report` writes this page from the stored rows. Each claim is judged by its rule,
 on every implementation that has the rows. If SNCD diverges in any cell that a claim speaks of, the claim fails for that implementation.
-Times come from different machines, so only ratios are compared.
+The paper's times and ours come from different machines, so only ratios are compared. Ratios too move with the processor and its load,
+so a verdict whose figure is near its rule's limit can change in another run.
 
 | Term | Meaning |
 | --- | --- |
@@ -129,6 +130,8 @@ def _answer(findings: list[Finding]) -> str:
         else "No"
     )
     opening = f"**{word}.** Of {len(findings)} claims in Yi and Huang (2017), {n_tested} could be tested, and {n_held} of those hold."
+    if n_mixed := len(topics[verdicts.DEPENDS]):
+        opening += f" For another {n_mixed}, it depends on how the method is implemented."
     exceptions = [
         f"- **{heading}:** {'; '.join(topics[verdict])}."
         for verdict, heading in zip(VERDICTS[1:-1], OPENINGS[1:-1], strict=True)
