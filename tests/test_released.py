@@ -1,4 +1,4 @@
-"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a) and 0.3.0 (d48ee2e) open whole."""
+"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a), 0.3.0 (d48ee2e) and 0.4.0 (b7e6667) open whole."""
 
 import pickle
 import shutil
@@ -30,7 +30,7 @@ def load(version):
     return pickle.loads((RELEASED / f"fits-v{version}.pickle").read_bytes())
 
 
-@pytest.fixture(params=[1, 2, 3])
+@pytest.fixture(params=[1, 2, 3, 4])
 def stored(request):
     return load(request.param)
 
@@ -63,16 +63,23 @@ def test_a_pickled_path_still_selects_and_a_certificate_keeps_its_excess():
     assert "excess" in repr(stored["certificate"])
 
 
-def test_pickled_regressions_predict_as_they_did_and_pickle_again():
-    stored = pickle.loads((RELEASED / "regressions-v3.pickle").read_bytes())
-    assert len(stored["fits"]) == 11
+def test_pickled_fits_by_group_keep_their_coefficients():
+    stored = load(4)
+    np.testing.assert_array_equal(stored["many"].coefs, stored["many_coefs"])
+    assert len(stored["many"].to_frame()) == 2
+
+
+@pytest.mark.parametrize(("release", "n_fits", "df"), [(3, 11, (12, 168)), (4, 8, (4, 356))])
+def test_pickled_regressions_predict_as_they_did_and_pickle_again(release, n_fits, df):
+    stored = pickle.loads((RELEASED / f"regressions-v{release}.pickle").read_bytes())
+    assert len(stored["fits"]) == n_fits
     for name, fit in stored["fits"].items():
         for version in (fit, pickle.loads(pickle.dumps(fit))):
             predicted = version.predict(stored["new_data"][name])
             np.testing.assert_allclose(predicted, stored["predictions"][name], err_msg=name)
             np.testing.assert_allclose(version.bse, stored["errors"][name], err_msg=name)
             assert version.summary().as_text() == stored["summaries"][name]
-    assert stored["fits"]["several"].test_equal_slopes().df == (12, 168)
+    assert stored["fits"]["several"].test_equal_slopes().df == df
 
 
 @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
@@ -104,6 +111,7 @@ def test_a_result_file_is_redrawn(tmp_path):
     assert (tmp_path / "figures" / "figure2.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "release"),
     [("peers", "0.1.0"), ("peers", "0.2.0"), ("peers", "0.3.0"), ("coverage", "0.3.0")],
@@ -142,7 +150,7 @@ def test_checkpoints_are_resumed(tmp_path, capsys):
     assert rows.equals(expected)
 
 
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0"])
 def test_every_name_still_imports_from_where_it_was(release):
     listing = (RELEASED / f"names-{release}.txt").read_text()
     for module, *names in map(str.split, listing.splitlines()):
