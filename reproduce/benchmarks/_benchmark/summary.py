@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from baselines._running.process import CANNOT_SOLVE, FAILED, NOT_INSTALLED, OK, STOPPED
+from baselines.model import Floats
 from reproduce.harness.results import Result
+
+Flags = NDArray[np.bool_]
 
 ACCURACIES = (1e-3, 1e-6, 1e-9)
 ACCURATE = 1e-6
@@ -31,10 +35,9 @@ def complete(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.astype(dict.fromkeys(["tol", "seconds", "excess"], float))
 
 
-def _why_not(rows: pd.DataFrame) -> Time:
-    statuses = set(rows["status"])
+def _why_not(statuses: NDArray[np.object_], seconds: Floats) -> Time:
     if STOPPED in statuses:
-        return Time(STOPPED, rows.loc[rows["status"] == STOPPED, "seconds"].min())
+        return Time(STOPPED, seconds[statuses == STOPPED].min())
     if OK in statuses:
         return Time(NEVER)
     return Time(
@@ -50,16 +53,23 @@ def _median(times: list[Time]) -> Time:
     return Time(OK, median, values.min(), values.max())
 
 
+def _least_times(rows: pd.DataFrame, is_tried: Flags, succeeds: Flags) -> list[Time]:
+    """In each repetition, the least time of the runs that are tried and succeed."""
+    repetitions = rows["repetition"].to_numpy()
+    statuses = rows["status"].to_numpy(object)
+    seconds = rows["seconds"].to_numpy()
+    times = []
+    for repetition in np.unique(repetitions[is_tried]):
+        is_in = is_tried & (repetitions == repetition)
+        least = seconds[is_in & succeeds].min(initial=math.inf)
+        is_reached = least < math.inf
+        times.append(Time(OK, least) if is_reached else _why_not(statuses[is_in], seconds[is_in]))
+    return times
+
+
 def times_by_repetition(rows: pd.DataFrame, accuracy: float) -> list[Time]:
     """`rows` are one solver's on one case. Only a run that ended well has an excess."""
-    repetitions = rows["repetition"].to_numpy()
-    times = []
-    seconds = np.where(rows["excess"].to_numpy() <= accuracy, rows["seconds"], math.inf)
-    for repetition in np.unique(repetitions):
-        is_in = repetitions == repetition
-        least = seconds[is_in].min()
-        times.append(Time(OK, least) if least < math.inf else _why_not(rows[is_in]))
-    return times
+    return _least_times(rows, np.ones(len(rows), bool), rows["excess"].to_numpy() <= accuracy)
 
 
 def time_to(rows: pd.DataFrame, accuracy: float) -> Time:
@@ -68,14 +78,11 @@ def time_to(rows: pd.DataFrame, accuracy: float) -> Time:
 
 def at_default(rows: pd.DataFrame) -> tuple[Time, float]:
     """Also return the worst excess there."""
-    runs = rows[rows["tol"].isna()]
-    if runs.empty:
+    is_default = np.isnan(rows["tol"].to_numpy())
+    if not is_default.any():
         return Time(NO_DEFAULT), math.nan
-    times = [
-        Time(OK, run["seconds"].min()) if (run["status"] == OK).any() else _why_not(run)
-        for _, run in runs.groupby("repetition")
-    ]
-    return _median(times), runs["excess"].max()
+    times = _least_times(rows, is_default, rows["status"].to_numpy(object) == OK)
+    return _median(times), np.fmax.reduce(rows["excess"].to_numpy()[is_default])
 
 
 def reference_of(result: Result, rows: pd.DataFrame) -> str:
