@@ -1,8 +1,10 @@
 import os
+from importlib import import_module
 
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import sncd
 
@@ -23,6 +25,14 @@ def pytest_addoption(parser):
 @pytest.fixture(autouse=True)
 def empty_download_cache(tmp_path, monkeypatch):
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache" / name)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread_in_each_worker():
+    """A BLAS thread that waits for work keeps a core from the other worker."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        import_module("scipy.linalg")  # it loads a BLAS of its own
+        threadpool_limits(1, "blas")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -82,6 +82,7 @@ def test_glmnet_stand_in(shape):
     np.testing.assert_allclose(objective(design, response, model, LAMBDAS, ours), best, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rival", "model", "tolerance"),
     [
@@ -109,6 +110,7 @@ def test_each_adapter_states_the_same_problem(rival, model, tolerance):
     assert fit.seconds.sum() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rival", "loss", "tolerance"),
     [
@@ -143,6 +145,7 @@ def test_a_failed_solve_is_an_error():
         solve_lp(X, y, Model("quantile"), np.array([-1.0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [0.0, 0.02])
 @pytest.mark.parametrize("rival", ["fn", "sfn", "statsmodels"])
 def test_single_fit_rivals_state_the_same_problem(rival, lam):

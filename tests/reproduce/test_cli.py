@@ -94,6 +94,7 @@ def test_table3_shows_each_block_when_it_is_done_and_ends_with_its_verdicts(
     assert len(others.rows) == 3 * 6
 
 
+@pytest.mark.slow
 def test_the_html_report_is_whole_and_loads_nothing(tmp_path):
     shutil.copytree(COMMITTED, tmp_path / "results")
     shutil.copytree(COMMITTED.parent / "figures", tmp_path / "figures")
@@ -186,6 +187,7 @@ def test_coverage_reports_every_cell(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("quantreg" not in installed_r_packages(), reason="needs R's quantreg")
 def test_inference_agrees_with_r(tmp_path, monkeypatch):
     monkeypatch.setattr(

@@ -150,6 +150,7 @@ def test_a_huber_fit_over_many_dummies_needs_no_rounds_of_the_interior_point(pen
     assert_equations_hold(X, y, path, sparse_deviations(X), error=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [sncd.SCAD(), sncd.MCP()], ids=str)
 def test_skglm_agrees_where_the_problem_is_convex(penalty):
     skglm = pytest.importorskip("skglm")

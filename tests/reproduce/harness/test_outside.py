@@ -1,6 +1,7 @@
 """A user's solver joins each table, and its faults become rows."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,7 @@ def transposed(X, y, model, lambdas):
 
 FLAGS = [f"--with={__name__}:{f.__name__}" for f in (halved, raises, not_a_number, transposed)]
 HALVED = f"{__name__}:halved"
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)
@@ -47,12 +49,12 @@ def small_and_without_r(monkeypatch):
 @pytest.mark.parametrize(
     ("command", "column"),
     [
-        (["table1"], "D"),
         (["table3"], "worst_gap"),
-        (["table5"], "worst_gap"),
-        (["peers", "--only", "GDP", "--solver", "HiGHS"], "excess"),
-        (["figure2", "--datasets", "3", "--max-size", "20", "--jobs", "1"], f"{HALVED}_D"),
         (["verify"], f"{HALVED}_D"),
+        slow(["table1"], "D"),
+        slow(["table5"], "worst_gap"),
+        slow(["peers", "--only", "GDP", "--solver", "HiGHS"], "excess"),
+        slow(["figure2", "--datasets", "3", "--max-size", "20", "--jobs", "1"], f"{HALVED}_D"),
     ],
     ids=lambda value: value[0],
 )
@@ -80,6 +82,7 @@ def test_a_solver_that_cannot_be_loaded_stops_the_run(name, tmp_path, capsys):
     assert name in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.pictures
 def test_peers_runs_everyone_on_a_users_table(tmp_path):
     X, y = regression(80, 4)
@@ -122,6 +125,7 @@ def own_solver(tmp_path, monkeypatch):
         sys.modules.pop(name, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

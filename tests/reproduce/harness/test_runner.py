@@ -185,6 +185,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_dask_says_what_it_waits_for_and_refuses_other_code(cluster, tmp_path, monkeypatch):
     said = []
     monkeypatch.setattr(
@@ -200,6 +201,7 @@ def test_dask_says_what_it_waits_for_and_refuses_other_code(cluster, tmp_path, m
         run_toy(tmp_path / "again", nothing, 1, cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gives_one_line(cluster, tmp_path, monkeypatch):
     cluster.scale(1)
     monkeypatch.setattr("reproduce.harness.runner.TASKS_IN_FLIGHT", 1)
@@ -209,6 +211,7 @@ def test_a_lost_scheduler_gives_one_line(cluster, tmp_path, monkeypatch):
         run_toy(tmp_path, nothing, 1, cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_workers_that_lack_the_project_are_named(cluster, tmp_path, monkeypatch):
     cluster.scale(1)
     monkeypatch.setattr("distributed.Client.run", lambda *_: {"tcp://127.0.0.1:1": None})
@@ -216,6 +219,7 @@ def test_workers_that_lack_the_project_are_named(cluster, tmp_path, monkeypatch)
         run_toy(tmp_path, nothing, 1, cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_a_unit_that_kills_its_workers_gives_one_line(cluster, tmp_path):
     cluster.scheduler.allowed_failures = 0
     cluster.scale(1)

@@ -10,25 +10,34 @@ from tests.problems import labelled_table
 TABLES = [(levels, seed) for levels in [(5, 7, 8), (40, 3), (60, 12, 5)] for seed in range(3)]
 
 
-def excess_over_svd(X, y, path):
+def squares_by_svd(X, y):
     with_ones = np.column_stack([np.ones(len(y)), X])
-    best = y - with_ones @ np.linalg.lstsq(with_ones, y, rcond=1e-12)[0]
-    ours = y - path.intercepts[0] - X @ path.coefs[0]
-    return (ours @ ours) / (best @ best) - 1
+    residuals = y - with_ones @ np.linalg.lstsq(with_ones, y, rcond=1e-12)[0]
+    return residuals @ residuals
 
 
-@pytest.mark.parametrize(("levels", "seed"), TABLES)
+def squares(X, y, path):
+    residuals = y - path.intercepts[0] - X @ path.coefs[0]
+    return residuals @ residuals
+
+
+@pytest.fixture(scope="module", params=TABLES, ids=str)
+def table(request):
+    X, y = labelled_table(50_000, 6, *request.param)
+    X = X.toarray()
+    return X, y, squares_by_svd(X, y)
+
+
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
 @pytest.mark.parametrize("is_penalized", [False, True])
-def test_a_dummy_for_every_level_does_not_fit_y_by_rounding(levels, seed, store, is_penalized):
-    X, y = labelled_table(50_000, 6, levels, seed)
-    X = X.toarray()
+def test_a_dummy_for_every_level_does_not_fit_y_by_rounding(table, store, is_penalized):
+    X, y, least = table
     options = {"lambdas": [0.0]}
     if is_penalized:  # one column alone, and too little to matter
         options = {"lambdas": [1e-14], "penalty_factor": np.eye(X.shape[1])[0]}
     path = sncd.fit_path(store(X), y, sncd.Squared(), **options)
     assert path.converged.all()
-    assert excess_over_svd(X, y, path) < 1e-9
+    assert squares(X, y, path) / least - 1 < 1e-9
     assert np.abs(path.coefs).max() < np.abs(y).max()
 
 
@@ -39,4 +48,4 @@ def test_a_column_that_differs_a_little_from_a_sum_of_others_is_used(difference)
     own = np.random.default_rng(1).standard_normal(len(y))
     X = np.column_stack([X, X[:, :6].sum(axis=1) + difference * own])
     path = sncd.fit_path(X, y + own, sncd.Squared(), lambdas=[0.0])
-    assert excess_over_svd(X, y + own, path) < 1e-9
+    assert squares(X, y + own, path) / squares_by_svd(X, y + own) - 1 < 1e-9
