@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 
 class SolverError(RuntimeError):
@@ -50,7 +51,7 @@ class Model:
     def row_shares(self, n: int) -> Floats:
         return np.full(n, 1 / n) if self.weights is None else self.weights / np.sum(self.weights)
 
-    def penalties(self, p: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    def penalties(self, p: int) -> tuple[Floats, Floats, Flags]:
         """Return the factors of |βⱼ| and of βⱼ²/2 at λ = 1, and which columns may be nonzero."""
         factor = np.ones(p) if self.penalty_factor is None else self.penalty_factor
         scales = np.ones(p) if self.scales is None else self.scales

@@ -8,10 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from baselines._running.process import CANNOT_SOLVE, FAILED, NOT_INSTALLED, OK, STOPPED
-from baselines.model import Floats
+from baselines.model import Flags, Floats
 from reproduce.harness.results import Result
-
-Flags = NDArray[np.bool_]
 
 ACCURACIES = (1e-3, 1e-6, 1e-9)
 ACCURATE = 1e-6
