@@ -63,13 +63,23 @@ def _standardized(X: Floats) -> Floats:
     return (X - X.mean(axis=0)) / np.where(scales > 0, scales, np.inf)
 
 
-def _excess_over_svd(X: Floats, y: Floats, path: Any) -> float:
+def _squares_by_svd(X: Floats, y: Floats) -> float:
     standardized = _standardized(X)
     centred = y - y.mean()
-    best = centred - standardized @ np.linalg.lstsq(standardized, centred, COLLINEAR)[0]
-    ours = y - path.intercepts[0] - X @ path.coefs[0]
-    floor = PERFECT_FIT * (centred @ centred or 1.0)
-    return float((ours @ ours - best @ best) / max(best @ best, floor))
+    residuals = centred - standardized @ np.linalg.lstsq(standardized, centred, COLLINEAR)[0]
+    return float(residuals @ residuals)
+
+
+def _squares_of_fit(X: Floats, y: Floats, path: Any) -> float:
+    residuals = y - path.intercepts[0] - X @ path.coefs[0]
+    return float(residuals @ residuals)
+
+
+def _excess_over_svd(X: Floats, y: Floats, path: Any) -> float:
+    least = _squares_by_svd(X, y)
+    centred = y - y.mean()
+    floor = PERFECT_FIT * float(centred @ centred or 1.0)
+    return (_squares_of_fit(X, y, path) - least) / max(least, floor)
 
 
 def _excess_over_highs(X: Floats, y: Floats, path: Any) -> float:

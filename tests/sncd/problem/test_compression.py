@@ -5,27 +5,17 @@ import pytest
 from scipy import sparse
 
 import sncd
+from reproduce.benchmarks.rdatasets.checks import _squares_by_svd, _squares_of_fit
 from tests.problems import labelled_table
 
 TABLES = [(levels, seed) for levels in [(5, 7, 8), (40, 3), (60, 12, 5)] for seed in range(3)]
-
-
-def squares_by_svd(X, y):
-    with_ones = np.column_stack([np.ones(len(y)), X])
-    residuals = y - with_ones @ np.linalg.lstsq(with_ones, y, rcond=1e-12)[0]
-    return residuals @ residuals
-
-
-def squares(X, y, path):
-    residuals = y - path.intercepts[0] - X @ path.coefs[0]
-    return residuals @ residuals
 
 
 @pytest.fixture(scope="module", params=TABLES, ids=str)
 def table(request):
     X, y = labelled_table(50_000, 6, *request.param)
     X = X.toarray()
-    return X, y, squares_by_svd(X, y)
+    return X, y, _squares_by_svd(X, y)
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
@@ -37,7 +27,7 @@ def test_a_dummy_for_every_level_does_not_fit_y_by_rounding(table, store, is_pen
         options = {"lambdas": [1e-14], "penalty_factor": np.eye(X.shape[1])[0]}
     path = sncd.fit_path(store(X), y, sncd.Squared(), **options)
     assert path.converged.all()
-    assert squares(X, y, path) / least - 1 < 1e-9
+    assert _squares_of_fit(X, y, path) / least - 1 < 1e-9
     assert np.abs(path.coefs).max() < np.abs(y).max()
 
 
@@ -48,4 +38,4 @@ def test_a_column_that_differs_a_little_from_a_sum_of_others_is_used(difference)
     own = np.random.default_rng(1).standard_normal(len(y))
     X = np.column_stack([X, X[:, :6].sum(axis=1) + difference * own])
     path = sncd.fit_path(X, y + own, sncd.Squared(), lambdas=[0.0])
-    assert squares(X, y + own, path) / squares_by_svd(X, y + own) - 1 < 1e-9
+    assert _squares_of_fit(X, y + own, path) / _squares_by_svd(X, y + own) - 1 < 1e-9
