@@ -69,9 +69,9 @@ def test_pickled_fits_by_group_keep_their_coefficients():
     assert len(stored["many"].to_frame()) == 2
 
 
-@pytest.mark.parametrize(("release", "n_fits", "df"), [(3, 11, (12, 168)), (4, 8, (4, 356))])
-def test_pickled_regressions_predict_as_they_did_and_pickle_again(release, n_fits, df):
-    stored = pickle.loads((RELEASED / f"regressions-v{release}.pickle").read_bytes())
+@pytest.mark.parametrize(("format_version", "n_fits", "df"), [(3, 11, (12, 168)), (4, 8, (4, 356))])
+def test_pickled_regressions_predict_as_they_did_and_pickle_again(format_version, n_fits, df):
+    stored = pickle.loads((RELEASED / f"regressions-v{format_version}.pickle").read_bytes())
     assert len(stored["fits"]) == n_fits
     for name, fit in stored["fits"].items():
         for version in (fit, pickle.loads(pickle.dumps(fit))):
