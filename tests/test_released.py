@@ -1,4 +1,4 @@
-"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a), 0.3.0 (d48ee2e) and 0.4.0 (b7e6667) open whole."""
+"""Files written by 0.1.0 (74f905f), 0.2.0 (512739a), 0.3.0 (d48ee2e) and 0.4.0 (3db916e) open whole."""
 
 import pickle
 import shutil
@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
 
@@ -82,12 +83,49 @@ def test_pickled_regressions_predict_as_they_did_and_pickle_again(format_version
     assert stored["fits"]["several"].test_equal_slopes().df == df
 
 
+@pytest.fixture(params=["as stored", "pickled again"])
+def every_type(request):
+    stored = pickle.loads((RELEASED / "every-type-v4.pickle").read_bytes())
+    return stored if request.param == "as stored" else pickle.loads(pickle.dumps(stored))
+
+
+def test_every_type_of_penalized_fit_predicts_and_selects_as_it_did(every_type):
+    fits = every_type["fits"]
+    new = pd.DataFrame(every_type["table"]).head(12)
+    for name, expected in every_type["predictions"].items():
+        np.testing.assert_allclose(fits[name].predict(every_type["X"]), expected, err_msg=name)
+    for name, expected in every_type["formula_predictions"].items():
+        np.testing.assert_allclose(every_type["formula_fits"][name].predict(new), expected)
+    for name, expected in every_type["criteria"].items():
+        np.testing.assert_allclose(fits[name].criterion(), expected, err_msg=name)
+    assert (fits["cv"].lambda_min, fits["cv"].lambda_1se) == every_type["choices"]
+    np.testing.assert_array_equal(every_type["certificate"].excess, every_type["excess"])
+    np.testing.assert_array_equal(every_type["many"].to_frame(), every_type["many_table"])
+
+
+def test_every_type_of_regression_keeps_its_errors(every_type):
+    new = pd.DataFrame(every_type["table"]).head(12)
+    for name, fit in every_type["regressions"].items():
+        np.testing.assert_allclose(fit.predict(new), every_type["regression_predictions"][name])
+        np.testing.assert_allclose(fit.conf_int(), every_type["intervals"][name], err_msg=name)
+        assert fit.summary().as_text() == every_type["summaries"][name]
+    several = every_type["regressions"]["nid"]
+    for prediction in (every_type["prediction"], several.get_prediction(new)):
+        np.testing.assert_allclose(prediction.summary_frame(), every_type["prediction_table"])
+    statistic, pvalue, df = every_type["wald_values"]
+    for test in (every_type["wald_test"], several.test_equal_slopes()):
+        assert (test.statistic, test.pvalue) == pytest.approx((statistic, pvalue))
+        assert test.df == df
+    assert every_type["summary"].as_text() == every_type["summaries"]["rlm"]
+
+
 @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
-def test_an_unfinished_fit_goes_on(tmp_path):
-    bookmark = UnfinishedFit(Path(shutil.copy(RELEASED / "unfinished-v1.npz", tmp_path)))
+@pytest.mark.parametrize("name", ["unfinished-v1.npz", "unfinished-0.4.0.npz"])
+def test_an_unfinished_fit_goes_on(name, tmp_path):
+    bookmark = UnfinishedFit(Path(shutil.copy(RELEASED / name, tmp_path)))
     resumed, whole = fit_with_bookmark(bookmark)[0], fit_with_bookmark(None)[0]
     assert bookmark.earlier_seconds > 0
-    with np.load(RELEASED / "unfinished-v1.npz") as saved:
+    with np.load(RELEASED / name) as saved:
         step = int(saved["step"])
         np.testing.assert_array_equal(resumed.coefs[:step], saved["out.coefs"][:step])
     # Sweeps that are cut short magnify each processor's own rounding, so compare the objectives.
@@ -114,7 +152,13 @@ def test_a_result_file_is_redrawn(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "release"),
-    [("peers", "0.1.0"), ("peers", "0.2.0"), ("peers", "0.3.0"), ("coverage", "0.3.0")],
+    [
+        ("peers", "0.1.0"),
+        ("peers", "0.2.0"),
+        ("peers", "0.3.0"),
+        ("coverage", "0.3.0"),
+        ("benchmark", "0.4.0"),
+    ],
 )
 def test_the_rows_of_a_benchmark_are_redrawn(command, release, tmp_path, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # for speed
