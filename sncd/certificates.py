@@ -26,6 +26,7 @@ PROBLEM_OPTIONS = (
     "lower_bounds",
     "upper_bounds",
     "penalty",
+    "y_scale",
     "context",
 )
 SEARCH_OPTIONS = ("tol", "max_iter", "time_limit", "start")
@@ -102,7 +103,7 @@ def certify(
         Each fit's coefficients, on the scale of X. One fit may be given as numbers and a vector.
         A Series or a DataFrame with the names of X's columns is matched by name.
     **options
-        The options of `fit_path` that state the problem: `l1_ratio`, `penalty_factor`,
+        The options of `fit_path` that state the problem: `l1_ratio`, `y_scale`, `penalty_factor`,
         `sample_weight`, `offset`, `fit_intercept`, `preprocess`, `lower_bounds` and `upper_bounds`.
         Also `tol`, `max_iter`, `time_limit` and `start`. `penalty` may be a `GroupLasso`; the others
         are not convex, so they have no such proof.

@@ -7,7 +7,7 @@ import numpy as np
 
 from sncd._input.checks import check_choice, check_flag, check_jobs
 from sncd._input.data import Data
-from sncd._input.frames import warn_if_reordered
+from sncd._input.frames import matched_by_index
 from sncd._input.options import AUTO, Options
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import counted, for_console, spelled_out, warn_caller
@@ -15,7 +15,6 @@ from sncd._output.pickles import Versioned
 from sncd._tuning.folds import DEFAULT_FOLDS, make_folds
 from sncd._tuning.scores import falls_at_large_end, falls_at_small_end
 from sncd._tuning.search import Scheme, Search, search
-from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.exceptions import ConvergenceWarning, GridWarning
 from sncd.fit import _check_any, warn_if_unconverged
 from sncd.losses import Loss
@@ -186,7 +185,7 @@ def cross_validate(
     offset: Any = None,
     **path_options: Any,
 ) -> CrossValidation:
-    """Fit a path on all rows, then on each fold with the same λ and γ but its own scaling.
+    """Fit a path on all rows, then on each fold with the same λ, γ and `y_scale` but its own scaling of X.
 
     Parameters
     ----------
@@ -197,8 +196,9 @@ def cross_validate(
     loss : Quantile, Huber or Squared
         The loss to fit.
     cv : int, array-like, splitter or iterable, default=5
-        A number of folds, dealt at random (None is 5); one fold label per row; a scikit-learn
-        splitter; or (train, test) pairs of row indices.
+        A number of folds (None is 5); one fold label per row; a scikit-learn splitter; or
+        (train, test) pairs of row indices. With a number, rows are dealt at random. But if they are a
+        series, whose residuals resemble their neighbours', each fold is one run of rows.
     scoring : {"loss", "mae", "mse"}, default="loss"
         The held-out error: the fitted loss, or the mean absolute or squared error.
     n_jobs : int, optional
@@ -215,7 +215,7 @@ def cross_validate(
     offset : array-like of shape (n,), optional
         A known part of each prediction, in both fitting and scoring.
     **path_options
-        Options of `fit_path`. Here `lambda_min_ratio` defaults to "auto", and that grid is
+        Options of `fit_path`. The grid of ``lambda_min_ratio="auto"`` is
         stretched further while the error still falls at its end. Unless `tol` is changed, the
         folds are solved to a gap of 1e-3 · min(1, p/n)², which is enough to choose λ. The path
         returned is always solved to `tol`.
@@ -242,26 +242,31 @@ def cross_validate(
     >>> cv.predict(X[:3]).shape
     (3,)
     """
-    path_options.setdefault("lambda_min_ratio", AUTO)
     data, settled, options = _check_any(
         X, y, loss, sample_weight, path_options | {"offset": offset}, cv, groups
     )
-    warn_if_reordered(X, cv=cv, groups=groups)
-    scheme = _check_scheme(data, cv, groups, random_state, scoring, n_jobs, progress)
+    if data.source is None:
+        _, cv, groups = matched_by_index(X, y=y, cv=cv, groups=groups)
+    scheme = _check_scheme(data, options, cv, groups, random_state, scoring, n_jobs, progress)
     (found,) = search(data, [(settled, options)], scheme)
     _warn_of_unconverged_fits(found, options, ConvergenceWarning)
     _warn_of_short_grid(found, options, "lambdas", "lambda_min_ratio")
-    result = _result(found, scoring)
-    warn_if_zone_is_wide(data, loss, result.path, result.path.index(result.lambda_min))
-    return result
+    return _result(found, scoring)
 
 
 def _check_scheme(
-    data: Data, cv: Any, groups: Any, random_state: Any, scoring: str, n_jobs: Any, progress: bool
+    data: Data,
+    options: Options,
+    cv: Any,
+    groups: Any,
+    random_state: Any,
+    scoring: str,
+    n_jobs: Any,
+    progress: bool,
 ) -> Scheme:
     check_choice("scoring", scoring, SCORINGS)
     n_jobs = check_jobs(n_jobs)
-    folds = make_folds(cv, data, groups, random_state)
+    folds = make_folds(cv, data, options, groups, random_state)
     return Scheme(folds, scoring, n_jobs, check_flag("progress", progress))
 
 

@@ -16,7 +16,7 @@ from sncd._estimators.shared_text import with_shared_text
 from sncd._estimators.vertex import refine_vertex
 from sncd._input.checks import check_choice, check_flag, check_number
 from sncd._input.data import Data
-from sncd._input.options import Options
+from sncd._input.options import AUTO, Options
 from sncd._kernels.arrays import Floats
 from sncd.losses import Loss, Quantile
 
@@ -28,14 +28,15 @@ LINPROG_METHODS = ("highs", "highs-ds", "highs-ipm", "revised simplex")
 class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
     """Elastic-net quantile regression at one penalty, solved exactly.
 
-    It minimizes the mean check loss plus ``alpha · Σ (a |βⱼ| + (1 − a) βⱼ²/2)``, where a is
-    `l1_ratio`. At its defaults that is the problem of scikit-learn's `QuantileRegressor`.
+    It minimizes the mean check loss plus ``alpha · Σ (a |βⱼ| + (1 − a) βⱼ²/2s)``, where a is
+    `l1_ratio` and s is `y_scale`. Given an `alpha`, its defaults state the problem of scikit-learn's `QuantileRegressor`.
 
     Parameters
     ----------
     {quantile}
-    alpha : float or list of float, default=1.0
-        The penalty λ, or one for each quantile, such as the `alpha_` of `QuantileNetCV`.
+    alpha : float, list of float or "auto", default="auto"
+        The penalty λ, or one for each quantile, such as the `alpha_` of `QuantileNetCV`. "auto" is a
+        light penalty for the size and the units of the data, and is kept in `alpha_`.
     l1_ratio : float or list of float, default=1.0
         From 0, which is ridge, to 1, the lasso. A list has one for each quantile.
     noncrossing : bool, default=False
@@ -58,10 +59,10 @@ class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
 
     quantile: float | Sequence[float] = Quantile.tau
     _: KW_ONLY
-    alpha: float | Sequence[float] = 1.0
+    alpha: float | Sequence[float] | str = AUTO
     l1_ratio: float | Sequence[float] = Options.l1_ratio
     warm_start: bool = False
-    sort_predictions: bool = False
+    sort_predictions: bool = True
     noncrossing: bool = False
 
     def _check_together(self, options: Options) -> None:
@@ -78,14 +79,15 @@ class QuantileNet(QuantileMixin, FixedAlphaModel, PathParameters):
 class HuberNet(HuberMixin, FixedAlphaModel, PathParameters):
     """Elastic-net Huber regression at one penalty, solved exactly.
 
-    It minimizes the mean `Huber` loss plus ``alpha · Σ (a |βⱼ| + (1 − a) βⱼ²/2)``, where a is
-    `l1_ratio`.
+    It minimizes the mean `Huber` loss plus ``alpha · Σ (a |βⱼ| + (1 − a) βⱼ²/2s)``, where a is
+    `l1_ratio` and s is `y_scale`.
 
     Parameters
     ----------
     {gamma}
-    alpha : float, default=0.01
-        The penalty λ.
+    alpha : float or "auto", default="auto"
+        The penalty λ. "auto" is a light one for the size and the units of the data, and is kept in
+        `alpha_`.
     l1_ratio : float, default=1.0
         From 0, which is ridge, to 1, the lasso.
     {warm_start}
@@ -105,7 +107,7 @@ class HuberNet(HuberMixin, FixedAlphaModel, PathParameters):
 
     gamma: float | None = None
     _: KW_ONLY
-    alpha: float = 0.01
+    alpha: float | str = AUTO
     l1_ratio: float = Options.l1_ratio
     warm_start: bool = False
 
@@ -143,7 +145,7 @@ class QuantileNetCV(QuantileMixin, CrossValidatedModel):
 
     quantile: float | Sequence[float] = Quantile.tau
     _: KW_ONLY
-    sort_predictions: bool = False
+    sort_predictions: bool = True
     shared_alpha: bool = False
 
     def _shares_alpha(self) -> bool:
@@ -219,6 +221,7 @@ class QuantileRegressor(FixedAlphaModel):
     """
 
     l1_ratio = 1.0
+    _takes_auto = False
     coef_: Floats
     intercept_: float
 

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sncd._input.data import Data, Matrix, as_matrix, check_data
-from sncd._input.frames import Names, column_names, warn_if_reordered
+from sncd._input.frames import Names, column_names, matched_by_index
 from sncd._input.memory import check_memory, check_square
 from sncd._input.options import Options, check_options
 from sncd._input.solvers import SOLVERS
 from sncd._output.messages import rounded_up, warn_caller
 from sncd._solve import running
 from sncd._solve.batch import fit_if_small
-from sncd._tuning.wide_zone import warn_if_zone_is_wide
+from sncd._solve.pilot import default_gamma, settled_y_scale
 from sncd.exceptions import ConvergenceWarning
-from sncd.losses import Loss, settle_loss
+from sncd.losses import Huber, Loss, _check_loss
 from sncd.path import Path
 from sncd.penalties import Penalty
 
@@ -48,15 +48,16 @@ def fit_path(
     lower_bounds: Any = Options.lower_bounds,
     upper_bounds: Any = Options.upper_bounds,
     penalty: Penalty | None = Options.penalty,
+    y_scale: float | str = Options.y_scale,
     offset: ArrayLike | None = None,
     context: Mapping[str, Any] | None = None,
 ) -> Path:
     """Fit an elastic net at each of a sequence of λ.
 
-    With ℓ the loss, w the sample weights, o the offset, f the penalty factors and a the `l1_ratio`,
-    it minimizes ::
+    With ℓ the loss, w the sample weights, o the offset, f the penalty factors, a the `l1_ratio` and
+    s the `y_scale`, it minimizes ::
 
-        Σᵢ wᵢ ℓ(yᵢ − oᵢ − β₀ − xᵢᵀβ) / Σᵢ wᵢ  +  λ Σⱼ fⱼ (a |βⱼ| + (1 − a) βⱼ² / 2)
+        Σᵢ wᵢ ℓ(yᵢ − oᵢ − β₀ − xᵢᵀβ) / Σᵢ wᵢ  +  λ Σⱼ fⱼ (a |βⱼ| + (1 − a) βⱼ² / 2s)
 
     where the penalty acts on the columns as `preprocess` leaves them. Ctrl-C stops a fit.
 
@@ -66,7 +67,8 @@ def fit_path(
         The features, of any real type. A pandas, Polars or Arrow table gives its column names.
         X is never changed. Or a formula, such as "price ~ .", as in `quantreg`.
     y : array-like of shape (n,), or table
-        The response. Rows are matched by position. After a formula, the table that it reads.
+        The response, or after a formula the table that it reads. A Series with X's index in another
+        order is matched by index, as are the other arguments with a value for each row.
     loss : Quantile, Huber or Squared
         The loss ℓ.
     l1_ratio : float, default=1.0
@@ -75,8 +77,9 @@ def fit_path(
         The values of λ, in any order, 0 included. They come back largest first.
     n_lambdas : int, default=100
         Without `lambdas`, the length of a geometric grid that starts at λmax.
-    lambda_min_ratio : float or "auto", default=0.05
-        That grid's last λ, as a share of λmax. "auto" goes as deep as the units of X and y need.
+    lambda_min_ratio : float or "auto", default="auto"
+        That grid's last λ, as a share of λmax. "auto" goes as deep as `Path.select` needs, in any
+        units of X and y. The paper's grid ends at 0.05.
     penalty_factor : array-like of shape (p,), dict or Series, optional
         Used as given: 0 leaves a column unpenalized and infinity leaves it out. A dict or a Series
         is matched by column name, and a dict may omit the columns whose factor is 1.
@@ -121,6 +124,11 @@ def fit_path(
         are concave, and shrink large coefficients less. With those the result is a stationary point,
         not a proved optimum, and may depend on the grid and on `start`, and each penalized interval
         must hold 0 or be one point.
+    y_scale : float or "auto", default="auto"
+        The size of y against which the ridge term and a concave penalty measure β, so that y's unit
+        does not matter. "auto" is y's median absolute deviation over 0.6745. For SCAD and MCP with a
+        robust loss it is that of a pilot fit's residuals, and with ``preprocess="none"`` it is 1.
+        ``y_scale=1`` gives the paper's objective. A lasso does not depend on it.
     offset : array-like of shape (n,), optional
         A known part of each prediction. The fit, with its default γ, is that of y − offset.
     context : dict, optional
@@ -144,8 +152,6 @@ def fit_path(
     -----
     ConvergenceWarning
         If some λ misses `tol`.
-    UserWarning
-        If the default γ is so wide that it leaves plain outliers in the quadratic zone.
 
     Notes
     -----
@@ -168,7 +174,7 @@ def fit_path(
     >>> path = sncd.fit_path(X, y, sncd.Quantile(0.5))
     >>> path.coefs.shape
     (100, 10)
-    >>> np.flatnonzero(path.coefs[40])
+    >>> np.flatnonzero(path.coefs[path.index(path.select())])
     array([0, 1])
     >>> bool(path.gaps.max() <= 1e-9)
     True
@@ -176,7 +182,6 @@ def fit_path(
     data, settled, options = check_inputs(**locals())
     path = fit_checked(data, settled, options)
     warn_if_unconverged(path, options)
-    warn_if_zone_is_wide(data, loss, path, -1)
     return path
 
 
@@ -200,7 +205,7 @@ def fit_checked(data: Data, loss: Loss, options: Options) -> Path:
 def check_inputs(
     X: Any, y: Any, loss: Loss, sample_weight: Any, **path_options: Any
 ) -> tuple[Data, Loss, Options]:
-    """Check the arguments of `fit_path`, and raise its errors, without fitting.
+    """Check the arguments of `fit_path`, and settle the defaults that depend on the data.
 
     Parameters
     ----------
@@ -210,7 +215,7 @@ def check_inputs(
     Returns
     -------
     data, loss, options
-        What `fit_checked` takes. The loss has its γ filled in.
+        What `fit_checked` takes. γ and `y_scale` are filled in.
     """
     return _check_any(X, y, loss, sample_weight, path_options)
 
@@ -230,9 +235,10 @@ def _check_any(
     given = dict(given)
     if given.pop("context", None) is not None:
         raise ValueError("context is for a formula, but X is not one")
-    checked = _check_problem(as_matrix(X), column_names(X), y, loss, sample_weight, given)
-    warn_if_reordered(X, y=y, sample_weight=sample_weight, offset=given.get("offset"))
-    return checked
+    y, sample_weight, given["offset"] = matched_by_index(
+        X, y=y, sample_weight=sample_weight, offset=given.get("offset")
+    )
+    return _check_problem(as_matrix(X), column_names(X), y, loss, sample_weight, given)
 
 
 def _check_problem(
@@ -250,7 +256,7 @@ def _check_problem(
     if SOLVERS[options.solver].holds_square:
         check_square(options.solver, matrix.shape[1])
     data = check_data(matrix, names, y, sample_weight, offset, SOLVERS[options.solver].is_exact)
-    loss = settle_loss(loss, data.y, data.weights)
+    _check_loss(loss)
     only = SOLVERS[options.solver].only_loss
     if only is not None and not isinstance(loss, only):
         raise ValueError(
@@ -263,7 +269,9 @@ def _check_problem(
         raise ValueError(f"solver={options.solver!r} takes no {what}: use solver='auto'")
     if options.penalty is not None:
         options = replace(options, penalty=options.penalty._settled(data.y, data.weights))
-    return data, loss, options
+    if loss == Huber():
+        loss = Huber(default_gamma(data, options))
+    return data, loss, replace(options, y_scale=settled_y_scale(data, loss, options))
 
 
 def warn_if_unconverged(

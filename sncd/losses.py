@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from sncd._input.checks import check_number
 from sncd._kernels.arrays import Floats
 from sncd._kernels.model import CLIPPED, KINKED, QUADRATIC
-from sncd._problem.robust import quantiles, typical_size
 
 
 class _DualBox:
@@ -78,9 +77,10 @@ class Huber(_DualBox):
     Parameters
     ----------
     gamma : float, optional
-        The half-width γ of the quadratic zone, in y's unit. By default a fit takes IQR(y)/10. Where
-        the IQR is 0, the share of rows off the median times their median distance from it stands in
-        for it, and 1 if y is constant.
+        The half-width γ of the quadratic zone, in y's unit. By default a fit takes IQR(y)/10, as the
+        paper does, or 1.345 times the scale of a pilot fit's residuals if that is less. Where the IQR
+        is 0, the share of rows off the median times their median distance from it stands in for it,
+        and 1 if y is constant.
 
     Examples
     --------
@@ -122,32 +122,8 @@ class Squared(_DualBox):
 Loss = Quantile | Huber | Squared
 
 
-def settle_loss(loss: Loss, y: Floats, weights: Floats | None) -> Loss:
-    """Fill in the default γ.
-
-    Parameters
-    ----------
-    loss : Quantile, Huber or Squared
-        Only ``Huber(None)`` is changed.
-    y : ndarray of shape (n,)
-        The response.
-    weights : ndarray of shape (n,) or None
-        The sample weights.
-
-    Returns
-    -------
-    Quantile, Huber or Squared
-        The loss that a fit would use.
-    """
+def _check_loss(loss: object) -> None:
     if not isinstance(loss, _DualBox):
         raise ValueError(
             f"loss must be sncd.Quantile(), sncd.Huber() or sncd.Squared(), not {loss!r}"
         )
-    if not isinstance(loss, Huber) or loss.gamma is not None:
-        return loss
-    first, median, third = quantiles(y, weights, [0.25, 0.5, 0.75])
-    spread = third - first
-    if spread == 0:  # as the mean deviation, but with every row off the median at a typical one
-        relative = None if weights is None else weights / weights.max()
-        spread = np.average(y != median, weights=relative) * typical_size(y - median, weights)
-    return Huber(float(spread or 1.0) / 10)

@@ -16,7 +16,7 @@ from sncd._input.data import (
     check_weights,
     is_sparse,
 )
-from sncd._input.frames import column_names, frame_values, is_pandas, warn_if_reordered
+from sncd._input.frames import column_names, frame_values, has_index, matched_by_index
 from sncd._input.keys import number_keys
 from sncd._input.options import LARGEST_LAMBDA, Options, check_options
 from sncd._kernels.arrays import Floats
@@ -32,7 +32,7 @@ from sncd._output.pickles import Versioned
 from sncd._output.progress import progress_bar
 from sncd._solve.many import ManyFitter, Samples
 from sncd.exceptions import ConvergenceWarning
-from sncd.losses import Huber, Loss, Quantile, settle_loss
+from sncd.losses import Huber, Loss, Quantile, _check_loss
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -51,7 +51,7 @@ class ManyFits(Versioned):
     intercepts : ndarray of shape (m,)
         NaN for a fit that could not be made, as are its coefficients and its gap.
     coefs : ndarray of shape (m, p)
-        On the scale of X.
+        On the scale of X. Like an intercept, one is NaN if the fit's rows cannot identify it.
     gaps : ndarray of shape (m,)
         Each objective is proved to be within this share of its optimum.
     loss : Quantile, Huber, Squared or tuple of Quantile
@@ -114,6 +114,7 @@ def fit_many(
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = Options.fit_intercept,
     preprocess: str = Options.preprocess,
+    y_scale: float | str = Options.y_scale,
     tol: float | None = Options.tol,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -121,7 +122,9 @@ def fit_many(
     """Fit one model for each group of rows, for each rolling window, or for each column of y.
 
     Each fit solves the problem that `fit_path` would on its rows alone, with its own scaling and its
-    own default γ. Where several solutions share the optimum, it may be another of them.
+    own default γ. Where several solutions share the optimum, it may be another of them. Without a
+    penalty, a coefficient that its rows cannot identify is NaN, such as that of a column which is
+    constant there.
 
     Parameters
     ----------
@@ -146,6 +149,8 @@ def fit_many(
         Whether to fit β₀, which is never penalized.
     preprocess : {"standardize", "rescale", "none"}, default="standardize"
         How the penalty sees each column, as in `fit_path`.
+    y_scale : float or "auto", default="auto"
+        The size of y for the ridge term, as in `fit_path`. "auto" gives each fit its own.
     tol : float, optional
         The relative duality gap to certify (1e-9).
     n_jobs : int, optional
@@ -161,7 +166,8 @@ def fit_many(
     Warns
     -----
     UserWarning
-        Once, naming the fits that could not be made, such as a group whose weights are all zero.
+        Once, naming the fits that could not be made, such as a group whose weights are all zero,
+        and once for those with a coefficient that is not identified.
     ConvergenceWarning
         Once, naming those that miss `tol`.
 
@@ -180,22 +186,22 @@ def fit_many(
     given = {"l1_ratio": l1_ratio, "fit_intercept": fit_intercept, "preprocess": preprocess}
     matrix = as_matrix(X)
     names = column_names(X)
-    options = check_options(matrix.shape[1], names, lambdas=[lam], tol=tol, **given)
+    options = check_options(
+        matrix.shape[1], names, lambdas=[lam], tol=tol, y_scale=y_scale, **given
+    )
     check_matrix_values(matrix, names)
     n = matrix.shape[0]
     matrix = matrix.tocsr() if is_sparse(matrix) else matrix
+    y, by, sample_weight = matched_by_index(X, y=y, by=by, sample_weight=sample_weight)
     Y = _check_responses(y, n, may_be_several=by is None and window is None)
     weights = check_weights(sample_weight, n)
-    warn_if_reordered(X, y=y, by=by, sample_weight=sample_weight)
     if by is not None and window is not None:
         raise ValueError("give by or window, not both")
     if by is not None:
         keys, samples = _by_group(matrix, Y, weights, by)
     elif window is not None:
         keys, samples = _by_window(matrix, Y, weights, window)
-        indexed = [
-            table for table in (X, y) if is_pandas(table, "DataFrame") or is_pandas(table, "Series")
-        ]
+        indexed = list(filter(has_index, (X, y)))
         keys = indexed[0].index[keys].to_numpy() if indexed else keys
     else:
         keys = np.array(column_names(y) or np.arange(len(Y)), object if column_names(y) else None)
@@ -210,6 +216,7 @@ def fit_many(
     _warn_of_failures(fitter, keys, options.tol)
     is_list = isinstance(loss, list | tuple)
     axis = np.argsort(order) if is_list else 0
+    fitter.answers.coefs[:, fitter.answers.is_unidentified] = np.nan
     coefs, gaps = fitter.answers.coefs[axis], fitter.answers.gaps[axis]
     gammas = fitter.gammas if isinstance(loss, Huber) else None
     asked: Any = tuple(losses) if is_list else loss
@@ -218,7 +225,7 @@ def fit_many(
 
 def _check_losses(loss: Any) -> list[Loss]:
     if not isinstance(loss, list | tuple):
-        settle_loss(loss, np.zeros(1), None)
+        _check_loss(loss)
         return [loss]
     if not loss or not all(isinstance(own, Quantile) for own in loss):
         raise ValueError(f"a list of losses must hold one sncd.Quantile or more, not {loss!r}")
@@ -263,13 +270,18 @@ def _by_window(
 
 def _warn_of_failures(fitter: ManyFitter, keys: NDArray[Any], tol: float) -> None:
     def named(fits: list[int]) -> str:
-        shown = ", ".join(map(repr, keys[fits[:_MOST_NAMED]].astype(str).tolist()))
+        shown = ", ".join(repr(str(key)) for key in keys[fits[:_MOST_NAMED]])
         return shown + (f" and {len(fits) - _MOST_NAMED} more" if len(fits) > _MOST_NAMED else "")
 
     if refused := sorted(fitter.refusals):
         reason = fitter.refusals[refused[0]]
         warn_caller(
             f"There is no fit for {named(refused)}, which get NaN. For the first, {reason}."
+        )
+    if open_fits := np.flatnonzero(fitter.answers.is_unidentified.any(axis=1)).tolist():
+        warn_caller(
+            f"Some coefficients are NaN for {named(open_fits)}, whose rows cannot identify them: a "
+            "column is constant there or a combination of others, or the rows are too few."
         )
     gaps = fitter.answers.gaps.max(axis=0)
     if missed := np.flatnonzero(gaps > tol).tolist():

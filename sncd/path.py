@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sncd._input.checks import check_choice, check_count, check_number
 from sncd._input.data import as_matrix, check_by_row, check_matrix_values, is_sparse
-from sncd._input.frames import check_same_columns, column_names, warn_if_reordered
+from sncd._input.frames import check_same_columns, column_names, matched_by_index
 from sncd._kernels.arrays import Floats, Ints
 from sncd._output.freedom import Freedom
 from sncd._output.messages import (
@@ -19,7 +19,7 @@ from sncd._output.messages import (
     warn_caller,
     with_intercept,
 )
-from sncd._output.pickles import Versioned
+from sncd._output.pickles import Versioned, version_of
 from sncd._tuning import criteria
 from sncd.losses import Loss
 from sncd.penalties import GroupLasso, Penalty
@@ -70,12 +70,14 @@ class Path(Versioned):
         The mean loss on the training rows, for `select`. With a robust loss, a residual counts for at
         most ten times y's median absolute deviation, or ten γ. None in a pickle of 0.1.0, like the next.
     n_rows : float or None
-        The number of those rows. Whole-number weights count as repeats.
+        The number of those rows. With weights it is Kish's effective number, (Σw)²/Σw².
     has_offset : bool
         Whether the fit had an offset, which `predict` then needs too.
     methods : ndarray of shape (k,) or None
         The name of the method that finished each λ, such as "simplex", "newton" or "interior". The
         paper's solvers give their own name. None in a pickle of 0.2.0 or earlier.
+    y_scale : float
+        The size of y that the penalty used, as in `fit_path`.
 
     Examples
     --------
@@ -105,6 +107,7 @@ class Path(Versioned):
     n_rows: float | None = None
     has_offset: bool = False
     methods: NDArray[np.str_] | None = None
+    y_scale: float = 1.0
     _freedom: Freedom | None = None
     _is_cut_by_max_features: bool = False
     _encoder: Any = None  # of a formula
@@ -164,17 +167,12 @@ class Path(Versioned):
             For least squares b is log n, or 2, and for the quantile and Huber losses half of that.
             "hbic", the one for wide data, has b = log log n · log p, or BIC's b if that is more.
         n : float, optional
-            The sample size, by default `n_rows`. With survey weights, give the number of rows.
+            The sample size, by default `n_rows`. If the weights count repeated rows, give their sum.
 
         Returns
         -------
         ndarray of shape (k,)
             What `select` minimizes. It is infinite for a saturated fit.
-
-        Warns
-        -----
-        UserWarning
-            If n is left out, and is the sum of whole weights that average 5 or more.
 
         Notes
         -----
@@ -188,6 +186,10 @@ class Path(Versioned):
         rqPen's `qic`. HBIC is that of Wang, Kim and Li (2013), as in the R package QICD's `QBIC`
         with its constant at 1. Huber's loss counts as an absolute error, which suits a small γ.
 
+        The λ that keeps noise out of wide data shrinks the signal too much to show its gain. So HBIC also
+        refits each set of columns without a penalty, at the least λ that selects it, and takes the better
+        score. For least squares, such a refit pays twice the b.
+
         Two guards are ours. `losses` caps far residuals, since one outlier would otherwise hide what
         any feature gains. And a fit with d above n/2, or 0.6n for ridge, counts as saturated, since
         its loss heads for zero. So does one above n / log n, unless its gain also pays for the
@@ -198,12 +200,15 @@ class Path(Versioned):
             raise ValueError("this path was stored without its losses: fit it again to select")
         if len(self.lambdas) == 0:
             raise ValueError("this path is empty, so there is no λ to select")
-        if n is None and self._freedom is not None:
-            criteria.warn_of_survey_weights(self.n_rows, self._freedom.n_weighted)
         n = self.n_rows if n is None else check_number("n", n, at_least=1)
         sizes = self._degrees_of_freedom()
         p = self.coefs.shape[1]
         values = criteria.criterion_values(name, self.loss, self.losses, sizes, n, p)
+        if name == "hbic" and (refitted := self._refitted_losses()) is not None:
+            assert self._freedom is not None
+            n_free = self._freedom.is_free(self.coefs).sum(axis=1, dtype=float)
+            unshrunk = criteria.criterion_values(name, self.loss, refitted, n_free, n, p, True)
+            values = np.minimum(values, unshrunk)
         counts = self.n_nonzero
         n_groups = p
         if isinstance(self.penalty, GroupLasso):
@@ -212,10 +217,22 @@ class Path(Versioned):
         most = criteria.largest_size(values, sizes, counts, n, n_groups, self.l1_ratio == 0)
         return np.where(sizes > most, np.inf, values)
 
+    def _refitted_losses(self) -> Floats | None:
+        if (freedom := self._freedom) is None:
+            return None
+        if (refit := freedom.refit) is not None:
+            assert self.losses is not None
+            assert self.n_rows is not None
+            freedom.refitted = criteria.refitted_losses(
+                refit, self.loss, self.losses, self.coefs, self.n_rows
+            )
+            freedom.refit = None
+        return freedom.refitted
+
     def _degrees_of_freedom(self) -> Floats:
         if self._freedom is not None:
             return self._freedom.count(self.lambdas, self.intercepts, self.coefs)
-        if self.l1_ratio < 1:
+        if self.l1_ratio < 1 and self.lambdas.any():
             warn_caller(
                 "This path was stored without its degrees of freedom, so its nonzeros are counted, "
                 "which overstates them under a ridge part. Fit it again to select."
@@ -230,7 +247,7 @@ class Path(Versioned):
         criterion : {"bic", "aic", "hbic"}, default="bic"
             "hbic" is the one for wide data.
         n : float, optional
-            The sample size, by default `n_rows`. With survey weights, give the number of rows.
+            The sample size, by default `n_rows`. If the weights count repeated rows, give their sum.
 
         Returns
         -------
@@ -255,7 +272,8 @@ class Path(Versioned):
         array([0, 1])
         """
         values = self.criterion(criterion, n)
-        best = criteria.choose(criterion, values, self.lambdas, self._is_cut_by_max_features)
+        size = n or self.n_rows or 1.0
+        best = criteria.choose(criterion, values, self.lambdas, size, self._is_cut_by_max_features)
         return float(self.lambdas[best])
 
     def predict(
@@ -309,7 +327,7 @@ class Path(Versioned):
         columns = (matrix.tocsc() if is_sparse(matrix) else matrix)[:, used]
         predictions = columns @ self.coefs[chosen][..., used].T + self.intercepts[chosen]
         if offset is not None:
-            warn_if_reordered(X, offset=offset)
+            (offset,) = matched_by_index(X, offset=offset)
             predictions.T[...] += check_by_row("offset", offset, len(predictions))
         elif self.has_offset:
             warn_caller(
@@ -356,17 +374,19 @@ class Path(Versioned):
         return self.feature_names or tuple(f"x{j}" for j in range(self.coefs.shape[1]))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Store the degrees of freedom as plain values, never the rows that they come from."""
+        """Store what the criteria need as plain values, never the rows that they come from."""
         state = super().__getstate__()
-        freedom = self._freedom
-        if freedom is not None:
+        if (freedom := self._freedom) is not None:
             if freedom.trace is not None:
                 self._degrees_of_freedom()
-            state["_freedom"] = freedom.n_weighted, freedom.bounds, None, freedom.effective
+            state["_freedom"] = freedom.bounds, freedom.effective, self._refitted_losses()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = state.get("_freedom")
+        if stored and version_of(state) < 5:
+            _, bounds, _, effective = stored
+            stored = bounds, effective
         super().__setstate__(state | {"_freedom": stored and Freedom(*stored)})
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from sncd._input.labels import labels_by_column, number_groups, stored_labels
 from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.concave import FALLING_LINE, POWER_LAW
 from sncd._output.messages import counted
-from sncd.losses import Huber, settle_loss
+from sncd._problem.robust import paper_gamma
 
 FLOOR_PER_GAMMA = 0.2
 
@@ -25,11 +25,11 @@ FLOOR_PER_GAMMA = 0.2
 class _Penalty:
     _is_convex: ClassVar[bool] = False
 
-    def _shape(self) -> tuple[int, float, float]:
-        """Return the kind, the knee and the parameter of `Concave`, if it is not convex."""
+    def _shape(self, unit: float) -> tuple[int, float, float]:
+        """Return the kind, the knee and the parameter of `Concave`. `unit` turns λ into y's unit."""
         raise NotImplementedError
 
-    def _l1_weights(self, p: int) -> Floats:
+    def _l1_weights(self, p: int, y_scale: float) -> Floats:
         """Return what multiplies each column's L1 weight, at β = 0."""
         return np.ones(p)
 
@@ -54,10 +54,9 @@ class SCAD(_Penalty):
 
     Notes
     -----
-    As in rqPen, β is the coefficient of the column as `preprocess` leaves it, so it is in y's unit.
-    λ here is λ · `l1_ratio` · the column's factor. For the quantile and Huber losses λ has no unit,
-    so y's unit matters: in dollars nearly every selected coefficient goes unpenalized, and in tiny
-    units the fit is the lasso's. Divide y by its spread to get the textbook case.
+    β is the coefficient of the column as `preprocess` leaves it, and λ here is λ · `l1_ratio` · the
+    column's factor. For the quantile and Huber losses λ has no unit, so β is divided by `y_scale`.
+    With ``y_scale=1`` the penalty is rqPen's.
 
     Examples
     --------
@@ -73,8 +72,8 @@ class SCAD(_Penalty):
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", check_number("a", self.a, above=2))
 
-    def _shape(self) -> tuple[int, float, float]:
-        return FALLING_LINE, 1.0, self.a
+    def _shape(self, unit: float) -> tuple[int, float, float]:
+        return FALLING_LINE, unit, self.a * unit
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ class MCP(_Penalty):
 
     Notes
     -----
-    β, λ and y's unit are as for `SCAD`.
+    β and λ are as for `SCAD`.
 
     Examples
     --------
@@ -104,13 +103,13 @@ class MCP(_Penalty):
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", check_number("a", self.a, above=1))
 
-    def _shape(self) -> tuple[int, float, float]:
-        return FALLING_LINE, 0.0, self.a
+    def _shape(self, unit: float) -> tuple[int, float, float]:
+        return FALLING_LINE, 0.0, self.a * unit
 
 
 @dataclass(frozen=True)
 class Adaptive(_Penalty):
-    """The adaptive lasso, as its own pilot: the slope is ``λ / max(|β|, floor) ** power``.
+    """The adaptive lasso, as its own pilot: the slope is ``λ (y_scale / max(|β|, floor)) ** power``.
 
     Parameters
     ----------
@@ -122,8 +121,7 @@ class Adaptive(_Penalty):
 
     Notes
     -----
-    β is the coefficient of the column as `preprocess` leaves it. So λ takes on y's unit to this
-    power, and with the default floor and grid a lasso selects the same in any unit.
+    β is the coefficient of the column as `preprocess` leaves it.
 
     For Zou's one-step form, fit a pilot and pass its inverse sizes as `penalty_factor`. The penalty
     sees standardized columns, so those sizes must be standardized too, as in the second example.
@@ -132,7 +130,8 @@ class Adaptive(_Penalty):
     --------
     >>> import sncd
     >>> X, y = [[-1], [1]], [-5, 5]
-    >>> sncd.fit_path(X, y, sncd.Squared(), lambdas=[4], penalty=sncd.Adaptive(floor=2)).coefs.round(6)
+    >>> adaptive = sncd.Adaptive(floor=2)
+    >>> sncd.fit_path(X, y, sncd.Squared(), lambdas=[4], penalty=adaptive, y_scale=1).coefs.round(6)
     array([[4.]])
 
     >>> import numpy as np
@@ -158,14 +157,15 @@ class Adaptive(_Penalty):
     def _settled(self, y: Floats, weights: Floats | None) -> "Adaptive":
         if self.floor is not None:
             return self
-        return replace(self, floor=FLOOR_PER_GAMMA * settle_loss(Huber(), y, weights)._box()[2])
+        return replace(self, floor=FLOOR_PER_GAMMA * paper_gamma(y, weights))
 
-    def _shape(self) -> tuple[int, float, float]:
+    def _shape(self, unit: float) -> tuple[int, float, float]:
         assert self.floor is not None
         return POWER_LAW, self.floor, self.power
 
-    def _l1_weights(self, p: int) -> Floats:
-        return np.full(p, self._shape()[1] ** -self.power)
+    def _l1_weights(self, p: int, y_scale: float) -> Floats:
+        assert self.floor is not None
+        return np.full(p, (self.floor / y_scale) ** -self.power)
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,7 +173,7 @@ class GroupLasso(_Penalty):
     """Yuan and Lin's penalty, which keeps or drops each group of columns whole.
 
     With p the size of a group, f its columns' penalty factor and a the `l1_ratio`, the penalty is
-    ``λ Σ f (a √p ‖β‖ + (1 − a) ‖β‖² / 2)`` over the groups. It is convex, so each fit is a certified
+    ``λ Σ f (a √p ‖β‖ + (1 − a) ‖β‖² / (2 y_scale))`` over the groups. It is convex, so each fit is a certified
     optimum.
 
     Parameters
@@ -228,7 +228,7 @@ class GroupLasso(_Penalty):
     def _groups(self) -> Ints:
         return number_groups(self.labels)
 
-    def _l1_weights(self, p: int) -> Floats:
+    def _l1_weights(self, p: int, y_scale: float) -> Floats:
         groups = self._groups()
         return np.sqrt(np.bincount(groups))[groups]
 

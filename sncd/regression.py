@@ -181,6 +181,7 @@ def quantreg(
         _gap=found.gap,
         _covariance=found.uncertainty.covariance,
         _draws=found.uncertainty.draws,
+        _is_noncrossing=noncrossing,
         _ranks=found.uncertainty.ranks,
         _has_rounded_taus=taus != np.ravel(list(tau) if np.ndim(tau) else tau).tolist(),  # type: ignore[arg-type]
     )

@@ -190,6 +190,7 @@ class QuantileFit(_TestedFit):
     tau: float | tuple[float, ...]
     se: str
     n_clusters: int | None
+    _is_noncrossing: bool = field(default=False, kw_only=True)
     _has_rounded_taus: bool = field(default=False, kw_only=True)
     _draws: Floats | None = field(default=None, kw_only=True)  # by quantile, draw and reported term
 
@@ -198,6 +199,12 @@ class QuantileFit(_TestedFit):
         if not isinstance(self.tau, tuple):
             return None
         return TauIndex.of(self.tau) if self._has_rounded_taus else pd.Index(self.tau, name="tau")
+
+    def _rearranged(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        if not self._is_noncrossing:
+            return values, errors
+        sources = np.argsort(values, axis=0)[np.argsort(np.argsort(np.atleast_1d(self.tau)))]
+        return np.take_along_axis(values, sources, 0), np.take_along_axis(errors, sources, 0)
 
     def _identifiers(self, n_names: int) -> dict[str, Any]:
         return {"tau": np.repeat(self.tau, n_names)}

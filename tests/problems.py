@@ -43,7 +43,11 @@ def model_of(
     bounds = {"lower_bounds": lower_bounds, "upper_bounds": upper_bounds}
     if isinstance(penalty, sncd.GroupLasso):
         bounds["groups"] = np.unique(penalty.labels, return_inverse=True)[1]
-    return Model(name, parameter, path.l1_ratio, factor, weights, scales, fit_intercept, **bounds)
+    ratio = path.l1_ratio
+    if ratio < 1 and path.y_scale != 1:  # the same two terms, in the paper's form
+        total = ratio + (1 - ratio) / path.y_scale
+        ratio, factor = ratio / total, total * (np.ones(X.shape[1]) if factor is None else factor)
+    return Model(name, parameter, ratio, factor, weights, scales, fit_intercept, **bounds)
 
 
 def excess(X, y, path, **options):

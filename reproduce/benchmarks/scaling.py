@@ -22,7 +22,7 @@ from reproduce.harness.methods import loss_of, repeat, warm_up
 from reproduce.harness.render import Table, digits
 from reproduce.harness.results import Result
 from reproduce.sources.designs import timing_design
-from reproduce.sources.paper import L1_RATIO, LAMBDA_MIN_RATIO
+from reproduce.sources.paper import AS_IN_PAPER, L1_RATIO
 
 LOSSES = {"huber": 1.0, "quantile": 0.5, "squared": 1.0}
 RUNS = 7
@@ -80,7 +80,7 @@ def _job(settings: Settings, unit: Unit, function: Callable[..., Any] = sncd.fit
     X, y = timing_design(settings.generator("scaling", unit["n"], unit["p"]), unit["n"], unit["p"])
     loss = loss_of(Model(unit["loss"], LOSSES[unit["loss"]]))
     warm_up(loss, unit["solver"])
-    return partial(function, X, y, loss, l1_ratio=L1_RATIO, solver=unit["solver"])
+    return partial(function, X, y, loss, l1_ratio=L1_RATIO, solver=unit["solver"], **AS_IN_PAPER)
 
 
 def _best(*jobs: Callable[[], Any], runs: int = RUNS) -> list[float]:
@@ -135,14 +135,14 @@ def _sparse(settings: Settings, unit: Unit) -> dict[str, float]:
     )
     X.data = rng.standard_normal(X.nnz)
     y = X[:, :200] @ (3 * rng.standard_normal(200)) + 0.5 * rng.standard_t(4, unit["n"])
-    job = partial(sncd.fit_path, X, y, loss_of(Model(unit["loss"], LOSSES[unit["loss"]])))
+    job = partial(
+        sncd.fit_path, X, y, loss_of(Model(unit["loss"], LOSSES[unit["loss"]])), **AS_IN_PAPER
+    )
     return {"seconds": _best(job)[0], "peak MB": _peak_megabytes(job)}
 
 
 def _cross_validation(settings: Settings, unit: Unit) -> dict[str, float]:
-    job = partial(
-        _job(settings, unit, sncd.cross_validate), cv=10, lambda_min_ratio=LAMBDA_MIN_RATIO
-    )
+    job = partial(_job(settings, unit, sncd.cross_validate), cv=10)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sncd.GridWarning)  # the grid is the paper's
         one, two = _best(partial(job, n_jobs=1), partial(job, n_jobs=2))

@@ -10,11 +10,12 @@ import sncd
 from baselines.model import Floats
 from reproduce.benchmarks.recovery import LOSSES
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import repeat
+from reproduce.harness.methods import repeat, with_paper_gamma
 from reproduce.harness.render import Table, digits, scientific
 from reproduce.harness.results import Result
 from reproduce.replication.timing import timing_data
 from reproduce.sources.datasets import DataUnavailableError
+from reproduce.sources.paper import AS_IN_PAPER
 from reproduce.sources.workloads import load_workload
 
 N_RATINGS = 12_000  # on all of them, each quantile path takes half a minute or more
@@ -48,7 +49,8 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         X, y = _load(settings, unit["data"])
     except DataUnavailableError as error:
         return [{"skipped": str(error)}]
-    fit = partial(sncd.fit_path, X, y, LOSSES[unit["loss"]])
+    loss = with_paper_gamma(LOSSES[unit["loss"]], y)
+    fit = partial(sncd.fit_path, X, y, loss, **AS_IN_PAPER)
     half = 0.5 * np.where((last := np.abs(fit().coefs[-1])) > 0, last, np.inf)
     variants: dict[str, dict[str, Any]] = {
         PLAIN: {},

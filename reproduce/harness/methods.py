@@ -16,7 +16,8 @@ from baselines.lp import solve_lp
 from baselines.model import Floats
 from baselines.python_rivals import solve_with_scikit_learn, solve_with_skglm
 from baselines.r_rivals import PACKAGES, VARIANTS, installed_r_packages, solve_in_r
-from reproduce.sources.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
+from reproduce.sources.paper import AS_IN_PAPER, LAMBDA_MIN_RATIO, N_LAMBDAS
+from sncd._problem.robust import paper_gamma
 from sncd.losses import Loss
 
 Value = TypeVar("Value")
@@ -78,8 +79,14 @@ def loss_of(model: Model) -> Loss:
     )
 
 
+def with_paper_gamma(loss: Loss, y: Floats, weights: Floats | None = None) -> Loss:
+    """The library's default γ may be less than the paper's."""
+    return sncd.Huber(paper_gamma(y, weights)) if loss == sncd.Huber() else loss
+
+
 def make_case(X: Floats, y: Floats, model: Model, n_lambdas: int = N_LAMBDAS) -> Case:
-    top = sncd.fit_path(X, y, loss_of(model), l1_ratio=model.l1_ratio, n_lambdas=1).lambdas[0]
+    options = AS_IN_PAPER | {"l1_ratio": model.l1_ratio, "n_lambdas": 1}
+    top = sncd.fit_path(X, y, loss_of(model), **options).lambdas[0]
     return Case(X, y, model, top * np.geomspace(1, LAMBDA_MIN_RATIO, n_lambdas))
 
 
@@ -103,6 +110,7 @@ def fit_ours(method: str, case: Case) -> sncd.Path:
             l1_ratio=case.model.l1_ratio,
             lambdas=case.lambdas,
             **OURS[method],
+            **AS_IN_PAPER,
         )
 
 

@@ -42,6 +42,7 @@ def checked_bounds(
             *zeros,
             sample_weight=model.weights,
             preprocess=preprocess,
+            y_scale=1.0,
             tol=tol,
             **options,
         )

@@ -16,7 +16,7 @@ from reproduce.harness.results import Result
 from reproduce.replication.timing import describe_path, timing_data
 from reproduce.sources.datasets import REAL_DATA, DataUnavailableError
 from reproduce.sources.designs import accuracy_design
-from reproduce.sources.paper import L1_RATIO
+from reproduce.sources.paper import AS_IN_PAPER, L1_RATIO
 from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures
 from sncd._variants import fit_sna, fit_sncd
 
@@ -85,7 +85,7 @@ def _fit(
 ) -> tuple[sncd.Path, float]:
     """Also return the counted work, which only SNCD has."""
     problem = case.X, case.y, loss_of(case.model), departures
-    options = options | {"l1_ratio": case.model.l1_ratio, "lambdas": case.lambdas}
+    options = options | AS_IN_PAPER | {"l1_ratio": case.model.l1_ratio, "lambdas": case.lambdas}
     return (
         (fit_sna(*problem, **options), np.nan)
         if algorithm == "SNA"

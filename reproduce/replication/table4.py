@@ -11,6 +11,7 @@ from reproduce.harness.methods import LABELS, Case, loss_of, time_ours
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.replication import timing
+from reproduce.sources.paper import AS_IN_PAPER
 from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED
 from sncd._variants import fit_sna
 
@@ -60,7 +61,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
 
 
 def _iterate(method: str, case: Case) -> sncd.Path:
-    options = {"l1_ratio": case.model.l1_ratio, "lambdas": case.lambdas}
+    options = AS_IN_PAPER | {"l1_ratio": case.model.l1_ratio, "lambdas": case.lambdas}
     return fit_sna(case.X, case.y, loss_of(case.model), ITERATES[method], **options)
 
 

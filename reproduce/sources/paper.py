@@ -11,6 +11,8 @@ TAUS = (0.25, 0.5, 0.75)
 L1_RATIO = 0.9
 N_LAMBDAS = 100
 LAMBDA_MIN_RATIO = 0.05  # not printed; the default of the authors' package
+# The options that make `sncd.fit_path` state the paper's objective, on the paper's grid.
+AS_IN_PAPER: dict[str, Any] = {"y_scale": 1.0, "lambda_min_ratio": LAMBDA_MIN_RATIO}
 
 
 def shapes(table: str) -> list[tuple[int, int]]:

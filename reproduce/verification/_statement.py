@@ -11,6 +11,7 @@ import sncd
 from baselines import Fit, Model, column_scales
 from baselines.model import Floats
 from reproduce.errors import InputError
+from reproduce.harness.methods import with_paper_gamma
 from reproduce.sources.readers import Dataset
 from reproduce.sources.readers.dataset import find_column
 from reproduce.sources.readers.labels import _Dummy
@@ -97,7 +98,7 @@ class Statement:
         """For `sncd.fit_path` and `sncd.certify`."""
         names = "l1_ratio", "preprocess", "sample_weight", "fit_intercept", *BY_FEATURE
         penalty = None if self.groups is None else sncd.GroupLasso(self.groups)
-        return {name: getattr(self, name) for name in names} | {"penalty": penalty}
+        return {name: getattr(self, name) for name in names} | {"penalty": penalty, "y_scale": 1.0}
 
     def model(self) -> Model:
         kind: Any = type(self.loss).__name__.lower()
@@ -115,10 +116,9 @@ class Statement:
         )
 
     def settled(self, lambdas: Floats | None = None) -> "Statement":
-        """Check it as a fit would, and fill in the default γ."""
-        return replace(
-            self, loss=check_inputs(self.X, self.y, self.loss, lambdas=lambdas, **self.options())[1]
-        )
+        """Check it as a fit would, and fill in the paper's γ."""
+        data = check_inputs(self.X, self.y, sncd.Squared(), lambdas=lambdas, **self.options())[0]
+        return replace(self, loss=with_paper_gamma(self.loss, data.y, data.weights))
 
     def as_meant_by(self, tool: str | None) -> tuple["Statement", float]:
         """Read `l1_ratio` and the factors as the tool's own. Also return our λ for its λ of 1."""

@@ -75,7 +75,7 @@ def _readings(stated: Statement, tool: str | None) -> Iterator[tuple[list[str], 
             is_stated = name == type(stated.loss).__name__.lower()
             if not is_stated and scaling == "rescale":
                 continue
-            other = scaled if is_stated else replace(scaled, loss=loss_named(name))
+            other = scaled if is_stated else replace(scaled, loss=loss_named(name)).settled()
             more = changes if is_stated else [f"--loss {name}", *changes]
             yield more, *other.as_meant_by(tool)
             if name == "squared" and tool != "glmnet":

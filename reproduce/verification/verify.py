@@ -17,7 +17,7 @@ from reproduce.harness import outside, reference
 from reproduce.harness.arguments import FILE_FLAGS, add_file_options, at_least, file_options
 from reproduce.harness.render import scientific
 from reproduce.sources.datasets import REAL_DATA
-from reproduce.sources.paper import N_LAMBDAS
+from reproduce.sources.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
 from reproduce.sources.readers import Dataset, read_dataset
 from reproduce.sources.readers.solution import _names_in, _read_with_design
 from reproduce.verification import _outputs, _statement
@@ -172,7 +172,7 @@ def _fitted(
     if arguments.tool or arguments.lam is not None:
         raise InputError("--from and --lambda describe a solution: give it with --solution")
     _introduce(name, data)
-    stated = _statement.state(data, weights, arguments, [])
+    stated = _statement.state(data, weights, arguments, []).settled()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sncd.ConvergenceWarning)
         path = sncd.fit_path(
@@ -180,6 +180,7 @@ def _fitted(
             data.y,
             stated.loss,
             n_lambdas=arguments.n_lambdas or (QUICK_N_LAMBDAS if arguments.quick else N_LAMBDAS),
+            lambda_min_ratio=LAMBDA_MIN_RATIO,
             solver=arguments.solver,
             progress=data.X.size > reference.MAX_ENTRIES,
             **stated.options(),
@@ -187,7 +188,7 @@ def _fitted(
     fit = Fit(path.intercepts, path.coefs, np.zeros(1))
     messages = [str(w.message) for w in caught]
     ending = DEFAULT_TOLERANCE[path.solver], path.diverged_at is None
-    return replace(stated, loss=path.loss), Subject(
+    return stated, Subject(
         f"solver {path.solver}", path.loss, path.lambdas, fit, path.gaps, messages, *ending
     )
 

@@ -59,6 +59,8 @@ def _best_bound(reduced: Reduced, scaled_u: Floats, lam: float) -> tuple[Floats,
     allowance = FEASIBILITY * float(np.sqrt(problem.total_weight * (scaled_u @ scaled_u)))
     c, l1, l2 = penalty_of(problem).as_elastic_net(c, allowance)
     l1, l2 = strength * l1, strength * l2
+    if lam == 0 and reduced.independent is not None:  # the others count as exactly collinear
+        c = np.where(np.isin(np.arange(len(c)), reduced.independent), c, 0.0)
     floor, ceiling = penalty.intervals(problem.bounds)
     room = np.where(c > 0, ceiling, -floor)
     is_over = penalty.violations(problem.bounds, c, l1) > allowance

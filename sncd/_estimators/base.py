@@ -23,23 +23,31 @@ from sncd._estimators.dependence import warn_if_dependent
 from sncd._estimators.rows import check_new_rows, check_training_rows
 from sncd._input.checks import check_choice, check_count, check_flag, check_number
 from sncd._input.data import Data, check_numbers
-from sncd._input.frames import warn_if_reordered
-from sncd._input.options import AUTO, Options, check_lambdas, check_options, check_ratio
+from sncd._input.frames import matched_by_index
+from sncd._input.options import (
+    AUTO,
+    Options,
+    check_lambdas,
+    check_number_or_auto,
+    check_options,
+    check_ratio,
+)
 from sncd._kernels.arrays import Floats
 from sncd._output.messages import counted
 from sncd._output.pickles import stamped, unstamped
 from sncd._solve.quantiles import fit_in_turn
 from sncd._solve.running import run
-from sncd._solve.solve import Fits
+from sncd._solve.solve import Fits, Fitter
 from sncd._tuning.folds import DEFAULT_FOLDS
 from sncd._tuning.search import Scheme, Search, pooled, search
-from sncd._tuning.wide_zone import warn_if_zone_is_wide
 from sncd.cv import CHOICES, _check_scheme, _result, _warn_of_short_grid, _warn_of_unconverged_fits
 from sncd.exceptions import ConvergenceWarning
 from sncd.fit import _check_problem, warn_if_unconverged
-from sncd.losses import Huber, Loss, Quantile, settle_loss
+from sncd.losses import Huber, Loss, Quantile
 from sncd.path import Path
 from sncd.penalties import Penalty
+
+IMPLIED_BEFORE = {"sort_predictions": False, "y_scale": 1.0}  # where that is not today's default
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -56,6 +64,7 @@ class PathParameters:
     lower_bounds: Any = Options.lower_bounds
     upper_bounds: Any = Options.upper_bounds
     penalty: Penalty | None = Options.penalty
+    y_scale: float | str = Options.y_scale
 
 
 class EstimatorConvergenceWarning(ConvergenceWarning, exceptions.ConvergenceWarning):
@@ -79,7 +88,7 @@ class LinearModel(RegressorMixin, BaseEstimator):
     ) -> tuple[Data, list[Loss], Options]:
         losses = self._losses()[0]
         options = self._path_options() | options
-        warn_if_reordered(X, y=y, sample_weight=sample_weight)
+        y, sample_weight = matched_by_index(X, y=y, sample_weight=sample_weight)
         matrix, response, self._columns = check_training_rows(self, X, y)
         is_positive = check_flag("positive", options.pop("positive", False))
         if is_positive:
@@ -90,8 +99,7 @@ class LinearModel(RegressorMixin, BaseEstimator):
         data, loss, checked = _check_problem(
             matrix, self._columns, response, losses[0], sample_weight, options
         )
-        others = [settle_loss(other, data.y, data.weights) for other in losses[1:]]
-        return data, [loss, *others], checked
+        return data, [loss, *losses[1:]], checked
 
     def _starts(self, count: int, p: int, alphas: Any) -> list[Fits | None]:
         """With `warm_start`, return `coef_` for each loss, if it has this fit's shape.
@@ -171,7 +179,6 @@ class LinearModel(RegressorMixin, BaseEstimator):
         )
         if isinstance(chosen[0][0].loss, Huber):
             self.gamma_ = chosen[0][0].loss.gamma
-            warn_if_zone_is_wide(data, self._losses()[0][0], *chosen[0])
         warn_if_dependent(data, options, min(path.lambdas[k] for path, k in chosen))
 
     def predict(self, X: Any) -> Floats:
@@ -191,6 +198,25 @@ class LinearModel(RegressorMixin, BaseEstimator):
         matrix = check_new_rows(self, X, getattr(self, "_columns", None))
         return matrix @ self.coef_.T + self.intercept_
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Score the predictions; 1 is perfect.
+
+        Parameters
+        ----------
+        X : array-like, table or sparse matrix of shape (n, p)
+            The features.
+        y : array-like of shape (n,)
+            The true response.
+        sample_weight : array-like of shape (n,), optional
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            R².
+        """
+        return super().score(X, *matched_by_index(X, y=y, sample_weight=sample_weight))
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -200,15 +226,17 @@ class LinearModel(RegressorMixin, BaseEstimator):
         return stamped(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A parameter that is newer than the pickle takes its default."""
+        """A parameter that is newer than the pickle takes the value that was then implied."""
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {one.name: one.default for one in parameters if one.default is not one.empty}
+        defaults |= {name: value for name, value in IMPLIED_BEFORE.items() if name in defaults}
         super().__setstate__(defaults | unstamped(state))
 
 
 class FixedAlphaModel(LinearModel):
     alpha: Any
     l1_ratio: Any
+    _takes_auto = True
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the exact optimum at `alpha`.
@@ -227,10 +255,15 @@ class FixedAlphaModel(LinearModel):
         self
             The fitted estimator.
         """
-        alphas = self._per_loss("alpha")
+        is_automatic = self._takes_auto and isinstance(self.alpha, str)
+        if is_automatic:
+            check_number_or_auto("alpha", self.alpha)
+        alphas = [] if is_automatic else self._per_loss("alpha")
         ratios = self._per_loss("l1_ratio", at_most=1)
-        data, losses, options = self._check_inputs(X, y, sample_weight, lambdas=alphas[:1])
+        data, losses, options = self._check_inputs(X, y, sample_weight, lambdas=alphas[:1] or 1.0)
         self._check_together(options)
+        if is_automatic:
+            alphas = _automatic_alphas(data, losses, ratios, options)
         starts = self._starts(len(losses), data.X.shape[1], alphas)
         paths: dict[int, Path] = {}
         penalties = list(zip(alphas, ratios, strict=True))
@@ -260,6 +293,16 @@ class FixedAlphaModel(LinearModel):
 
     def _finish(self, data: Data, options: Options) -> None:
         """A subclass may touch up the stored fit."""
+
+
+def _automatic_alphas(
+    data: Data, losses: list[Loss], ratios: list[float], options: Options
+) -> list[float]:
+    """Quantiles with one `l1_ratio` share an alpha, so that each fit can start from its neighbour."""
+    loss = Quantile(0.5) if isinstance(losses[0], Quantile) else losses[0]
+    work = partial(Fitter.moderate_lambda, loss=loss)
+    alphas = {ratio: run(data, replace(options, l1_ratio=ratio), work) for ratio in set(ratios)}
+    return [alphas[ratio] for ratio in ratios]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -309,8 +352,8 @@ class CrossValidatedModel(LinearModel, PathParameters):
             for ratio in _as_list("l1_ratio", self.l1_ratio)
         ]
         data, losses, options = self._check_inputs(X, y, sample_weight, **self._grid_options())
-        warn_if_reordered(X, cv=self.cv, groups=groups)
-        scheme = self._scheme(data, groups, params | {"sample_weight": sample_weight})
+        _, cv, groups = matched_by_index(X, y=y, cv=self.cv, groups=groups)
+        scheme = self._scheme(data, options, cv, groups, params | {"sample_weight": sample_weight})
         starts = self._starts(len(losses), data.X.shape[1], 0.0)
         tasks = [
             (loss, replace(options, start=start))
@@ -343,9 +386,10 @@ class CrossValidatedModel(LinearModel, PathParameters):
             return ratio | {"n_lambdas": self.alphas}
         return {"lambdas": check_lambdas("alphas", self.alphas)}
 
-    def _scheme(self, data: Data, groups: Any, metadata: dict[str, Any]) -> Scheme:
+    def _scheme(
+        self, data: Data, options: Options, cv: Any, groups: Any, metadata: dict[str, Any]
+    ) -> Scheme:
         """Draw the folds once, so that every loss and l1_ratio meets the same ones."""
-        cv = self.cv
         seed = self.random_state
         for_splitter = {"groups": groups}
         if get_config()["enable_metadata_routing"]:
@@ -362,7 +406,9 @@ class CrossValidatedModel(LinearModel, PathParameters):
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int(seed.random() * 2**32)
         cv = list(cv) if isinstance(cv, Iterator) else cv
-        return _check_scheme(data, cv, groups, seed, self.scoring, self.n_jobs, self.progress)
+        return _check_scheme(
+            data, options, cv, groups, seed, self.scoring, self.n_jobs, self.progress
+        )
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Tell scikit-learn that `fit` passes metadata on to the splitter.
@@ -441,13 +487,13 @@ class QuantileMixin(LinearModel):
         Returns
         -------
         float
-            R², or for a list of quantiles the mean share of their pinball loss explained.
+            The share of a constant's pinball loss that the fit removes, as a mean over the quantiles.
         """
-        if not self._losses()[1]:
-            return super().score(X, y, sample_weight)
+        y, sample_weight = matched_by_index(X, y=y, sample_weight=sample_weight)
+        columns = np.atleast_2d(self.predict(X).T)
         scores = [
             d2_pinball_score(y, column, sample_weight=sample_weight, alpha=tau)
-            for tau, column in zip(self.quantile, self.predict(X).T, strict=True)
+            for tau, column in zip(_as_list("quantile", self.quantile), columns, strict=True)
         ]
         return float(np.mean(scores))
 

@@ -11,12 +11,12 @@ ENTRIES = {
 quantile : float or list of float, default=0.5
     The quantile τ, between 0 and 1. With a list of q, each fitted attribute gains a leading axis
     of length q, and `predict` returns one column for each.
-sort_predictions : bool, default=False
+sort_predictions : bool, default=True
     Whether to rearrange each row of predictions so that the quantiles do not cross.
 """,
     "gamma": """
 gamma : float, optional
-    The half-width of the loss's quadratic zone, in y's unit. By default IQR(y)/10.
+    The half-width of the loss's quadratic zone, in y's unit. The default is as in `Huber`.
 """,
     "warm_start": """
 warm_start : bool, default=False
@@ -64,6 +64,9 @@ lower_bounds, upper_bounds : float, array-like of shape (p,), dict or Series, op
     Limits on the coefficients, in the units of X. Equal ends fix one.
 penalty : GroupLasso, SCAD, MCP or Adaptive, optional
     It takes the place of the L1 part. With the last three, the fit is a stationary point.
+y_scale : float or "auto", default="auto"
+    The size of y for the ridge term and a concave penalty, as in `fit_path`. "auto" is 1 unless
+    `preprocess` scales the columns.
 """,
     "fitted": """
 coef_ : ndarray of shape (p,)

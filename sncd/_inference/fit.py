@@ -267,7 +267,11 @@ class Fit(Versioned):
                 f"{table.index[undetermined[0]]}. It would depend on a term that the data could not "
                 f"identify, such as {self._unidentified()}."
             )
+        values, errors = self._rearranged(values, errors)
         return self._labelled(values, table.index), self._labelled(errors, table.index)
+
+    def _rearranged(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        return values, errors
 
     def _unidentified(self) -> str:
         return self.dropped_terms[-1] if self.dropped_terms else "an absorbed effect"

@@ -242,6 +242,8 @@ def estimate(
             f"The quantiles cross in {n_crossed:,} of {design.n_rows:,} rows. noncrossing=True keeps them in order."
         )
     residuals = design.y - (design.X @ coefficients.T).T
+    if noncrossing:  # where two fits touch, rounding may swap them
+        residuals[np.argsort(taus)[::-1]] = np.sort(residuals, axis=0)
     return Estimates(coefficients, residuals, uncertainty, se, notes, solver.gap)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from sncd._input.formulas.encoder import Encoder
+from sncd._input.formulas.reach import reads_other_rows
 from sncd._input.formulas.recipes import Recipe
 from sncd._input.table import Table
 from sncd._kernels.arrays import Floats, Ints
@@ -28,7 +29,7 @@ class Sample(NamedTuple):
         table = self.columns.copy(deep=False)
         for name, values in (changed or {}).items():
             table[name] = values
-        X, offset, rows = encoder(Table(table), {})
+        X, offset, rows = encoder.encode(Table(table), encoder.bindings.opened({}))
         if not np.isin(self.rows, rows).all():
             raise ValueError(
                 f"a term has no value on some row once {', '.join(changed or ())} is changed"
@@ -50,6 +51,7 @@ class Sample(NamedTuple):
         """Return the mean change of the design's row: for a unit of a number, or from the base level to each other."""
         if name not in self.columns:
             raise ValueError(f"{name!r} is not among the terms' variables, {list(self.columns)}")
+        self._refuse_terms_across_rows(encoder, name)
         levels = self._levels(encoder, name)
         if levels is None:
             whole, half = (self._derivative(encoder, name, step) for step in (STEP, STEP / 2))
@@ -64,6 +66,18 @@ class Sample(NamedTuple):
         base, *others = (self._shares @ self.design(encoder, {name: level}) for level in levels)
         names = (f"{name}: {level} - {levels[0]}" for level in levels[1:])
         return {label: other - base for label, other in zip(names, others, strict=True)}
+
+    def _refuse_terms_across_rows(self, encoder: Encoder, name: str) -> None:
+        """Changing the variable in every row at once is then not the effect of one row's change."""
+        bindings = encoder.bindings.opened({})
+        table = Table(self.columns)
+        for recipe in encoder.recipes:
+            is_made = not recipe.expression.isidentifier() and name in recipe.columns(bindings)
+            if is_made and reads_other_rows(recipe, bindings, table, name):
+                raise ValueError(
+                    f"{recipe.name} reads {name} in other rows, so {name} has no slope of its own: "
+                    "make that term a column beforehand"
+                )
 
     def _levels(self, encoder: Encoder, name: str) -> list[Any] | None:
         """Return the variable's values in the fit, base first, unless it acts as a number."""

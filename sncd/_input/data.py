@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sncd._input import storage
 from sncd._input.frames import CONVERT, ENCODE, column_names, frame_values
-from sncd._kernels.arrays import Floats
+from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.scaling import LARGEST, SMALLEST
 from sncd._output.messages import counted
 
@@ -41,12 +41,26 @@ class Data:
         return self.y if self.observed is None else self.observed
 
 
-def count_rows(data: Data) -> float:
-    """Return the sample size: whole weights repeat rows, and others only say which rows count."""
+def effective_rows(data: Data) -> float:
+    """Return Kish's sample size, (Σw)²/Σw², which no common factor of the weights changes."""
     if data.weights is None:
         return float(len(data.y))
-    is_whole = (data.weights % 1 == 0).all() and data.weights.max() < 2**53
-    return float(data.weights.sum() if is_whole else np.count_nonzero(data.weights))
+    relative = data.weights / data.weights.max()
+    return float(relative.sum() ** 2 / (relative @ relative))
+
+
+def take_rows(data: Data, rows: Ints) -> Data:
+    """Return a sample of the checked arrays, for a fit that no user sees."""
+    X = data.X.tocsr() if is_sparse(data.X) else data.X
+    weights = None if data.weights is None else data.weights[rows]
+    return check_data(X[rows], None, data.y[rows], weights, None, may_convert=True)
+
+
+def take_columns(X: Matrix, columns: Ints) -> Matrix:
+    """Copy only if some are left out."""
+    if len(columns) == X.shape[1]:
+        return X
+    return (X.tocsc() if is_sparse(X) else X)[:, columns]
 
 
 def is_sparse(X: Any) -> bool:

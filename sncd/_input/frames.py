@@ -105,6 +105,19 @@ def _not_numeric(j: int, name: Any, kind: Any, is_time: bool) -> ValueError:
     return ValueError(f"X must hold real numbers, but column {j} ({name!r}) is {kind}: {remedy}")
 
 
+def declared_levels(values: Any) -> list[Any] | None:
+    """Return the levels of a categorical column in their own order, if its type gives one."""
+    dtype = getattr(values, "dtype", None)
+    if is_pandas(dtype, "CategoricalDtype") or type(dtype).__name__ == "Enum":  # that is Polars's
+        return list(values.dtype.categories)
+    if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
+        values = values.array.__arrow_array__()
+    if getattr(getattr(values, "type", None), "ordered", False):  # an Arrow dictionary
+        chunks = getattr(values, "chunks", [values])
+        return list(dict.fromkeys(k for chunk in chunks for k in chunk.dictionary.to_pylist()))
+    return None
+
+
 def check_same_columns(names: Names | None, fitted: Names | None, what: str) -> None:
     if names and fitted:
         for j, (name, expected) in enumerate(zip(names, fitted, strict=False)):
@@ -114,19 +127,32 @@ def check_same_columns(names: Names | None, fitted: Names | None, what: str) -> 
                 )
 
 
-def warn_if_reordered(X: Any, **by_row: Any) -> None:
-    """Rows are matched by position, which surprises whoever expects pandas to align them."""
-    if not is_pandas(X, "DataFrame"):
-        return
-    for name, values in by_row.items():
-        if not (is_pandas(values, "Series") or is_pandas(values, "DataFrame")):
-            continue
-        index = values.index
-        if len(index) == len(X) and not index.equals(X.index) and index.isin(X.index).all():
-            warn_caller(
-                f"{name} has the index of X in another order, and is read by position. "
-                f"To match rows by label, pass {name}.loc[X.index]."
-            )
+def matched_by_index(X: Any, **by_row: Any) -> list[Any]:
+    """Put pandas arguments that hold the same row labels in one order: X's, or else the first one's."""
+    indexes = [values.index for values in (X, *by_row.values()) if has_index(values)]
+    return [
+        _in_order(name, values, indexes[0]) if has_index(values) else values
+        for name, values in by_row.items()
+    ]
+
+
+def has_index(values: Any) -> bool:
+    return is_pandas(values, "Series") or is_pandas(values, "DataFrame")
+
+
+def _in_order(name: str, values: Any, index: Any) -> Any:
+    """Other labels than the index has, as after a shift, leave only the position to go by."""
+    own = values.index
+    if own.equals(index) or len(own) != len(index) or own.nlevels != index.nlevels:
+        return values
+    if not (own.isin(index).all() and index.isin(own).all()):
+        return values
+    if not own.is_unique:
+        raise ValueError(
+            f"{name} has the data's index in another order, but its labels repeat, so its rows "
+            "cannot be matched. To match them by position, use .to_numpy()"
+        )
+    return values.reindex(index)
 
 
 def by_column(argument: str, values: Any, names: Names | None, p: int, default: Any) -> Any:

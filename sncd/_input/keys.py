@@ -5,12 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sncd._input.frames import declared_levels
 from sncd._kernels.arrays import Ints
 
 
 def number_keys(name: str, keys: Any, n: int) -> tuple[NDArray[Any], Ints]:
     """Return the distinct keys in order, and each row's place among them."""
-    array = np.asarray(keys)
+    if (levels := declared_levels(keys)) is not None:
+        distinct, codes = number_keys(name, np.asarray(keys, object), n)
+        places = {level: place for place, level in enumerate(levels)}
+        order = np.argsort([places[key] for key in distinct])
+        return distinct[order], np.argsort(order)[codes]
+    is_tuples = isinstance(keys, list | tuple) and all(isinstance(key, tuple) for key in keys)
+    array = np.fromiter(keys, object, len(keys)) if is_tuples else np.asarray(keys)
     if array.shape != (n,):
         raise ValueError(
             f"{name} has shape {array.shape}, but needs one label for each of {n} rows"

@@ -13,7 +13,7 @@ from sncd._input.data import check_not_negative, check_vector
 from sncd._input.frames import Names, by_column, check_same_columns
 from sncd._input.solvers import SOLVERS
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.scaling import LARGEST
+from sncd._kernels.scaling import LARGEST, SMALLEST
 from sncd._kernels.screening import RULES
 from sncd._output.messages import column_label, counted
 from sncd.path import Path
@@ -45,12 +45,15 @@ FOREIGN_NAMES = {
 }
 
 
-def check_ratio(name: str, ratio: Any) -> float | str:
-    if isinstance(ratio, str):
-        if ratio != AUTO:
-            raise ValueError(f"{name} must be a number or {AUTO!r}, not {ratio!r}")
-        return ratio
-    return check_number(name, ratio, above=0, at_most=1)
+def check_number_or_auto(name: str, value: Any, **limits: Any) -> Any:
+    if not isinstance(value, str):
+        return check_number(name, value, **limits)
+    if value != AUTO:
+        raise ValueError(f"{name} must be a number or {AUTO!r}, not {value!r}")
+    return AUTO
+
+
+check_ratio = partial(check_number_or_auto, above=0, at_most=1)
 
 
 def check_lambdas(name: str, lambdas: Any) -> Floats:
@@ -152,7 +155,7 @@ class Options:
     l1_ratio: float = _option(1.0, check_number, at_least=0, at_most=1)
     lambdas: Floats | None = _option(None, check_lambdas)
     n_lambdas: int = _option(100, check_count, at_least=1)
-    lambda_min_ratio: float | str = _option(0.05, check_ratio)
+    lambda_min_ratio: float | str = _option(AUTO, check_ratio)
     penalty_factor: Floats | None = _option(None, _check_factors, per_column=True)
     fit_intercept: bool = _option(True, check_flag)
     preprocess: str = _option("standardize", check_choice, choices=PREPROCESSING)
@@ -167,10 +170,16 @@ class Options:
     lower_bounds: Floats | None = _option(None, _check_bounds, per_column=True, side=-1.0)
     upper_bounds: Floats | None = _option(None, _check_bounds, per_column=True, side=1.0)
     penalty: Penalty | None = _option(None, _check_penalty, per_column=True)
+    y_scale: Any = _option(AUTO, check_number_or_auto, at_least=SMALLEST, at_most=LARGEST)
 
     @property
     def is_convex(self) -> bool:
         return self.penalty is None or self.penalty._is_convex or self.l1_ratio == 0
+
+    @property
+    def ridge_weight(self) -> float:
+        """What multiplies λβ²/2, once `y_scale` is a number."""
+        return (1.0 - self.l1_ratio) / self.y_scale
 
     @cached_property
     def has_bounds(self) -> bool:

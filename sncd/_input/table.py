@@ -8,7 +8,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from sncd._input.frames import read_frame
+from sncd._input.frames import declared_levels, read_frame
 
 _WITHOUT_GAPS = {"b": np.dtype(np.bool_), "i": np.dtype(np.int64), "u": np.dtype(np.uint64)}
 WITH_GAPS = {"b": pd.BooleanDtype(), "i": pd.Int64Dtype(), "u": pd.UInt64Dtype()}
@@ -30,7 +30,10 @@ def plain(values: pd.Series) -> pd.Series:
     if isinstance(dtype, pd.SparseDtype):
         return plain(values.sparse.to_dense())
     if dtype.name.startswith("dictionary<"):
-        return pd.Series(values.to_numpy(object, na_value=None), values.index)
+        labels = values.to_numpy(object, na_value=None)
+        if (levels := declared_levels(values)) is not None:
+            labels = pd.Categorical(labels, levels, ordered=True)
+        return pd.Series(labels, values.index)
     kind = dtype.kind
     if kind == "O" and not isinstance(dtype, pd.StringDtype):
         kind = _KINDS_OF_OBJECTS.get(pd.api.types.infer_dtype(values), "O")
@@ -46,12 +49,12 @@ def plain(values: pd.Series) -> pd.Series:
 
 
 def _from_narwhals(values: Any) -> pd.Series:
-    if values.dtype == nw.Enum:  # its first level is the base
-        levels = list(values.dtype.categories)
+    if (levels := declared_levels(values.to_native())) is not None:  # the first is the base
         return pd.Series(pd.Categorical(values.to_list(), levels, ordered=True))
     if values.dtype == nw.Categorical:
         values = values.cast(nw.String)
     is_exact = values.dtype.is_integer() and values.null_count()  # NumPy would make them floats
+    is_exact = is_exact or values.dtype in (nw.Int128, nw.UInt128)  # and has no type for these
     return pd.Series(np.array(values.to_list(), object) if is_exact else values.to_numpy())
 
 
@@ -90,7 +93,7 @@ class Table:
         return self._columns[name]
 
     def replace(self, name: str, values: pd.Series) -> None:
-        self._columns[name] = values
+        self._columns = self._columns | {name: values}  # a copy of the table keeps its own
 
     def _read(self, name: str) -> pd.Series:
         if name not in self.names:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 KEY = "_format_version"
 
 
@@ -10,8 +10,12 @@ def stamped(state: dict[str, Any]) -> dict[str, Any]:
     return state | {KEY: FORMAT_VERSION}
 
 
+def version_of(state: dict[str, Any]) -> int:
+    return int(state.get(KEY, 1))
+
+
 def unstamped(state: dict[str, Any]) -> dict[str, Any]:
-    version = state.get(KEY, 1)
+    version = version_of(state)
     if version > FORMAT_VERSION:
         raise ValueError(f"this pickle has format version {version}: upgrade sncd to load it")
     return {name: value for name, value in state.items() if name != KEY}

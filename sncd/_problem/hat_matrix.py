@@ -6,17 +6,16 @@ the loss's mean curvature at the fit. A group's norm bends as a ridge does, acro
 (Vaiter and others, 2012). The trace costs as much as a fit, so it waits until it is asked for.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sncd._input.data import Data
 from sncd._input.options import Options
-from sncd._kernels.arrays import Flags, Floats
+from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.linalg.columns import is_dense
 from sncd._kernels.model import Problem, is_squared
-from sncd._output.freedom import Freedom
 from sncd._problem.blocks import as_dense, keep_columns, take_columns
 from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import typical_size
@@ -31,11 +30,18 @@ N_PROBES = 8
 MAX_GRADIENT_STEPS = 100
 
 
-def freedom_of(data: Data, options: Options, scaled: Scaled, is_used: Flags) -> Freedom:
-    n = len(data.y) if data.weights is None else int(np.count_nonzero(data.weights))
-    bounds = options.given_bounds(data.X.shape[1]) if options.has_bounds else None
+def hat_trace(
+    scaled: Scaled, options: Options, is_used: Flags
+) -> Callable[[float, float, Floats, Flags], float] | None:
+    """Return `Freedom.trace`, or None where the coefficients are simply counted."""
     is_lasso = options.l1_ratio == 1 and len(scaled.problem.groups) == 0
-    return Freedom(n, bounds, None if is_lasso else _HatMatrix(_sample(scaled, is_used)).trace)
+    return None if is_lasso else _HatMatrix(_sample(scaled, is_used)).trace
+
+
+def on_columns(scaled: Scaled, columns: Ints, step: int = 1) -> Scaled:
+    """Copy some columns, so that the rest of X can be freed."""
+    back = {name: getattr(scaled, name)[columns] for name in ("target", "unit", "offset")}
+    return replace(scaled, problem=keep_columns(scaled.problem, columns, step), **back)
 
 
 def _sample(scaled: Scaled, is_used: Flags) -> Scaled:
@@ -48,8 +54,7 @@ def _sample(scaled: Scaled, is_used: Flags) -> Scaled:
     if is_dense(problem.X) and n > len(is_used) + 1:  # compressed rows cannot be thinned
         k = max(1, len(columns))
         step += (n - 1) // max(KEPT_ENTRIES // k, LEAST_ROWS_PER_COLUMN * k)
-    back = {name: getattr(scaled, name)[columns] for name in ("target", "unit", "offset")}
-    return replace(scaled, problem=keep_columns(problem, columns, step), **back)
+    return on_columns(scaled, columns, step)
 
 
 class _HatMatrix:

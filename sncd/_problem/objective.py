@@ -25,11 +25,11 @@ def penalty_value(options: Options, spread: Floats, coefs: Floats) -> float:
     seen = coefs * spread
     sizes = factors * np.abs(seen)
     if penalty is not None:
-        sizes *= penalty._l1_weights(p)
+        sizes *= penalty._l1_weights(p, options.y_scale)
         if (groups := penalty._groups()) is not None:
             sizes = np.sqrt(np.bincount(groups, sizes**2))
     ridge = 0.5 * factors @ seen**2 if options.l1_ratio < 1 else 0.0
-    return float(options.l1_ratio * sizes.sum() + (1 - options.l1_ratio) * ridge)
+    return float(options.l1_ratio * sizes.sum() + options.ridge_weight * ridge)
 
 
 def objectives(

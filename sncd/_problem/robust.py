@@ -43,3 +43,18 @@ def typical_size(values: Floats, weights: Floats | None = None) -> float:
 def typical_deviation(values: Floats, weights: Floats | None) -> float:
     """Return the median absolute deviation, leaving out the values at the median itself."""
     return typical_size(values - quantiles(values, weights, 0.5), weights)
+
+
+def robust_scale(values: Floats, weights: Floats | None) -> float:
+    """Estimate the standard deviation of the bulk. Constant values get 1."""
+    return typical_deviation(values, weights) / NORMAL_MAD or 1.0
+
+
+def paper_gamma(y: Floats, weights: Floats | None) -> float:
+    """Return IQR(y)/10, the paper's γ, kept positive where most values are equal."""
+    first, median, third = quantiles(y, weights, [0.25, 0.5, 0.75])
+    spread = third - first
+    if spread == 0:  # as the mean deviation, but with every row off the median at a typical one
+        relative = None if weights is None else weights / weights.max()
+        spread = np.average(y != median, weights=relative) * typical_size(y - median, weights)
+    return float(spread or 1.0) / 10

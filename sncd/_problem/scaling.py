@@ -119,10 +119,10 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
     unit = 1.0 / select(1.0, moments.size)
     stretch = select(1.0, moments.spread) * unit
     l1_shape = select(0.0, factor) * stretch
-    l1, l2 = options.l1_ratio * l1_shape, (1.0 - options.l1_ratio) * l1_shape * stretch
+    l1, l2 = options.l1_ratio * l1_shape, options.ridge_weight * l1_shape * stretch
     groups = NO_GROUPS
     if options.penalty is not None and options.l1_ratio:
-        weights = select(1.0, options.penalty._l1_weights(len(usable)))
+        weights = select(1.0, options.penalty._l1_weights(len(usable), options.y_scale))
         l1, l1_shape = weights * l1, weights * l1_shape
         groups = _groups(options.penalty._groups(), kept, l1)
     anchor_slope = 0.0 if anchors is None else l2 * np.abs(select(0.0, anchors)) / unit

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from sncd._input.data import Data, count_rows
+from sncd._input.data import Data, effective_rows
 from sncd._input.options import PREPROCESSING, Options
 from sncd._kernels.arrays import Floats, Ints, aligned
 from sncd._kernels.batch.loop import Answers, Room, Runs, fit_runs
+from sncd._kernels.batch.rank import new_basis
 from sncd._kernels.batch.restart import SPARE_CANDIDATES
 from sncd._kernels.linalg.columns import Columns
 from sncd._kernels.model import KINKED, Control, Point, Problem
 from sncd._kernels.newton import new_newton
 from sncd._kernels.screening import all_eligible
 from sncd._kernels.simplex.solver import new_vertex, without_copies
-from sncd._output.freedom import Freedom
 from sncd._problem.blocks import NO_ROWS
 from sncd._solve.costs import new_meter
 from sncd._solve.methods.active_set import BASE_STEPS
@@ -27,9 +27,19 @@ from sncd.losses import Loss
 from sncd.path import Path
 
 SMALL_FIT_ROWS, SMALL_FIT_COLUMNS = 1000, 20  # beyond which `Fitter`'s own overhead hardly shows
-_ANY_VALUE = {"lambdas", "n_lambdas", "tol", "fit_intercept", "preprocess", "screening"}
+_ANY_VALUE = {
+    "lambdas",
+    "n_lambdas",
+    "lambda_min_ratio",
+    "tol",
+    "fit_intercept",
+    "preprocess",
+    "screening",
+    "y_scale",
+}
 _DEFAULTS = [item for item in vars(Options()).items() if item[0] not in _ANY_VALUE]
 _NO_WEIGHTS = np.empty(0)
+_ONE = np.ones(1)
 _ZERO = np.zeros(1, np.int64)
 
 
@@ -46,7 +56,9 @@ class Batch:
         problem = Problem(X, y, root_weight, l1, l2, KINKED, -1.0, 1.0, 1.0, 1.0, np.inf)
         point = Point(beta, u, c)
         support = np.empty(p + 1 + SPARE_CANDIDATES, np.int64)
-        self._room = Room(problem, point, all_eligible(p + 1), origin, size, r, support)
+        self._room = Room(
+            problem, point, all_eligible(p + 1), origin, size, r, support, new_basis(n, p)
+        )
         self._state: Any
         if is_quantile:
             self._state = without_copies(new_vertex(problem, point, p + 1))
@@ -64,6 +76,7 @@ def new_runs(
     data: tuple[Any, Floats, Floats | None],
     ends: tuple[Ints, Ints],
     gammas: Floats,
+    y_scales: Floats,
     losses: Sequence[Loss],
     options: Options,
     overlap: bool = False,
@@ -77,6 +90,7 @@ def new_runs(
         _NO_WEIGHTS if weights is None else _plain(weights),
         *ends,
         gammas,
+        y_scales,
         np.array([loss._box()[:2] for loss in losses]),
         losses[0]._kind,
         float(options.lambdas[0]),
@@ -89,7 +103,8 @@ def new_runs(
 
 def new_answers(q: int, m: int, p: int) -> Answers:
     gaps, losses = np.full((2, q, m), np.inf)
-    return Answers(np.zeros((q, m, p + 1)), gaps, losses, np.zeros((q, m), np.int64))
+    n_iter = np.zeros((q, m), np.int64)
+    return Answers(np.zeros((q, m, p + 1)), gaps, losses, n_iter, np.zeros((m, p + 1), np.bool_))
 
 
 def _plain(values: Any) -> Floats:
@@ -118,13 +133,12 @@ def fit_if_small(data: Data, loss: Loss, options: Options) -> Path | None:
     batch = _SPARE.pop(key, None) or Batch(SMALL_FIT_ROWS, *key)
     ends = (_ZERO, np.array([n], np.int64))
     gammas = np.array(loss._box()[2:])
-    runs = new_runs((X, data.y[None], data.weights), ends, gammas, [loss], options)
+    runs = new_runs((X, data.y[None], data.weights), ends, gammas, _ONE, [loss], options)
     out = new_answers(1, 1, p)
     batch.fit(runs, 0, 1, options.tol, out)
     _SPARE[key] = batch
     if not out.gaps[0, 0] <= options.tol:
         return None
-    n_weighted = n if data.weights is None else int(np.count_nonzero(data.weights))
     return Path(
         lambdas=lambdas,
         intercepts=out.coefs[0, :, 0],
@@ -139,9 +153,9 @@ def fit_if_small(data: Data, loss: Loss, options: Options) -> Path | None:
         solver=options.solver,
         feature_names=data.names,
         losses=out.losses[0],
-        n_rows=count_rows(data),
+        n_rows=effective_rows(data),
         has_offset=data.observed is not None,
         methods=np.array(["simplex" if loss._kind == KINKED else "newton"]),
         _encoder=data.encoder,
-        _freedom=Freedom(n_weighted, None, None),
+        y_scale=options.y_scale,
     )

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from sncd._kernels import work
-from sncd._kernels.arrays import Floats
+from sncd._kernels.arrays import Floats, Ints
 from sncd._kernels.concave import Concave
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import NO_GROUPS, UNLIMITED, Control, Point, Problem, with_steps
@@ -17,9 +17,9 @@ from sncd._solve.facts import Facts
 from sncd._solve.methods.active_set import ActiveSet
 from sncd._solve.methods.base import Context, Method
 from sncd._solve.methods.listing import ACTIVE_SETS, OTHER_METHODS
-from sncd._solve.progress import Budget, Progress, Turn
+from sncd._solve.progress import Budget, Progress, Turn, part_of
 from sncd._solve.router import LEAST_WORK_BETWEEN_ESTIMATES, Choose, Router, cheapest
-from sncd._solve.runtime.workspace import plan_for, raw_solutions
+from sncd._solve.runtime.workspace import plan_for, raw_solutions, write_solution
 from sncd._solve.start import Solution, WarmStart, cold_start, start_at
 
 WORK_BEFORE_ROUTING = 1.5e6  # on one λ; estimates take time too
@@ -37,7 +37,10 @@ class ExactSolver:
         concave: Concave | None = None,
         choose: Choose = cheapest,
         may_nest: bool = True,
+        independent: Ints | None = None,
     ) -> None:
+        """At strength 0 it uses the `independent` columns alone, if they are given."""
+        self._independent = independent
         self.problem = problem
         self._context = Context(Facts(problem), concave, rule, _solve_nested)
         self._choose = choose
@@ -68,18 +71,20 @@ class ExactSolver:
         null = self.active_set.fit_null(self.start, control._replace(limit=limit))
         name = self.active_set.name
         if null is None:
-            unpenalized = view_columns(problem, free)._replace(groups=NO_GROUPS)
-            inner = ExactSolver(unpenalized, may_nest=self._may_nest)
-            null = inner.solve_one(0.0, control, np.zeros(len(free)))
-            beta = np.zeros(len(problem.l1))
-            beta[free] = null.point.beta
-            null = null._replace(
-                point=Point(beta, null.point.u, correlations(problem, null.point.u))
-            )
-            name = inner.finishers[0]
+            null, name = self._solve_unpenalized(free, control)
         point = null.point._replace(beta=null.point.beta.copy())
         self.start = WarmStart(point, self._context.facts.penalty.entry_strength(point.c))
         return null, name
+
+    def _solve_unpenalized(self, columns: Ints, control: Control) -> tuple[Solution, str]:
+        problem = self.problem
+        own = view_columns(problem, columns)._replace(groups=NO_GROUPS)
+        inner = ExactSolver(own, may_nest=self._may_nest)
+        found = inner.solve_one(0.0, control, np.zeros(len(columns)))
+        beta = np.zeros(len(problem.l1))
+        beta[columns] = found.point.beta
+        point = Point(beta, found.point.u, correlations(problem, found.point.u))
+        return found._replace(point=point), inner.finishers[0]
 
     def needs_null_fit(self, plan: Plan, control: Control, out: Solutions) -> bool:
         """Say whether the method that would begin this plan from a cold start needs one."""
@@ -102,6 +107,22 @@ class ExactSolver:
 
     def follow(self, plan: Plan, control: Control, out: Solutions) -> int:
         """Solve the plan's strengths, and return how many were within its `max_features`."""
+        if self._independent is None or plan.strengths[-1] > 0:
+            return self._follow(plan, control, out)
+        count = int(np.count_nonzero(plan.strengths))
+        if count and (n_solved := self._follow(part_of(plan, slice(count)), control, out)) < count:
+            return n_solved
+        found, name = self._solve_unpenalized(self._independent, control)
+        self.start = WarmStart(found.point, 0.0)
+        self.active_set.strength = None  # its own state is not at that point
+        for slot in plan.slots[count:]:
+            out.n_iter[slot] += found.n_iter
+            if write_solution(out, slot, self.problem, found, control.tol) > plan.max_features:
+                return count
+            self.finishers.append(name)
+        return len(plan.strengths)
+
+    def _follow(self, plan: Plan, control: Control, out: Solutions) -> int:
         if self._context.facts.is_tall and self.active_set.applies(plan.strengths[0]):
             self.start = self.start.without_dual()  # it would add to the peak of memory
         progress = Progress(self.problem, plan, self.start, control, out, self.misses)

@@ -11,15 +11,18 @@ import numpy as np
 from sncd._input.data import Data, is_sparse
 from sncd._kernels.arrays import Floats
 from sncd._problem.penalties import penalty_of
-from sncd._problem.robust import typical_deviation
+from sncd._problem.robust import robust_scale, typical_deviation
 from sncd._problem.scaling import RIDGE_L1_RATIO
 from sncd._solve.lambda_max import NullModel
 from sncd._solve.reductions import Reduced
 from sncd.losses import Loss, Quantile, Squared
 
+TALL_DEPTH = 1e-4  # with two rows for each column, a criterion may choose them all
 DEPTH = 0.01
 WIDE_DEPTH = 0.05  # the paper's; with p ≥ n the fit interpolates not far below it
 RIDGE_HEADROOM = 10.0
+NOISE_SHARE, RIDGE_SHARE = 0.3, 0.5
+MOST_COUNTED = 20_000  # distinct rows; more would hardly change a default
 
 
 def lambda_grid(reduced: Reduced, loss: Loss, null: NullModel) -> Floats:
@@ -54,7 +57,7 @@ def _automatic_range(
     l1 = l1[penalized]
     l2 = l2[penalized]
     p = int(np.count_nonzero(penalized))
-    n = count_distinct_rows(data, p + 1)
+    n = count_distinct_rows(data, 2 * p)
     if p == 0 or slope == 0:
         return largest, DEPTH * largest
     if isinstance(loss, Quantile):  # free of how ties were split
@@ -69,7 +72,30 @@ def _automatic_range(
         scales.append(slope / np.partition(l1, last)[last])
     if l2.any():
         scales.append(max(1.0, p / n) * curvature / np.partition(l2, last)[last])
-    return largest, (WIDE_DEPTH if p >= n else DEPTH) * float(min(scales))
+    depth = WIDE_DEPTH if p >= n else TALL_DEPTH if n >= 2 * p else DEPTH
+    return largest, depth * float(min(scales))
+
+
+def moderate_lambda(reduced: Reduced, loss: Loss) -> float:
+    """Stay below the correlation that noise has with a column, for a robust loss.
+
+    That has no unit of y's. Unscaled columns share one λ, so the most heavily penalized one sets it.
+    """
+    data = reduced.anchored.data
+    problem = reduced.scaled.problem
+    l1 = penalty_of(problem).noise_thresholds() - reduced.scaled.anchor_slope
+    is_penalized = l1 + problem.l2 > 0
+    if (p := int(np.count_nonzero(is_penalized))) == 0:
+        return 0.0
+    n = count_distinct_rows(data, max(p, MOST_COUNTED))
+    gamma = problem.gamma
+    spread = robust_scale(data.y, data.weights)
+    slope = 0.5 * (problem.upper - problem.lower) * spread / max(gamma, spread)
+    last = min(n, p) - 1
+    l1, l2 = (float(np.partition(part[is_penalized], last)[last]) for part in (l1, problem.l2))
+    for_lasso = NOISE_SHARE * slope * math.sqrt(math.log(1 + p) / n)
+    for_ridge = RIDGE_SHARE * _curvature(data, loss, slope) * p / n * math.sqrt(min(1.0, p / n))
+    return 1 / (l1 / for_lasso + l2 / for_ridge)
 
 
 def _curvature(data: Data, loss: Loss, slope: float) -> float:

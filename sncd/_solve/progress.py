@@ -78,7 +78,7 @@ class Progress:
         plan = self.plan
         meter = self.control.meter
         if plan.strengths[-1] == 0 and not method.applies(0.0):
-            plan = _part(plan, slice(np.count_nonzero(plan.strengths)))
+            plan = part_of(plan, slice(np.count_nonzero(plan.strengths)))
         began = work.spent(meter) + budget.setup
         limit = began + budget.per_lambda - self.spent.get(method.name, 0.0)
         plan = plan._replace(allowance=budget.per_lambda, pause=began + budget.before_pause)
@@ -118,13 +118,13 @@ class Progress:
             self.misses[other] += status not in (Status.SOLVED, Status.PAUSED)
         self.misses[name] = 0
         self.finishers += [name] * count
-        self.plan = _part(self.plan, slice(count, None))
+        self.plan = part_of(self.plan, slice(count, None))
         self.spent = {}
         self.statuses = {}
         self.best = None
 
 
-def _part(plan: Plan, steps: slice) -> Plan:
+def part_of(plan: Plan, steps: slice) -> Plan:
     return plan._replace(strengths=plan.strengths[steps], slots=plan.slots[steps])
 
 

@@ -5,18 +5,21 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from sncd._input.data import Data
+import numpy as np
+
+from sncd._input.data import Data, take_columns
 from sncd._input.options import Options
-from sncd._kernels.arrays import Ints
+from sncd._kernels.arrays import Flags, Ints
 from sncd._kernels.driver import Solutions
 from sncd._kernels.model import Point, Problem
 from sncd._problem.anchors import Anchored, anchor, restore_bounds
 from sncd._problem.blocks import correlations
 from sncd._problem.compression import compress_rows
+from sncd._problem.dependence import redundant_by_rounding
 from sncd._problem.merging import merge_equal_rows
 from sncd._problem.outliers import largest_approached
 from sncd._problem.rotations import Restore, rotate, wide_blocks
-from sncd._problem.scaling import Scaled, scale_problem
+from sncd._problem.scaling import Scaled, scale_problem, user_bounds
 from sncd._solve.runtime.workspace import new_solutions, overwrite, raw_solutions
 from sncd.losses import Loss
 
@@ -38,6 +41,7 @@ class Reduced(NamedTuple):
     problem: Problem  # what the methods solve
     unrotate: Restore | None = None
     undoings: tuple[Undo, ...] = ()
+    independent: Ints | None = None  # the problem's columns to use at λ = 0, if not all
 
     def for_loss(self, loss: Loss, is_convex: bool) -> "Reduced":
         """Share the work with a loss that differs in τ alone. Reweighting overwrites l1."""
@@ -76,7 +80,7 @@ class Reduced(NamedTuple):
 
 def reduce(request: Request, loss: Loss) -> Reduced:
     """Move the bounds around 0; scale, and clip outliers; then take `REDUCTIONS` in order."""
-    anchored = anchor(request.data, request.options)
+    anchored = anchor(request.data, _without_rounded_columns(request.data, request.options))
     scaled = scale_problem(anchored, loss, request.least_reach)
     undoings = (
         partial(_undo_anchors, anchored, request.options),
@@ -86,6 +90,24 @@ def reduce(request: Request, loss: Loss) -> Reduced:
     for reduction in REDUCTIONS:
         reduced = reduction(reduced, request)
     return reduced
+
+
+def rounded_columns(data: Data, options: Options, is_free: Flags) -> Ints:
+    """Of the unpenalized and unbounded columns, list those that only rounding sets apart."""
+    if options.has_bounds or options.penalty_factor is not None:
+        is_free = is_free & np.isinf(user_bounds(options, len(is_free))).all(axis=0)
+    free = np.flatnonzero(is_free)
+    X = take_columns(data.X, free)
+    return free[redundant_by_rounding(X, data.weights, options.fit_intercept)]
+
+
+def _without_rounded_columns(data: Data, options: Options) -> Options:
+    factors = options.penalty_factor
+    if factors is None or len(rounded := rounded_columns(data, options, factors == 0)) == 0:
+        return options
+    factors = factors.copy()
+    factors[rounded] = np.inf
+    return replace(options, penalty_factor=factors)
 
 
 def _undo_anchors(anchored: Anchored, options: Options, out: Solutions) -> Solutions:
@@ -128,4 +150,16 @@ def _in_users_units(k: int, scaled: Scaled) -> Solutions:
     return new_solutions(k, len(scaled.moments.size), scaled.target, scaled.unit, scaled.offset)
 
 
-REDUCTIONS = (_fewer_rows, _fewer_columns)
+def _fewer_columns_at_zero(reduced: Reduced, request: Request) -> Reduced:
+    data, options, _ = reduced.anchored
+    if options.lambdas is None or options.lambdas[-1] > 0:
+        return reduced
+    if len(rounded := rounded_columns(data, options, np.ones(data.X.shape[1], bool))) == 0:
+        return reduced
+    is_rounded = np.isin(reduced.scaled.target, rounded)
+    return (
+        reduced._replace(independent=np.flatnonzero(~is_rounded)) if is_rounded.any() else reduced
+    )
+
+
+REDUCTIONS = (_fewer_rows, _fewer_columns, _fewer_columns_at_zero)

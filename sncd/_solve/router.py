@@ -21,6 +21,7 @@ LEAST_WORK_BETWEEN_ESTIMATES = 1e7
 WORK_SHARE_BETWEEN_ESTIMATES = 0.25  # of all so far
 BACKOFF = 2.0  # multiplies an estimate for each λ in a row that the method began and did not finish
 FALLBACK_COST_FACTOR = 10.0  # times the work so far on a λ where a method has failed
+LARGEST_ROUNDING_GAP = 1e-4
 MOST_WORK_FOR_PROOF = 1000.0  # times all work so far, for a λ that lacks only its certificate
 
 # From the estimates by name: the method to run, and the work that it may spend on one λ.
@@ -47,7 +48,7 @@ class Router:
     def finish(self, progress: Progress) -> None:
         while not (progress.is_done or self._is_far_past_max_features(progress)):
             estimates = self._estimates(progress)
-            if _should_give_up(progress, estimates):
+            if _should_give_up(progress, estimates) or self._is_down_to_rounding(progress):
                 progress.accept_best()
                 continue
             name, per_lambda = self._choose(estimates)
@@ -60,6 +61,10 @@ class Router:
 
     def first_choice(self, progress: Progress) -> Method:
         return self.methods[self._choose(self._estimates(progress))[0]]
+
+    def _is_down_to_rounding(self, progress: Progress) -> bool:
+        is_small = progress.best is not None and progress.best[0].gap < LARGEST_ROUNDING_GAP
+        return is_small and any(self.methods[name].is_conclusive for name in progress.failed)
 
     def _is_far_past_max_features(self, progress: Progress) -> bool:
         plan = progress.plan

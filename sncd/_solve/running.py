@@ -1,11 +1,13 @@
 """Run a fit so that Ctrl-C, `time_limit` and the progress bar reach it."""
 
+import threading
 from collections.abc import Callable
 from typing import TypeVar
 
 from sncd._input.data import Data
 from sncd._input.options import Options
 from sncd._input.solvers import SOLVERS
+from sncd._kernels.arrays import Ints
 from sncd._output.progress import notice_if_slow, progress_bar
 from sncd._solve.runtime.interrupt import new_stop_flag, run_interruptibly
 from sncd._solve.solve import Fitter, Variant
@@ -15,8 +17,16 @@ BRIEF_WORK = 2e7  # rows × columns × λ; an exact fit this small ends before C
 
 
 def run(
-    data: Data, options: Options, work: Callable[[Fitter], Result], variant: Variant | None = None
+    data: Data,
+    options: Options,
+    work: Callable[[Fitter], Result],
+    variant: Variant | None = None,
+    stop: Ints | None = None,
 ) -> Result:
+    """Ctrl-C reaches the main thread only. A pool's workers see it through the `stop` that they share."""
+    is_worker = threading.current_thread() is not threading.main_thread()
+    if stop is not None and is_worker and options.time_limit is None:
+        return work(Fitter(data, options, stop, variant))
     stop = new_stop_flag()
     n, p = data.X.shape
     fitter = Fitter(data, options, stop, variant)

@@ -4,20 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._input.data import Data, count_rows
+from sncd._input.data import Data, effective_rows
 from sncd._input.options import Options
 from sncd._input.solvers import EXACT, SOLVERS, Solver
 from sncd._kernels import penalty
-from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.concave import Concave
 from sncd._kernels.driver import Plan, Solutions, record
-from sncd._kernels.model import UNLIMITED, Control, Status, is_bounded, is_quantile
+from sncd._kernels.model import UNLIMITED, Control, Status, is_bounded, is_quantile, is_squared
 from sncd._kernels.screening import NO_RULE, RULES
-from sncd._problem.hat_matrix import freedom_of
+from sncd._output.freedom import Freedom
+from sncd._problem.hat_matrix import hat_trace
 from sncd._problem.scaling import RIDGE_L1_RATIO
 from sncd._solve.costs import new_meter
 from sncd._solve.exact import ExactSolver
-from sncd._solve.grid import lambda_grid
+from sncd._solve.grid import lambda_grid, moderate_lambda
 from sncd._solve.lambda_max import NullModel, fit_null_model
 from sncd._solve.paper import PaperRun
 from sncd._solve.reductions import Reduced, Request, reduce
@@ -25,6 +26,7 @@ from sncd._solve.router import Choose, cheapest
 from sncd._solve.runtime.bookmarks import Bookmark
 from sncd._solve.runtime.workspace import plan_for
 from sncd._solve.start import WarmStart, start_at
+from sncd._solve.supports import refitter
 from sncd.losses import Loss
 from sncd.path import Path
 
@@ -107,15 +109,23 @@ class Fitter:
             if not self._must_clip_less(self.reduced.restore(out), 1):
                 return lambda_grid(self.reduced, loss, null)
 
+    def moderate_lambda(self, loss: Loss) -> float:
+        """Return a λ that predicts about as well as a tuned one."""
+        self._request = self._request._replace(may_rotate=False, may_change_rows=False)
+        self._prepare(loss)
+        return moderate_lambda(self.reduced, loss)
+
     def _prepare(self, loss: Loss) -> Solutions:
         options = self.options
         self._shared = self._shared or reduce(self._request, loss)
         self.reduced = reduced = self._shared.for_loss(loss, options.is_convex)
         concave = None
         if options.penalty is not None and not options.is_convex:
-            shape = options.penalty._shape()
+            shape = options.penalty._shape(1.0 if is_squared(reduced.problem) else options.y_scale)
             concave = Concave(*shape, reduced.problem.l1.copy(), reduced.scaled.stretch)
-        self.exact = ExactSolver(reduced.problem, self._rule, concave, self.choose)
+        self.exact = ExactSolver(
+            reduced.problem, self._rule, concave, self.choose, independent=reduced.independent
+        )
         max_iter = options.max_iter or self._solver.max_iter
         self.control = Control(max_iter, options.tol, self._request.stop, new_meter())
         self._out = reduced.new_solutions(options.n_lambdas)
@@ -272,12 +282,22 @@ class Fitter:
             diverged_at=float(lambdas[k]) if status == Status.DIVERGED else None,
             penalty=self.options.penalty,
             losses=out.losses[:k] / self.reduced.problem.total_weight,
-            n_rows=count_rows(data),
+            n_rows=effective_rows(data),
             has_offset=data.observed is not None,
             methods=np.array(methods[:k], str),
+            y_scale=self.options.y_scale,
             _encoder=data.encoder,
-            _freedom=freedom_of(data, self.options, self.reduced.scaled, out.is_used),
+            _freedom=self._freedom(out.coefs[:k], out.is_used),
             _is_cut_by_max_features=status == Status.TOO_MANY_FEATURES,
+        )
+
+    def _freedom(self, coefs: Floats, is_used: Flags) -> Freedom:
+        options, scaled = self.options, self.reduced.scaled
+        has_choice = options.l1_ratio > 0 and len(coefs) > 1
+        return Freedom(
+            bounds=options.given_bounds(coefs.shape[1]) if options.has_bounds else None,
+            trace=hat_trace(scaled, options, is_used),
+            refit=refitter(scaled, coefs, is_used) if has_choice else None,
         )
 
 

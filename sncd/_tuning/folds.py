@@ -9,13 +9,15 @@ import numpy as np
 from sncd._input.checks import check_count
 from sncd._input.data import Data
 from sncd._input.keys import number_keys
+from sncd._input.options import Options
 from sncd._kernels.arrays import Ints
+from sncd._tuning.dealing import default_labels
 
 Fold = tuple[Ints, Ints]
 DEFAULT_FOLDS = 5
 
 
-def make_folds(cv: Any, data: Data, groups: Any, random_state: Any) -> list[Fold]:
+def make_folds(cv: Any, data: Data, options: Options, groups: Any, random_state: Any) -> list[Fold]:
     """Return the folds that have test rows of positive weight."""
     n = len(data.y)
     counted = np.ones(n, bool) if data.weights is None else data.weights > 0
@@ -24,10 +26,8 @@ def make_folds(cv: Any, data: Data, groups: Any, random_state: Any) -> list[Fold
     group_codes = None if groups is None else number_keys("groups", groups, n)[1]
     cv = DEFAULT_FOLDS if cv is None else cv
     if isinstance(cv, Integral):
-        members = np.arange(n) if group_codes is None else group_codes
-        pairs = _from_labels(
-            _deal(check_count("cv", cv, 2), members, counted, random_state, groups is not None)
-        )
+        k = check_count("cv", cv, 2)
+        pairs = _from_labels(default_labels(k, data, options, group_codes, random_state))
     elif hasattr(cv, "split") and not isinstance(cv, str):
         pairs, group_codes = list(cv.split(data.X, data.response, groups)), None  # it alone decides
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
@@ -63,6 +63,8 @@ def _on_fitted_rows(cv: Any, groups: Any, source: Any) -> tuple[Any, Any]:
     groups = None if groups is None else source.by_row(groups, "groups")
     if isinstance(cv, str) or hasattr(cv, "to_numpy"):
         return source.by_row(cv, "cv"), groups
+    if len(getattr(cv, "test_fold", ())) == len(source.table.index):  # a PredefinedSplit
+        cv = cv.split()
     if hasattr(cv, "split") or not isinstance(cv, Iterable):
         return cv, groups
     if not _are_pairs(items := list(cv)):
@@ -81,30 +83,6 @@ def _check_apart(number: int, train: Ints, test: Ints, codes: Ints, groups: Any)
             f"cv puts rows of the group {label!r} on both sides of fold {number}: "
             "give folds that keep groups together, or a number of folds, or leave out groups"
         )
-
-
-def _deal(k: int, members: Ints, counted: np.ndarray, random_state: Any, are_groups: bool) -> Ints:
-    """Deal the members (rows or groups) that have weight to k folds at random."""
-    dealt = np.unique(members[counted])
-    if k > len(dealt):
-        what = (
-            f"{len(dealt)} groups" if are_groups else f"{len(dealt)} rows (n_samples={len(dealt)})"
-        )
-        raise ValueError(f"cv={k} needs at least {k} of positive weight, but there are {what}")
-    try:
-        is_legacy = isinstance(random_state, np.random.RandomState)
-        rng = (
-            random_state
-            if is_legacy
-            else np.random.default_rng(0 if random_state is None else random_state)
-        )
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"random_state must be a seed or a NumPy generator, not {random_state!r}"
-        ) from error
-    fold_of = np.zeros(members.max() + 1, np.int64)
-    fold_of[dealt] = rng.permutation(len(dealt)) % k
-    return fold_of[members]
 
 
 def _from_labels(labels: Ints) -> list[Any]:

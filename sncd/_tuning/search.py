@@ -1,6 +1,5 @@
 """Cross-validation in three steps: find the grid, fit all rows and each fold, summarize."""
 
-import threading
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,10 +12,10 @@ from sncd._input.options import AUTO, Options
 from sncd._input.solvers import EXACT, SOLVERS
 from sncd._kernels.arrays import Floats, Ints
 from sncd._output.progress import notice_if_slow, progress_bar
+from sncd._solve.batch import fit_if_small
 from sncd._solve.grid import DEPTH, count_distinct_rows
 from sncd._solve.running import run
 from sncd._solve.runtime.interrupt import new_stop_flag
-from sncd._solve.solve import Fitter
 from sncd._tuning.folds import Fold
 from sncd._tuning.scores import Curve, FoldScores, Scorer, falls_at_small_end, summarize
 from sncd.fit import fit_checked
@@ -159,10 +158,8 @@ def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: li
 
 
 def _fit(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
-    """Ctrl-C reaches the main thread only; the others see it through `stop`."""
-    if threading.current_thread() is threading.main_thread() or options.time_limit is not None:
-        return fit_checked(data, loss, options)
-    return Fitter(data, options, stop).path(loss, options.start)
+    small = fit_if_small(data, loss, options)
+    return small or run(data, options, lambda fitter: fitter.path(loss, options.start), stop=stop)
 
 
 def _fit_fold(

@@ -1,11 +1,14 @@
 """Each solver and loss on tall and wide data. `python -m tests.benchmarks.guard` judges the times."""
 
+from inspect import signature
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 import sncd
 from reproduce.harness._regression import calibration_seconds
+from reproduce.sources import paper
 from reproduce.sources.designs import timing_design
 from reproduce.sources.families import FAMILIES, many_labels
 from tests.problems import labelled_table
@@ -49,6 +52,8 @@ FAMILY_FITS = {  # the family, n, p, the loss, and the options
     "one-quantile-small": ("independent", 200, 5, sncd.Quantile(), {"lambdas": [0.0]}),
 }
 CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels", "many-windows"]
+# A release that lacks `y_scale` has the paper's objective and grid by default.
+AS_IN_PAPER = paper.AS_IN_PAPER if "y_scale" in signature(sncd.fit_path).parameters else {}
 ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3, "one-quantile-small": 100}
 
 
@@ -56,6 +61,7 @@ def job_of(case):
     """Return the call to time. A release that lacks `fit_many` loops."""
     if case != "many-windows":
         X, y, loss, options = problem_of(case)
+        options = AS_IN_PAPER | options
         return lambda: sncd.fit_path(X, y, loss, **options)
     X, y = FAMILIES["independent"](np.random.default_rng(0), 1249, 5)
     if hasattr(sncd, "fit_many"):

@@ -16,7 +16,7 @@ from reproduce.errors import InputError
 from reproduce.harness.experiment import Settings
 from reproduce.harness.methods import loss_of
 from reproduce.harness.reference import checked_bounds
-from reproduce.sources.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
+from reproduce.sources.paper import AS_IN_PAPER, LAMBDA_MIN_RATIO, N_LAMBDAS
 
 BOUND_TOL = 1e-11  # so that an excess of 1e-9 is the solver's, and not the bound's
 PERFECT_FIT = 1e-6  # of the null loss; below it the excess is measured against this floor
@@ -86,8 +86,12 @@ class Case:
         if self.lam is not None:
             return problem
         penalty = sncd.GroupLasso(groups) if self.is_grouped else None
-        options = {"l1_ratio": self.l1_ratio, "penalty": penalty, "preprocess": "none"}
-        top = sncd.fit_path(X, y, loss_of(model), n_lambdas=1, **options).lambdas[0]  # type: ignore[arg-type]
+        options = AS_IN_PAPER | {
+            "l1_ratio": self.l1_ratio,
+            "penalty": penalty,
+            "preprocess": "none",
+        }
+        top = sncd.fit_path(X, y, loss_of(model), n_lambdas=1, **options).lambdas[0]
         shares = np.geomspace(self.lambda_min_ratio, 1, self.n_lambdas)[::-1]  # one λ is the last
         return replace(problem, lambdas=top * shares)
 

@@ -30,6 +30,7 @@ STALL_SECONDS = 300
 LP_STRIDE = 33  # every this many λ of a path go to HiGHS
 PERFECT_FIT = 1e-6  # share of the null loss below which an objective is compared absolutely
 COLLINEAR = 1e-11  # share of the largest singular value below which the SVD drops one
+SINGLE = float(np.finfo(np.float32).eps)
 
 TUNED_LOSSES: dict[str, Loss] = {
     "quantile": sncd.Quantile(),
@@ -63,10 +64,22 @@ def _standardized(X: Floats) -> Floats:
     return (X - X.mean(axis=0)) / np.where(scales > 0, scales, np.inf)
 
 
+def _span(X: Floats) -> Floats:
+    """Return an orthonormal basis of the centred columns, without what rounding to float32 adds."""
+    left, values, right = np.linalg.svd(_standardized(X), full_matrices=False)
+    with np.errstate(over="ignore"):
+        is_single = np.isclose(X, X.astype(np.float32), rtol=1e-14, atol=0).all(axis=0)
+    is_whole = ((X % 1 == 0) & (np.abs(X) <= 2 / SINGLE)).all(axis=0)
+    scales = column_scales(X)
+    sizes = np.linalg.norm(X, axis=0) / np.where(scales > 0, scales, np.inf)
+    rounding = np.abs(right) @ (2 * SINGLE * sizes * (is_single & ~is_whole))
+    return left[:, values > np.maximum(COLLINEAR * values[0], rounding)]
+
+
 def _squares_by_svd(X: Floats, y: Floats) -> float:
-    standardized = _standardized(X)
+    basis = _span(X)
     centred = y - y.mean()
-    residuals = centred - standardized @ np.linalg.lstsq(standardized, centred, COLLINEAR)[0]
+    residuals = centred - basis @ (centred @ basis)
     return float(residuals @ residuals)
 
 
@@ -86,7 +99,7 @@ def _excess_over_highs(X: Floats, y: Floats, path: Any) -> float:
     """Return the largest relative excess over HiGHS's objective, or NaN if HiGHS fails."""
     model = Model("quantile", path.loss.tau, scales=column_scales(X))
     lambdas = path.lambdas[::LP_STRIDE]
-    standardized = _standardized(X)
+    standardized = _standardized(X) if lambdas[0] > 0 else _span(X)
     plain = Model("quantile", path.loss.tau)
     try:
         theirs = objective(

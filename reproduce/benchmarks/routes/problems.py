@@ -7,8 +7,10 @@ import numpy as np
 
 import sncd
 from reproduce.harness.experiment import Settings, Unit
+from reproduce.harness.methods import with_paper_gamma
 from reproduce.sources import tables
 from reproduce.sources.families import FAMILIES, Design
+from reproduce.sources.paper import AS_IN_PAPER
 from reproduce.sources.workloads import WORKLOADS, load_workload
 from sncd.losses import Loss
 
@@ -167,13 +169,12 @@ def build(settings: Settings, unit: Unit) -> tuple[Any, Any, Loss | list[Loss], 
         "squared": sncd.Squared(),
         "median": sncd.Quantile(),
     }
-    loss = losses.get(unit["loss"], sncd.Quantile(0.9))
-    options = {"l1_ratio": unit["l1_ratio"]}
+    loss = with_paper_gamma(losses.get(unit["loss"], sncd.Quantile(0.9)), y)
+    options = AS_IN_PAPER | {"l1_ratio": unit["l1_ratio"]}
     if unit.get("kind") in (GROUPS, SQUARED_GROUPS):
         options["penalty"] = sncd.GroupLasso(np.arange(X.shape[1]) // GROUP_WIDTH)
     first = sncd.fit_path(X, y, loss, n_lambdas=1, **options)
     top = first.lambdas[0]
-    loss = first.loss
     options["lambdas"] = top * unit["depth"] ** np.linspace(0, 1, unit["n_lambdas"] + 1)[1:]
     if unit["start"]:  # as in a search, or after new rows have come
         kept = np.flatnonzero(np.arange(len(y)) % 10)

@@ -23,7 +23,7 @@ from reproduce.replication.tables_6_7.outputs import (
 )
 from reproduce.sources.datasets import BRCA1, DataUnavailableError, locate
 from reproduce.sources.designs import timing_design
-from reproduce.sources.paper import L1_RATIO, LAMBDA_MIN_RATIO, PRINTED
+from reproduce.sources.paper import AS_IN_PAPER, L1_RATIO, PRINTED
 from reproduce.sources.readers import Dataset, ReadOptions, read_dataset
 from sncd.losses import Loss
 
@@ -140,14 +140,13 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     loss = _loss(unit["model"], y)
     rng = settings.generator("partition", unit["partition"])
     train, test = np.split(rng.permutation(len(y)), [round(TRAINING_SHARE * len(y))])
-    options: dict = OURS[unit["method"]] | {"lambda_min_ratio": LAMBDA_MIN_RATIO}
+    options: dict = OURS[unit["method"]] | AS_IN_PAPER
+    folds = rng.permutation(len(train)) % N_FOLDS
     warm_up(loss, options["solver"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the row records convergence, and the grid is the paper's
         started = time.perf_counter()
-        cv = sncd.cross_validate(
-            X[train], y[train], loss, N_FOLDS, random_state=rng, l1_ratio=L1_RATIO, **options
-        )
+        cv = sncd.cross_validate(X[train], y[train], loss, folds, l1_ratio=L1_RATIO, **options)
         seconds = time.perf_counter() - started
     errors = y[test] - cv.predict(X[test])
     index = cv.path.index(cv.lambda_min)

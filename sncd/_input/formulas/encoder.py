@@ -43,14 +43,15 @@ def column_type(column: pd.Series) -> ColumnType:
     return ColumnType(_KINDS.get(dtype.kind, "text"))
 
 
-def _as_fitted(column: pd.Series, name: str, fitted: ColumnType) -> pd.Series:
+def _as_fitted(column: pd.Series, name: str, fitted: ColumnType, is_open: bool) -> pd.Series:
     """Give a new column the type that the fit saw, since an expression's value may depend on it."""
     column = uncategorized(column)
     is_present = column.notna().to_numpy()
     if fitted.categories is not None:
-        codes = pd.Index(fitted.categories).get_indexer(column)
-        _refuse_unseen(name, column[is_present & (codes < 0)].unique().tolist())
-        values = pd.Categorical.from_codes(codes, fitted.categories, fitted.is_ordered)
+        unseen = column[is_present & ~column.isin(fitted.categories)].unique().tolist()
+        _refuse_unseen(name, [] if is_open else unseen)
+        levels = pd.Index([*fitted.categories, *unseen])
+        values = pd.Categorical.from_codes(levels.get_indexer(column), levels, fitted.is_ordered)
         return pd.Series(values, column.index)
     if not is_present.any():
         return pd.Series(np.nan, column.index, object if fitted.kind == "text" else np.float64)
@@ -89,15 +90,24 @@ class Encoder:
     is_sparse: bool
     _repeatable: set[str] = field(default_factory=set)  # expressions known to read one row only
     offsets: tuple[str, ...] = ()
+    offset_column: str | None = None  # that a penalized fit's `offset` named
 
-    def __call__(self, table: Table, namespace: Mapping[str, Any]) -> Encoded:
+    def __call__(
+        self, table: Table, namespace: Mapping[str, Any], skips_unseen: bool = False
+    ) -> Encoded:
+        """With `skips_unseen`, a level that was not fitted has 0 in all its variable's columns."""
         bindings = self.bindings.opened(namespace)
-        self._conform(table, self.types)
+        for recipe in self.recipes:
+            self._warn_unless_repeatable(recipe, bindings)
+        return self.encode(table, bindings, skips_unseen)
+
+    def encode(self, table: Table, bindings: Bindings, skips_unseen: bool = False) -> Encoded:
+        self._conform(table, self.types, skips_unseen)
         variables = {}
         is_missing = np.zeros(len(table.index), np.bool_)
         for recipe in self.recipes:
-            self._warn_unless_repeatable(recipe, bindings)
-            variable = self._with_fitted_levels(recipe.evaluate(table, bindings), recipe)
+            variable = recipe.evaluate(table, bindings)
+            variable = self._with_fitted_levels(variable, recipe, skips_unseen)
             variables[recipe.expression] = variable
             is_missing |= variable.is_missing()
         rows = np.flatnonzero(~is_missing)
@@ -105,11 +115,20 @@ class Encoder:
         X = design_matrix(self.blocks, complete, len(rows), self.is_sparse)
         return Encoded(X, sum_of_offsets(self.offsets, complete, len(rows)), rows)
 
-    def _conform(self, table: Table, names: Iterable[str]) -> None:
+    def _conform(self, table: Table, names: Iterable[str], skips_unseen: bool = False) -> None:
         for name in names:
-            table.replace(name, _as_fitted(table.column(name), name, self.types[name]))
+            fitted = self.types[name]
+            is_open = skips_unseen and fitted.categories is not None and self._gives_levels(name)
+            table.replace(name, _as_fitted(table.column(name), name, fitted, is_open))
 
-    def _with_fitted_levels(self, variable: Variable, recipe: Recipe) -> Variable:
+    def _gives_levels(self, name: str) -> bool:
+        """A number that is made from a category, as by a comparison, may depend on the levels' order."""
+        users = (recipe for recipe in self.recipes if name in recipe.columns(self.bindings))
+        return all(recipe.levels is not None for recipe in users)
+
+    def _with_fitted_levels(
+        self, variable: Variable, recipe: Recipe, skips_unseen: bool
+    ) -> Variable:
         if recipe.levels is None:
             if isinstance(variable, Numbers):
                 return variable
@@ -120,6 +139,8 @@ class Encoder:
             if not variable.is_missing().all():
                 raise ValueError(f"{recipe.name!r} held text in the fit, and now holds numbers")
             return Categories(np.full(len(variable.values), -1), recipe.levels)
+        if skips_unseen:
+            return variable.with_levels(recipe.levels, others=len(recipe.levels))
         known = {*recipe.levels, *recipe.unfitted_levels}
         name = ", ".join(recipe.columns(self.bindings)) or recipe.name
         _refuse_unseen(name, [level for level in variable.used_levels() if level not in known])
@@ -139,8 +160,7 @@ class Encoder:
             cause += ", or on something outside the table that has changed or is matched by row"
         warn_caller(
             f"{recipe.name} {cause}. It is computed afresh from new_data, so it may not mean what "
-            "it did in the fit. center(x) and scale(x) keep the fit's mean and deviation; "
-            "otherwise make the term a column beforehand."
+            "it did in the fit. Give all the rows that it reads, or make the term a column beforehand."
         )
 
     def _repeats(self, recipe: Recipe, bindings: Bindings, row: dict[str, Any], value: Any) -> bool:

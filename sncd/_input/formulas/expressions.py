@@ -12,7 +12,7 @@ import numpy as np
 
 from sncd._input.formulas.names import Bindings, Reference
 from sncd._input.formulas.operations import Operations, States
-from sncd._input.formulas.spelling import readable
+from sncd._input.formulas.spelling import TOO_DEEP, readable
 from sncd._input.table import Table
 
 _ACCESSORS = ("str", "dt", "cat")
@@ -30,21 +30,27 @@ def compiled(expression: str) -> Compiled:
     if expression.isidentifier():
         return Compiled(None, (Reference(readable(expression)),))
     try:
-        tree = ast.parse(expression, mode="eval")
+        rewriter = _Rewriter()
+        tree = rewriter.visit(ast.parse(expression, mode="eval"))
+        code = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
     except SyntaxError as error:
         raise ValueError(f"{readable(expression)} cannot be evaluated: {error.msg}") from None
-    rewriter = _Rewriter()
-    code = compile(ast.fix_missing_locations(rewriter.visit(tree)), "<formula>", "eval")
+    except RecursionError:
+        raise ValueError(TOO_DEEP) from None
     return Compiled(code, tuple(rewriter.references))
 
 
-def evaluate(expression: str, table: Table, bindings: Bindings, states: States) -> tuple[Any, bool]:
+def evaluate(
+    expression: str, table: Table, bindings: Bindings, states: States, is_fit: bool = False
+) -> tuple[Any, bool]:
     """Also say whether a function of the user's filled every gap of a column."""
     code, references = compiled(expression)
     values = [bindings.value(reference, table) for reference in references]
     if code is None:
         return values[0], False
-    operations = Operations(table, states)
+    operations = Operations(
+        table, states, is_fit, [each in bindings.columns for each in references]
+    )
     names = {f"_name_{number}": value for number, value in enumerate(values)}
     try:
         with np.errstate(all="ignore"):  # log(-1) is a missing value
@@ -73,8 +79,11 @@ class _Rewriter(ast.NodeTransformer):
         self.references: list[Reference] = []
         self._locals: list[set[str]] = []  # of the lambdas and comprehensions around this node
         self._n_calls = 0
+        self._n_reductions = 0
 
     def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.Call | ast.Attribute | ast.Subscript) and not self._locals:
+            return self._as_reduction(node)
         if not isinstance(node, _SCOPES):
             return super().visit(node)
         inner = list(ast.walk(node))
@@ -86,6 +95,16 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         self._locals.pop()
         return node
+
+    def _as_reduction(self, node: ast.expr) -> ast.expr:
+        """Any of these may turn a column into one number, as in `x.mean()`, `x.size` or `x.iloc[0]`."""
+        self._n_reductions += 1
+        slot = -self._n_reductions  # the calls have the others
+        function = getattr(node, "func", None)
+        name = getattr(function, "attr", getattr(function, "id", ""))
+        first = len(self.references)
+        later = ast.Lambda(ast.arguments([], [], None, [], [], None, []), super().visit(node))
+        return _operation("reduction", slot, name, first, len(self.references), later)
 
     def _refer(
         self, node: ast.expr, is_called: bool = False, attributes: tuple[str, ...] = ()

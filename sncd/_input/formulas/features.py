@@ -1,6 +1,7 @@
 """A formula's columns for a penalized fit. Every level gets a dummy, so that no base level matters."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from sncd._input.formulas.encoder import Encoder
 from sncd._input.formulas.matrices import design_matrix
 from sncd._input.formulas.model_frame import ModelFrame, model_frame
 from sncd._input.formulas.names import callers_names
-from sncd._input.formulas.terms import is_number
+from sncd._input.formulas.terms import Term, factors_of, is_number
 from sncd._input.formulas.variables import Categories
 from sncd._input.memory import require_memory
 from sncd._input.table import Table
@@ -80,6 +81,8 @@ def read_features(
     check_finite(X, names, index)
 
     encoder = frame.encoder(blocks, is_sparse)
+    if isinstance(given.get("offset"), str):
+        encoder.offset_column = given["offset"]
     if isinstance(offset, np.ndarray):
         options["offset"] = offset[frame.rows]
     if encoder.offsets:
@@ -88,10 +91,13 @@ def read_features(
         options["offset"] = frame.offset
     if () not in frame.terms:
         options["fit_intercept"] = False
+    spelled = partial(_as_named, frame.terms, {*names, *by_term}, table.names)
     for name in BY_TERM:
         if isinstance(options.get(name), Mapping):
-            options[name] = _by_column(options[name], by_term)
+            options[name] = _by_column(spelled(options[name]), by_term)
     if isinstance(penalty := options.get("penalty"), GroupLasso):
+        if isinstance(penalty.labels, Mapping):
+            penalty = GroupLasso(spelled(penalty.labels))
         options["penalty"] = _with_terms_as_groups(penalty, by_term)
     kept_weights = sample_weight if weights is None else weights[frame.rows]
     source = Source(table, frame.rows, encoder)
@@ -139,6 +145,19 @@ def _numbers_of(block: Block, variables: Variables) -> Block:
     return block._replace(factors=tuple(numbers))
 
 
+def _as_named(
+    terms: list[Term], known: set[str], columns: Collection[str], values: Mapping[Any, Any]
+) -> dict[Any, Any]:
+    """A key may spell a term in any way that the formula could, such as I(x^2) or b:a."""
+    names = {frozenset(term): term_name(term) for term in terms if term}
+
+    def named(key: Any) -> Any:
+        is_spelled = isinstance(key, str) and key not in known
+        return names.get(factors_of(key, columns), key) if is_spelled else key
+
+    return {named(key): value for key, value in values.items()}
+
+
 def _by_column(values: Mapping[Any, Any], by_term: dict[str, list[str]]) -> dict[Any, Any]:
     """A column's own entry overrides its term's."""
     of_terms = {name: value for term, value in values.items() for name in by_term.get(term, ())}
@@ -155,10 +174,12 @@ def _with_terms_as_groups(penalty: GroupLasso, by_term: dict[str, list[str]]) ->
 def encode(encoder: Encoder, data: Any, offset: Any, context: Any) -> tuple[Any, Ints, int, Any]:
     """Return the columns of the complete rows, their places, the number of all, and the offset by row."""
     table = Table(data, "X")
+    if offset is None and encoder.offset_column in table.names:
+        offset = encoder.offset_column
     if offset is not None and not isinstance(offset, Real):
         offset = read_numbers(table, offset, "offset")
     if encoder.offsets and offset is not None:
         raise ValueError(_TWO_OFFSETS)
-    X, own_offset, rows = encoder(table, callers_names(context))
+    X, own_offset, rows = encoder(table, callers_names(context), skips_unseen=True)
     offset = offset[rows] if isinstance(offset, np.ndarray) else offset
     return X, rows, len(table.index), own_offset if encoder.offsets else offset

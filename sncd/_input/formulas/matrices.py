@@ -47,12 +47,14 @@ def column_range(X: Any, start: int, stop: int) -> Any:
 
 
 def _coding(variable: Categories, is_reduced: bool) -> Any:
-    """Return each level's row of the design."""
+    """Return each level's row of the design, and last a row of zeros."""
+    n_levels = len(variable.levels)
     if variable.contrasts is None:
-        n_levels = len(variable.levels)
-        return sparse.eye_array(n_levels, n_levels - is_reduced, k=-is_reduced, format="csr")
+        return sparse.eye_array(n_levels + 1, n_levels - is_reduced, k=-is_reduced, format="csr")
     matrix = contrasts_of(variable).get_coding_matrix(variable.levels, is_reduced, sparse=True)
-    return sparse.csr_array(matrix, dtype=np.float64)
+    coding = sparse.csr_array(matrix, dtype=np.float64)
+    coding.resize((n_levels + 1, coding.shape[1]))
+    return coding
 
 
 def _dense_factor(variable: Variable, is_reduced: bool) -> Floats:

@@ -11,6 +11,7 @@ from sncd._input.formulas.coding import Block, Variables
 from sncd._input.formulas.encoder import Encoder, column_type, sum_of_offsets
 from sncd._input.formulas.expressions import compiled
 from sncd._input.formulas.names import Bindings, is_column
+from sncd._input.formulas.reach import reads_own_row
 from sncd._input.formulas.recipes import Recipe
 from sncd._input.formulas.spelling import readable
 from sncd._input.formulas.terms import Term, is_number, parse
@@ -74,9 +75,11 @@ def model_frame(
     _check_removed(parsed.removed, table, bind(parsed.removed))
     bindings = bind(expressions)
     response = Recipe(parsed.response)
-    y = response.fit(table, bind([parsed.response]))
+    of_response = bind([parsed.response])
+    y = response.fit(table, of_response)
     _check_one_column("the response", response.name, y)
     whole = [recipe.fit(table, bindings) for recipe in recipes]
+    _refuse_leaks(response, of_response, recipes, bindings, table)
 
     named = zip((each.name for each in (response, *recipes)), (y, *whole), strict=True)
     rows, most_missing = _complete_rows(dict(named), is_wanted)
@@ -105,6 +108,22 @@ def model_frame(
         _types=types,
         _offsets=parsed.offsets,
     )
+
+
+def _refuse_leaks(
+    response: Recipe, of_response: Bindings, recipes: list[Recipe], bindings: Bindings, table: Table
+) -> None:
+    """A response of several columns, such as a rate, may be explained by one of them."""
+    name, *others = response.columns(of_response) or [""]
+    for recipe in recipes:
+        if others or name not in recipe.columns(bindings):
+            continue
+        is_own = reads_own_row(response, of_response, table, name)
+        if is_own and reads_own_row(recipe, bindings, table, name):
+            raise ValueError(
+                f"{recipe.name} is made from the response in its own row, so it would predict {name} "
+                f"from itself. A term may use the other rows, as lag({name}) does"
+            )
 
 
 def _check_removed(expressions: list[str], table: Table, bindings: Bindings) -> None:

@@ -3,10 +3,11 @@
 - Integers and booleans become floats for arithmetic, so nothing overflows and True + True is 2.
 - A Series from outside the table is matched by its index.
 - A comparison with a missing value is missing, and so is what is made from it.
+- A summary of a column, such as its mean, keeps the value that it had in the fit.
 """
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from types import FunctionType
 from typing import Any
@@ -48,6 +49,7 @@ _COMPARISONS = {
     "Gt": operator.gt,
     "GtE": operator.ge,
 }
+_SUMMARIES = {"quantile", "nanquantile", "percentile", "nanpercentile"}  # of more than one number
 _LIBRARIES = ("numpy", "pandas", "scipy", "formulaic", "sncd")
 
 
@@ -59,10 +61,26 @@ def _is_users(function: Any) -> bool:
 
 
 class Operations:
-    def __init__(self, table: Table, states: States) -> None:
+    def __init__(self, table: Table, states: States, is_fit: bool, are_columns: list[bool]) -> None:
+        """`are_columns` has a flag for each name in the expression."""
+        self._is_fit = is_fit
+        self._are_columns = are_columns
         self._table = table
         self._states = states
         self.has_filled_gaps = False  # by a function of the user's
+
+    def reduction(
+        self, slot: int, name: str, first: int, end: int, value_of: Callable[[], Any]
+    ) -> Any:
+        """The part that `value_of` evaluates uses the names from `first` up to `end`."""
+        if slot in self._states:
+            return self._states[slot]["value"]
+        value = value_of()
+        is_summary = pd.api.types.is_scalar(value) or name in _SUMMARIES
+        is_summary = is_summary and not is_by_row(value, len(self._table.index))
+        if self._is_fit and is_summary and any(self._are_columns[first:end]):
+            self._states[slot] = {"value": value}
+        return value
 
     def binary(self, symbol: str, left: Any, right: Any) -> Any:
         sides = self._aligned_pair(left, right)

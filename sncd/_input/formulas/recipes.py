@@ -42,7 +42,7 @@ class Recipe:
 
     def fit(self, table: Table, bindings: Bindings) -> Variable:
         """Evaluate it for the first time, which fills `states`."""
-        value, has_filled_gaps = evaluate(self.expression, table, bindings, self.states)
+        value, has_filled_gaps = evaluate(self.expression, table, bindings, self.states, True)
         variable = read_variable(value, self.name, table)
         if has_filled_gaps:
             warn_caller(
@@ -56,7 +56,7 @@ class Recipe:
             variable = _with_whole_levels(variable, list(columns.values()))
         self.samples = [
             ({name: values.array[row] for name, values in columns.items()}, value_in(variable, row))
-            for row in _telling_rows(list(columns.values()), len(table.index))
+            for row in telling_rows(list(columns.values()), len(table.index))
         ]
         return variable
 
@@ -70,7 +70,7 @@ def _with_whole_levels(variable: Categories, columns: list[pd.Series]) -> Catego
     return variable
 
 
-def _telling_rows(columns: list[pd.Series], n_rows: int) -> list[int]:
+def telling_rows(columns: list[pd.Series], n_rows: int) -> list[int]:
     """If a term reads other rows, that shows at the extremes of a column, or in a gap."""
     rows = {n_rows // 2, n_rows - 1}
     for column in columns:

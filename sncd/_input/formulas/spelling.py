@@ -26,6 +26,9 @@ _SYNTAX = re.compile(r"[][(){}`~]")  # formulaic's tokenizer reads these even in
 _CALL_OR_BRACE = re.compile(r"(?<![\w.])[\w.]+[([]|{")
 _R_FUNCTIONS = {"as.factor": "factor", "is.na": "isna"}
 _CONSTANTS = ("True", "False", "None")
+TOO_DEEP = (
+    "the formula has an expression that is too long or too deeply nested: make it a column first"
+)
 
 
 def identifier(column: str) -> str:

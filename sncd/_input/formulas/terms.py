@@ -7,10 +7,10 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import ASTNode, Token
 
-from sncd._input.formulas.spelling import brace_chains, identifier, readable, translate
+from sncd._input.formulas.spelling import TOO_DEEP, brace_chains, identifier, readable, translate
 from sncd._output.messages import warn_caller
 
 Term = tuple[str, ...]  # the expressions that it multiplies; the intercept has none
@@ -20,7 +20,21 @@ _OFFSET = re.compile(r"offset\((.+)\)", re.DOTALL)
 _DOT = "_every_other_column_"
 _SHAPE = 'formula must have a response and one list of terms, as in "y ~ x + z"'
 _EFFECTS = 'after one bar come the variables whose effects to absorb, as in "y ~ x | firm + year"'
-_PARSER = DefaultFormulaParser()
+
+
+class _Operators(DefaultOperatorResolver):
+    @property
+    def operators(self) -> list[Any]:
+        """In R, %in% binds between the colon and the star."""
+        found = super().operators
+        binding = {operator.symbol: operator.precedence for operator in found}
+        for operator in found:
+            if operator.symbol == "in":
+                operator.precedence = (binding[":"] + binding["*"]) / 2
+        return found
+
+
+_PARSER = DefaultFormulaParser(operator_resolver=_Operators())
 
 
 class Formula(NamedTuple):
@@ -54,6 +68,9 @@ def parse(
         others = [response, *itertools.chain(*effects), *offsets.values()]
         expansion = _Expansion(lambda: map(identifier, dot(others)))
         terms = [term for term in expansion.terms(tree).values() if term not in offsets]
+        terms = [()] * expansion.has_intercept + terms
+    except (RecursionError, MemoryError):  # Python's parser raises the second
+        raise ValueError(TOO_DEEP) from None
     except (FormulaicError, SyntaxError) as error:
         plain = re.sub(r"\x1b\[[\d;]*m", "", str(error)).replace(_DOT, ".")
         raise ValueError(f"the formula cannot be evaluated: {readable(plain)}") from error
@@ -64,6 +81,15 @@ def parse(
         terms = list(_collected([(), *effects, *terms]).values())
     terms.sort(key=lambda term: len(term) - sum(map(is_number, term)))
     return Formula(response, terms, removed, effects, list(offsets.values()))
+
+
+def factors_of(term: str, columns: Collection[str]) -> frozenset[str]:
+    """Return the expressions that one term multiplies, or none if the text is not one term."""
+    try:
+        (factors,) = _Expansion(list).terms(_PARSER.get_ast(brace_chains(translate(term, columns))))
+    except (FormulaicError, SyntaxError, ValueError):
+        return frozenset()
+    return factors
 
 
 def _check_terms(terms: list[Term], response: str) -> None:
@@ -135,8 +161,11 @@ def _crossed(left: Terms, right: Terms) -> Terms:
 
 
 def _nested(outer: Terms, inner: Terms) -> Terms:
-    all_outer = tuple(dict.fromkeys(itertools.chain(*outer.values())))
-    return _union(outer, _products(_collected([all_outer]), inner))
+    return _union(outer, _products(_all_of(outer), inner))
+
+
+def _all_of(terms: Terms) -> Terms:
+    return _collected([tuple(dict.fromkeys(itertools.chain(*terms.values())))])
 
 
 _OPERATIONS: dict[str, Callable[[Terms, Terms], Terms]] = {
@@ -145,42 +174,47 @@ _OPERATIONS: dict[str, Callable[[Terms, Terms], Terms]] = {
     ":": _products,
     "*": _crossed,
     "/": _nested,
-    "in": lambda inner, outer: _nested(outer, inner),
+    "in": lambda inner, outer: _products(inner, _all_of(outer)),
 }
 
 
 class _Expansion:
-    """Expands formulaic's syntax tree. Its own expansion has no limit on the number of terms."""
+    """Expands formulaic's syntax tree. Its own expansion has no limit on the number of terms.
+
+    As in R, the last 1 or 0 decides on the intercept wherever it stands, and is in no product.
+    """
 
     def __init__(self, dot: Callable[[], Iterable[str]]) -> None:
         self._dot = dot
         self.named: list[str] = []
+        self.has_intercept = True
 
-    def terms(self, node: Any) -> Terms:
+    def terms(self, node: Any, is_added: bool = True) -> Terms:
         later = []
         while isinstance(node, ASTNode) and len(node.args) == 2:  # a long sum is a deep tree
             later.append((node.operator.symbol, node.args[1]))
             node = node.args[0]
-        terms = self._operand(node)
+        terms = self._operand(node, is_added)
         for symbol, right in reversed(later):
             if symbol == "**":
                 terms = _power(terms, right)
             elif symbol in _OPERATIONS:
-                terms = _OPERATIONS[symbol](terms, self.terms(right))
+                terms = _OPERATIONS[symbol](terms, self.terms(right, is_added != (symbol == "-")))
             else:
                 raise ValueError(_SHAPE)
         return terms
 
-    def _operand(self, node: Any) -> Terms:
+    def _operand(self, node: Any, is_added: bool) -> Terms:
         if isinstance(node, ASTNode):
             if node.operator.symbol not in "+-":
                 raise ValueError(_SHAPE)
-            terms = self.terms(node.args[0])
+            terms = self.terms(node.args[0], is_added != (node.operator.symbol == "-"))
             return terms if node.operator.symbol == "+" else {}
         if node.token == _DOT:
             return _collected((name,) for name in self._dot())
         if node.token == "1":
-            return _collected([()])
+            self.has_intercept = is_added
+            return {}
         if _DOT in node.token:
             raise ValueError("a lone dot stands for terms, so it cannot be inside a function")
         self.named.append(node.token)

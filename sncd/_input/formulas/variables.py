@@ -25,7 +25,7 @@ class Numbers(NamedTuple):
 
 
 class Categories(NamedTuple):
-    codes: Ints  # (n,) places in `levels`, with -1 in a gap
+    codes: Ints  # (n,) places in `levels`, with -1 in a gap, and len(levels) for one that has no column
     levels: list[Any]
     contrasts: Any = None  # formulaic's, or None for a dummy for each level but the first
     spans_intercept: bool = True
@@ -37,10 +37,10 @@ class Categories(NamedTuple):
     def take(self, rows: Ints) -> "Categories":
         return self._replace(codes=self.codes[rows])
 
-    def with_levels(self, levels: list[Any]) -> "Categories":
-        """A level that is not among them becomes a gap."""
+    def with_levels(self, levels: list[Any], others: int = -1) -> "Categories":
+        """A level that is not among them gets the code `others`, by default that of a gap."""
         places = {level: place for place, level in enumerate(levels)}
-        moved = np.array([*(places.get(level, -1) for level in self.levels), -1])
+        moved = np.array([*(places.get(level, others) for level in self.levels), -1])
         return self._replace(codes=moved[self.codes], levels=levels)
 
     def used_levels(self) -> list[Any]:

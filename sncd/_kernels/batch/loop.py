@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.arrays import Flags, Floats, Ints
+from sncd._kernels.batch.rank import Basis, drop_redundant
 from sncd._kernels.batch.restart import restart
 from sncd._kernels.certificate import relative_gap
 from sncd._kernels.dispatch import solve
@@ -31,9 +32,10 @@ class Runs(NamedTuple):
     X: Floats  # (rows, p)
     Y: Floats  # (m, rows), or (1, rows)
     weights: Floats  # (rows,), or (0,)
-    first: Ints  # (m,), like the next two
+    first: Ints  # (m,), like the next three
     end: Ints
     gammas: Floats
+    y_scales: Floats
     boxes: Floats  # (q, 2) the lower and upper end for each loss
     kind: int  # of the losses
     lam: float
@@ -50,6 +52,7 @@ class Answers(NamedTuple):
     gaps: Floats
     losses: Floats  # the mean, with capped residuals
     n_iter: Ints
+    is_unidentified: Flags  # (m, p + 1) at λ = 0
 
 
 class Room(NamedTuple):
@@ -62,6 +65,7 @@ class Room(NamedTuple):
     size: Floats  # 0 for a column that is left out
     r: Floats  # scratch, like the next
     support: Ints
+    basis: Basis
 
 
 @spliced
@@ -110,10 +114,11 @@ def _centre_response(room: Room, runs: Runs, n: int) -> tuple[float, float, floa
 
 
 @spliced
-def _scale_columns(room: Room, runs: Runs, n: int) -> bool:
+def _scale_columns(room: Room, runs: Runs, n: int, y_scale: float) -> bool:
     """Do as `scale_problem` does. Return False if some column cannot be squared."""
     problem = room.problem
     root_weight = room.problem.root_weight[:n]
+    ridge_weight = (1.0 - runs.l1_ratio) / y_scale if runs.lam > 0.0 else 0.0
     room.size[0] = 1.0 * runs.fit_intercept
     copy_scaled(stored(problem.X, 0), room.size[0], root_weight)
     for j in range(1, len(room.size)):
@@ -136,7 +141,7 @@ def _scale_columns(room: Room, runs: Runs, n: int) -> bool:
         room.origin[j] = mean if runs.fit_intercept else 0.0
         room.size[j] = size
         problem.l1[j] = runs.l1_ratio * stretch
-        problem.l2[j] = (1.0 - runs.l1_ratio) * stretch * stretch if runs.lam > 0.0 else 0.0
+        problem.l2[j] = ridge_weight * stretch * stretch
     return True
 
 
@@ -191,12 +196,23 @@ def fit_runs(
     eligible = room.eligible
     for fit in range(first, end):
         n = _copy_rows(room, runs, fit)
-        if n == 0 or (n <= len(room.size) and runs.lam == 0.0):  # it has many exact fits
+        if n == 0:
             continue
         y_origin, typical, largest = _centre_response(room, runs, n)
         gamma = runs.gammas[fit]
         scale = math.inf if runs.kind == QUADRATIC else max(typical, gamma)
-        if not (SMALLEST < largest < OUTLIER_SIZE * scale and _scale_columns(room, runs, n)):
+        is_in_range = largest == 0.0 or SMALLEST < largest < OUTLIER_SIZE * scale
+        if not (is_in_range and _scale_columns(room, runs, n, runs.y_scales[fit])):
+            continue
+        if runs.lam == 0.0 and not drop_redundant(
+            room.problem.X, n, room.origin, room.size, room.basis, out.is_unidentified[fit]
+        ):
+            continue
+        if largest == 0.0:  # y is its origin
+            for q in range(len(runs.boxes)):
+                fill(out.coefs[q, fit], 0.0)
+                out.coefs[q, fit, 0] = y_origin
+                out.gaps[q, fit] = out.losses[q, fit] = 0.0
             continue
         point = Point(room.point.beta, room.point.u[:n], room.point.c)
         strength = n * runs.lam

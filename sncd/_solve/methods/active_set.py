@@ -98,9 +98,10 @@ class ActiveSet(Method):
             found = take_back(out, own.slots[step], best)
             end = self._end_at_uncertified(found, float(own.strengths[step]), status)
             return Outcome(n_solved, status, end, found)
-        if status == Status.DIVERGED:
+        # No certificate has judged a point on the way between two λ.
+        if status == Status.DIVERGED or not np.isfinite(self.workspace.point.beta).all():
             self.strength = None
-            return Outcome(n_solved, status, None)
+            return Outcome(n_solved, Status.DIVERGED, None)
         if step == 0:
             return Outcome(n_solved, status, None)
         self.strength = float(own.strengths[step - 1])

@@ -34,7 +34,6 @@ from sncd._solve.methods.interior import (
     CentralPath,
     Centring,
     approach,
-    has_drifted,
     solve_on_columns,
 )
 from sncd._solve.methods.smoothing import approach_by_smoothing
@@ -107,8 +106,6 @@ class Band(OneLambdaMethod):
             budget = with_steps(control, min(MAX_BAND_STEPS, control.max_iter - n_steps))
             centring = Centring(spread * len(band) / len(side), True)
             found = solve_on_columns(reduced, everything, beta, strength, centring, budget)
-            if has_drifted(problem, found.point.beta, strength):
-                break
             n_steps += found.n_iter
             wrong = _on_the_wrong_side(problem, found.point.beta, side)
             is_stopped = n_steps >= control.max_iter or is_over_limit(control)

@@ -53,6 +53,7 @@ class Method(ABC):
     name: str
     penalty: type[ConvexPenalty] = ElasticNet  # the kind that it knows
     needs_null_fit = False  # to set out from a cold start
+    is_conclusive = False  # a small gap that it leaves is rounding, which no other method can close
     is_nested = False  # it calls `Context.solve_other`
 
     def __init__(self, context: Context) -> None:

@@ -28,7 +28,6 @@ from sncd._problem.blocks import (
     certify_point,
     dual_box,
     free_columns,
-    has_run_away,
     orthonormal_basis,
     within_bounds,
 )
@@ -118,9 +117,16 @@ class CentralPath:
         self.objective = float(np.maximum(r * boxes.room_above, -r * boxes.room_below).sum())
         self._floor = PERFECT_FIT * self.objective
         mu = centring.spread * (self.objective or 1.0) / n
+        self._damping = np.zeros(len(columns))
         if is_bounded(problem):
-            # Go so far inside that a bound's dual is of a typical correlation's size.
+            # Where the optima reach far, as for β ≥ 0 on every level, the barrier would push β to
+            # their middle. A ridge that vanishes with μ keeps it at the size of the data.
             floor, ceiling = penalty.intervals(problem.bounds, columns)
+            is_free = penalty.is_free(strength * problem.l1[columns], self._l2)
+            size = float(np.abs(problem.y).mean()) or 1.0
+            is_damped = is_free & (np.isfinite(floor) | np.isfinite(ceiling))
+            self._damping += is_damped * len(columns) / size**2
+            # Go so far inside that a bound's dual is of a typical correlation's size.
             margin = np.minimum(mu / math.sqrt(problem.total_weight), 0.5 * (ceiling - floor))
             self.beta = np.clip(self.beta, floor + margin, ceiling - margin)
             self._set_residuals()
@@ -148,12 +154,14 @@ class CentralPath:
         n = self.boxes.n
         self._counts += self._step_counts
         barrier.predict(boxes)
-        if not self._system.factor(boxes.weight[:n], self._l2 + self._by_column(boxes.weight)):
+        ridge = self._l2 + self._damping * self.slack / (2 * len(boxes.r))
+        if not self._system.factor(boxes.weight[:n], ridge + self._by_column(boxes.weight)):
             return False
-        _, *lengths = self._direction(1.0)
+        _, *lengths = self._direction(1.0, self._l2)
         reduction = max(0.0, barrier.complementarity(boxes, *lengths)) / self.slack
-        barrier.correct(boxes, min(1.0, reduction) ** 3 * self.slack / (2 * len(boxes.r)))
-        change, u_step, step = self._direction(TO_BOUNDARY)
+        mu = min(1.0, reduction) ** 3 * self.slack / (2 * len(boxes.r))
+        barrier.correct(boxes, mu)
+        change, u_step, step = self._direction(TO_BOUNDARY, self._l2 + self._damping * mu)
         slack = barrier.complementarity(boxes, u_step, step)
         if not 0.0 < slack < math.inf:
             return False
@@ -166,13 +174,13 @@ class CentralPath:
         combine(self.problem.X, self.columns, beta, out[: self.boxes.n])
         out[self.boxes.n :] = beta[self._kinks.place]
 
-    def _solve(self) -> Floats:
+    def _solve(self, ridge: Floats) -> Floats:
         """Return the change in β that the right side in `exchange` asks for, and leave its fit there."""
         boxes = self.boxes
         right = np.empty(len(self.columns))
         correlate(self.problem.X, self.columns, boxes.exchange[: boxes.n], right)
         right += self._by_column(boxes.exchange)
-        change = self._system.solve(right - self._l2 * self.beta)
+        change = self._system.solve(right - ridge * self.beta)
         self._fit(change, boxes.exchange)
         return change
 
@@ -182,14 +190,14 @@ class CentralPath:
         u = self.boxes.u.copy()
         for _ in range(2):
             boxes.exchange[:] = u
-            self._solve()
+            self._solve(self._l2)
             u -= boxes.weight * boxes.exchange
         return u
 
-    def _direction(self, share: float) -> tuple[Floats, float, float]:
+    def _direction(self, share: float, ridge: Floats) -> tuple[Floats, float, float]:
         """Solve for the change in β. Also return how far u and the other variables may go."""
         boxes = self.boxes
-        change = self._solve()
+        change = self._solve(ridge)
         u_step, step = (share / max(share, inverse) for inverse in barrier.find_step(boxes))
         if not self._is_linear:
             u_step = step = min(u_step, step)
@@ -265,16 +273,6 @@ def solve_on_columns(
     return Solution(*best, n_steps)
 
 
-def has_drifted(problem: Problem, beta: Floats, strength: float) -> bool:
-    """Where the optima reach to infinity, the barrier of a one-sided bound pushes β far along them."""
-    if not is_bounded(problem):
-        return False
-    floor, ceiling = penalty.intervals(problem.bounds)
-    is_one_sided = np.isinf(floor) != np.isinf(ceiling)
-    is_free = penalty.is_free(strength * problem.l1, strength * problem.l2)
-    return has_run_away(problem, beta[is_one_sided & is_free])
-
-
 class Interior(OneLambdaMethod):
     """Solve on the columns that the start suggests, then with any others that the answer needs."""
 
@@ -315,8 +313,6 @@ class Interior(OneLambdaMethod):
             point, gap, taken, _ = solve_on_columns(
                 problem, columns, point.beta, strength, centring, budget
             )
-            if has_drifted(problem, point.beta, strength):
-                break
             n_steps += taken
             violations = penalty.violations(problem.bounds, point.c, strength * problem.l1)
             has_missed = (violations[~is_used] > 0).any()

@@ -14,6 +14,7 @@ from sncd._solve.start import Solution, WarmStart
 class Orthogonal(OneLambdaMethod):
     name = "orthogonal"
     is_nested = True
+    is_conclusive = True
 
     def applies(self, strength: float) -> bool:
         facts = self.facts

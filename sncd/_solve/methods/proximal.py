@@ -98,9 +98,8 @@ def solve_proximal(problem: Problem, start: Point, strength: float, control: Con
         beta[columns], r, boxed = dual.primal(dual.change, dual.correlation)
         u = u + dual.change
         latest, gap = certify(boxed)
-        stalled = (
-            stalled + 1 if stiffness == MAX_STIFFNESS and not gap < LEAST_PROGRESS * best_gap else 0
-        )
+        is_spent = stiffness == MAX_STIFFNESS or taken == MAX_NEWTON_STEPS
+        stalled = 0 if gap < LEAST_PROGRESS * best_gap else stalled + is_spent
         if gap < best_gap:
             best = latest
             best_gap = gap

@@ -8,10 +8,13 @@ import pytest
 
 import sncd
 from reproduce.benchmarks.rdatasets.checks import _excess_over_highs
+from reproduce.benchmarks.rdatasets.small_fits import check_small_fits
 from reproduce.benchmarks.rdatasets.study import LARGEST_EXCESS, missed_targets
 from reproduce.cli import main
 from reproduce.harness.results import Result, read_result
 from reproduce.sources import tables
+
+SMALL_FITS = {"n_fits": 9, "typical_steps": 3, "most_steps": 3, "most_seconds": 0, "n_uncertified": 0}
 
 
 def houses():
@@ -37,6 +40,9 @@ def test_the_command_passes_on_a_table_in_dollars(tmp_path, monkeypatch):
     rows = read_result(tmp_path / "results" / "rdatasets.csv").rows
     assert rows[["gap", "over_highs", "over_svd", "skill"]].count().tolist() == [14, 4, 2, 13]
     assert rows["skill"].min() > 0.4
+    defaults = rows.dropna(subset="error").set_index("check")
+    assert defaults["error"].max() < 1.15
+    assert defaults.loc["select(), median, l1_ratio=0.5", "plain_error"] > 1.5
     monkeypatch.setattr("reproduce.benchmarks.rdatasets.study.KEPT_SKILL", 2)
     assert main(["rdatasets", "--redraw", "--out", str(tmp_path)]) == 1
 
@@ -50,6 +56,8 @@ def test_the_command_passes_on_a_table_in_dollars(tmp_path, monkeypatch):
         ({"gap": 0.0, "over_highs": 1e-3}, "above HiGHS's"),
         ({"gap": 0.0, "over_svd": 1e-3}, "or the SVD's"),
         ({"skill": 0.1, "reference": 0.5}, "on only 0.0%"),
+        (SMALL_FITS | {"most_steps": 3001}, "took 3,001 steps"),
+        (SMALL_FITS | {"most_seconds": 0.06}, "took 60 ms"),
     ],
 )
 def test_each_target_can_be_missed(row, message):
@@ -69,3 +77,17 @@ def test_the_check_by_highs_forgives_only_the_rounding_of_the_intercept(last_pla
         intercepts=intercept + last_places * np.spacing(intercept),
     )
     assert (_excess_over_highs(X, y, path) <= LARGEST_EXCESS) == passes
+
+
+@pytest.mark.parametrize(("error", "plain_error", "is_missed"), [(1.03, 1, True), (1.3, 1.2, False)])
+def test_a_default_is_charged_only_where_the_plain_setting_is_fine(error, plain_error, is_missed):
+    row = {"check": "new", "plain": "old", "data": "tables"}
+    rows = pd.DataFrame([row | {"error": error, "plain_error": plain_error}] * 10)
+    assert bool(missed_targets(Result(rows, {}, {}))) == is_missed
+
+
+def test_every_group_of_a_table_is_fitted_in_both_storages():
+    table = houses().assign(street=np.arange(200) // 8)[["street", "size", "price"]]
+    rows = pd.DataFrame(check_small_fits(table, np.random.default_rng(0)))
+    assert rows["n_fits"].tolist() == [25] * 8
+    assert not rows["n_uncertified"].any()

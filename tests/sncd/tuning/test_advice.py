@@ -1,43 +1,13 @@
 """Warnings about a fit that is optimal, but probably not what was wanted."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
 
 import sncd
 from tests.problems import labelled_table, regression
 
 pytestmark = pytest.mark.filterwarnings("error")
-LINE = np.linspace(0, 100, 100)[:, None]
-CLEAN = 2 * LINE[:, 0] + 0.1 * np.random.default_rng(0).standard_normal(100)
-RAISED = CLEAN + 8 * (np.arange(100) >= 90)
-
-
-@pytest.mark.parametrize(
-    "fit",
-    [
-        lambda y: sncd.HuberNet(alpha=0).fit(LINE, y),
-        lambda y: sncd.HuberNetCV().fit(LINE, y),
-        lambda y: sncd.fit_path(sparse.csr_array(LINE), y, sncd.Huber(), lambdas=[0.1, 0]),
-        lambda y: sncd.cross_validate(LINE, y, sncd.Huber()),
-    ],
-)
-def test_a_default_gamma_that_misses_outliers_warns_once_with_a_better_one(fit):
-    fit(CLEAN)
-    with pytest.warns(UserWarning, match="outliers such as row 9") as caught:
-        fit(RAISED)
-    assert len(caught) == 1
-    gamma = float(re.search(r"gamma=(.*)\.$", str(caught[0].message))[1])
-    assert sncd.HuberNet(gamma, alpha=0).fit(LINE, RAISED).coef_[0] == pytest.approx(
-        2.002, abs=1e-3
-    )
-
-
-def test_a_given_gamma_is_the_users_own_choice():
-    assert sncd.HuberNet(10, alpha=0).fit(LINE, RAISED).coef_[0] == pytest.approx(2.043, abs=1e-3)
 
 
 def with_levels(n=90):

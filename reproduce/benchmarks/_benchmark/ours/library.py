@@ -54,24 +54,25 @@ def fit_many(
     firsts, ends, values = (np.array(column) for column in zip(*parts, strict=True))
     is_plain = model.groups is None and model.lower_bounds is None and len(set(values)) == 1
     sampling = _as_samples(firsts, ends, len(y)) if is_plain and len(lambdas) == 1 else None
-    if sampling is None:
-        fits = [
-            fit(X[first:end], y[first:end], replace(model, parameter=value), lambdas, **options)
-            for first, end, value in parts
-        ]
-        return tuple(map(np.concatenate, zip(*fits, strict=True)))
-    many = sncd.fit_many(
-        X,
-        y,
-        LOSSES[model.loss](values[0]),
-        lam=lambdas[0],
-        l1_ratio=model.l1_ratio,
-        fit_intercept=model.fit_intercept,
-        preprocess="none",
-        **sampling,
-        **options,
-    )
-    return many.intercepts, many.coefs
+    if sampling is not None:
+        many = sncd.fit_many(
+            X,
+            y,
+            LOSSES[model.loss](values[0]),
+            lam=lambdas[0],
+            l1_ratio=model.l1_ratio,
+            fit_intercept=model.fit_intercept,
+            preprocess="none",
+            **sampling,
+            **options,
+        )
+        if not np.isnan(many.coefs).any():  # or an objective needs one of the many optima
+            return many.intercepts, many.coefs
+    fits = [
+        fit(X[first:end], y[first:end], replace(model, parameter=value), lambdas, **options)
+        for first, end, value in parts
+    ]
+    return tuple(map(np.concatenate, zip(*fits, strict=True)))
 
 
 def _as_samples(firsts: Any, ends: Any, n: int) -> dict[str, Any] | None:
