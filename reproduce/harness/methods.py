@@ -85,7 +85,7 @@ def with_paper_gamma(loss: Loss, y: Floats, weights: Floats | None = None) -> Lo
 
 
 def make_case(X: Floats, y: Floats, model: Model, n_lambdas: int = N_LAMBDAS) -> Case:
-    options = AS_IN_PAPER | {"l1_ratio": model.l1_ratio, "n_lambdas": 1}
+    options: dict[str, Any] = AS_IN_PAPER | {"l1_ratio": model.l1_ratio, "n_lambdas": 1}
     top = sncd.fit_path(X, y, loss_of(model), **options).lambdas[0]
     return Case(X, y, model, top * np.geomspace(1, LAMBDA_MIN_RATIO, n_lambdas))
 

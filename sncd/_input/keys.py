@@ -12,10 +12,10 @@ from sncd._kernels.arrays import Ints
 def number_keys(name: str, keys: Any, n: int) -> tuple[NDArray[Any], Ints]:
     """Return the distinct keys in order, and each row's place among them."""
     if (levels := declared_levels(keys)) is not None:
-        distinct, codes = number_keys(name, np.asarray(keys, object), n)
+        used, codes = number_keys(name, np.asarray(keys, object), n)
         places = {level: place for place, level in enumerate(levels)}
-        order = np.argsort([places[key] for key in distinct])
-        return distinct[order], np.argsort(order)[codes]
+        order = np.argsort([places[key] for key in used])
+        return used[order], np.argsort(order)[codes]
     is_tuples = isinstance(keys, list | tuple) and all(isinstance(key, tuple) for key in keys)
     array = np.fromiter(keys, object, len(keys)) if is_tuples else np.asarray(keys)
     if array.shape != (n,):

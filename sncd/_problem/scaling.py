@@ -36,6 +36,7 @@ class Moments(NamedTuple):
     origin: Floats
     size: Floats
     spread: Floats  # what the penalty divides the column by
+    centred_size: Floats  # the size that it would have if it were dense, and so could be centred
 
 
 @dataclass(frozen=True)
@@ -223,7 +224,8 @@ def _moments(
     is_constant = deviation <= CONSTANT_SHARE * np.abs(mean)
     if options.fit_intercept:
         size = np.where(is_constant & (size < LARGEST), 0.0, size)
-    if options.preprocess == "none":
-        return Moments(origin, size, np.ones_like(size))
     spread = extent if options.preprocess == "rescale" else deviation
-    return Moments(origin, size, np.where(is_constant, float(not options.fit_intercept), spread))
+    spread = np.where(is_constant, float(not options.fit_intercept), spread)
+    if options.preprocess == "none":
+        spread = np.ones_like(size)
+    return Moments(origin, size, spread, deviation if options.fit_intercept else size)

@@ -12,7 +12,7 @@ from sncd._input.data import Data, is_sparse
 from sncd._kernels.arrays import Floats
 from sncd._problem.penalties import penalty_of
 from sncd._problem.robust import robust_scale, typical_deviation
-from sncd._problem.scaling import RIDGE_L1_RATIO
+from sncd._problem.scaling import RIDGE_L1_RATIO, Scaled
 from sncd._solve.lambda_max import NullModel
 from sncd._solve.reductions import Reduced
 from sncd.losses import Loss, Quantile, Squared
@@ -39,24 +39,26 @@ def lambda_grid(reduced: Reduced, loss: Loss, null: NullModel) -> Floats:
     u = null.fit.point.u
     if isinstance(ratio, str):
         slope = math.sqrt(u @ u / problem.total_weight) if lambda_max.strength else 0.0
-        l1 = penalty_of(problem).noise_thresholds() - scaled.anchor_slope
-        largest, smallest = _automatic_range(data, loss, l1, problem.l2, slope, largest)
+        largest, smallest = _automatic_range(data, loss, *_penalties(scaled), slope, largest)
         ratio = smallest / largest
     return largest * ratio ** (np.arange(options.n_lambdas) / max(1, options.n_lambdas - 1))
+
+
+def _penalties(scaled: Scaled) -> tuple[Floats, Floats]:
+    """Return the L1 and ridge weights at λ = 1 of the penalized columns, at a unit mean square."""
+    l1 = penalty_of(scaled.problem).noise_thresholds() - scaled.anchor_slope
+    l2 = scaled.problem.l2
+    is_penalized = l1 + l2 > 0
+    columns = scaled.target[is_penalized]
+    stretch = scaled.moments.size[columns] / scaled.moments.centred_size[columns]
+    return l1[is_penalized] * stretch, l2[is_penalized] * stretch**2
 
 
 def _automatic_range(
     data: Data, loss: Loss, l1: Floats, l2: Floats, slope: float, largest: float
 ) -> tuple[float, float]:
-    """Return the first and last λ.
-
-    `l1` and `l2` are the penalties at λ = 1 on columns of unit mean square, and `slope` is the root
-    mean square of the loss's derivative at the null fit.
-    """
-    penalized = l1 + l2 > 0
-    l1 = l1[penalized]
-    l2 = l2[penalized]
-    p = int(np.count_nonzero(penalized))
+    """Return the first and last λ. `slope` is the root mean square of the loss's derivative at the null fit."""
+    p = len(l1)
     n = count_distinct_rows(data, 2 * p)
     if p == 0 or slope == 0:
         return largest, DEPTH * largest
@@ -83,19 +85,18 @@ def moderate_lambda(reduced: Reduced, loss: Loss) -> float:
     """
     data = reduced.anchored.data
     problem = reduced.scaled.problem
-    l1 = penalty_of(problem).noise_thresholds() - reduced.scaled.anchor_slope
-    is_penalized = l1 + problem.l2 > 0
-    if (p := int(np.count_nonzero(is_penalized))) == 0:
+    l1, l2 = _penalties(reduced.scaled)
+    if (p := len(l1)) == 0:
         return 0.0
     n = count_distinct_rows(data, max(p, MOST_COUNTED))
     gamma = problem.gamma
     spread = robust_scale(data.y, data.weights)
     slope = 0.5 * (problem.upper - problem.lower) * spread / max(gamma, spread)
     last = min(n, p) - 1
-    l1, l2 = (float(np.partition(part[is_penalized], last)[last]) for part in (l1, problem.l2))
+    lasso, ridge = (float(np.partition(part, last)[last]) for part in (l1, l2))
     for_lasso = NOISE_SHARE * slope * math.sqrt(math.log(1 + p) / n)
     for_ridge = RIDGE_SHARE * _curvature(data, loss, slope) * p / n * math.sqrt(min(1.0, p / n))
-    return 1 / (l1 / for_lasso + l2 / for_ridge)
+    return 1 / (lasso / for_lasso + ridge / for_ridge)
 
 
 def _curvature(data: Data, loss: Loss, slope: float) -> float:

@@ -14,6 +14,7 @@ from sncd._input.data import Data, take_rows
 from sncd._input.options import AUTO, Options
 from sncd._input.solvers import EXACT
 from sncd._kernels.arrays import Floats, Ints
+from sncd._output.progress import notice_if_slow
 from sncd._problem.robust import NORMAL_MAD, paper_gamma, quantiles, robust_scale
 from sncd._solve.batch import fit_if_small
 from sncd._solve.grid import MOST_COUNTED, count_distinct_rows
@@ -127,7 +128,8 @@ class _Pilot:
         loss = Huber(gamma)
         small = fit_if_small(self._data, loss, self._options)
         work = partial(Fitter.path, loss=loss, start=start)
-        return small or run(self._data, self._options, work, stop=self._stop)
+        with notice_if_slow(None):  # its advice is for the fit itself
+            return small or run(self._data, self._options, work, stop=self._stop)
 
     def residuals(self, fit: Path) -> Floats:
         return self._data.y - fit.intercepts[0] - self._data.X @ fit.coefs[0]

@@ -16,19 +16,23 @@ from sncd._solve.costs import new_meter
 from sncd._solve.exact import ExactSolver
 from sncd._solve.runtime.interrupt import new_stop_flag
 
+LEAST_KEPT = 10  # columns
 
-def refitter(scaled: Scaled, coefs: Floats, is_used: Flags) -> Callable[[Floats], float]:
+
+def refitter(scaled: Scaled, coefs: Floats, is_used: Flags) -> Callable[[Floats], float] | None:
     """Return `Freedom.refit`. Of a large X it keeps the columns that enter first.
 
-    Few then fit on tall data, where the λ that selects well hardly shrinks.
+    Very tall data needs none, since the λ that selects well hardly shrinks there.
     """
     problem = scaled.problem
     if len(problem.X.values) <= KEPT_ENTRIES:
         return partial(_refitted_loss, scaled)
+    if (n_kept := KEPT_ENTRIES // len(problem.y)) < LEAST_KEPT:
+        return None
     columns = np.flatnonzero(is_used | (scaled.target == INTERCEPT))
     targets = scaled.target[columns]
     entries = np.where(targets == INTERCEPT, -1, np.argmax(coefs[:, targets] != 0, axis=0))
-    first = columns[np.argsort(entries, kind="stable")[: KEPT_ENTRIES // len(problem.y)]]
+    first = columns[np.argsort(entries, kind="stable")[:n_kept]]
     return partial(_refitted_loss, on_columns(scaled, np.sort(first)))
 
 

@@ -7,6 +7,7 @@ import sncd
 from baselines import Model, column_scales
 from baselines.reference import solve_reference
 from sncd._input.data import Data
+from sncd._input.options import Options
 from sncd._tuning.folds import make_folds
 from tests.problems import LOSSES, regression
 
@@ -16,7 +17,8 @@ LABELS = np.arange(48) % 4
 
 @pytest.mark.parametrize("scoring", ["loss", "mae", "mse"])
 def test_matches_folds_solved_by_the_reference(scoring):
-    cv = sncd.cross_validate(X, y, sncd.Huber(), LABELS, scoring, n_lambdas=5, l1_ratio=0.9)
+    options = {"n_lambdas": 5, "l1_ratio": 0.9, "y_scale": 1}
+    cv = sncd.cross_validate(X, y, sncd.Huber(), LABELS, scoring, **options)
     gamma = np.ptp(np.percentile(y, [25, 75])) / 10
     scores = []
     for label in range(4):
@@ -82,7 +84,7 @@ def test_a_splitter_decides_the_training_rows():
 
 def test_groups_stay_together():
     groups = np.arange(48) % 7
-    for train, test in make_folds(3, Data(X, y, None, None), groups, 0):
+    for train, test in make_folds(3, Data(X, y, None, None), Options(), groups, 0):
         assert not set(groups[train]) & set(groups[test])
 
 

@@ -83,7 +83,9 @@ def orthogonal_design():
 
 def test_orthogonal_columns_give_the_block_threshold_and_its_degrees_of_freedom():
     design, c, strengths = orthogonal_design()
-    path = sncd.fit_path(design, y, sncd.Squared(), penalty=GROUPS, n_lambdas=9)
+    path = sncd.fit_path(
+        design, y, sncd.Squared(), penalty=GROUPS, n_lambdas=9, lambda_min_ratio=1e-3
+    )
     kept = np.maximum(0, 1 - path.lambdas[:, None] / strengths)
     kept[0] = 0
     assert path.lambdas[0] == pytest.approx(strengths.max(), rel=1e-12)
@@ -102,6 +104,7 @@ def test_degrees_of_freedom_are_the_divergence_of_the_fit(shape):
         "penalty": sncd.GroupLasso(np.arange(shape[1]) // 3),
         "lambdas": [0.6],
         "l1_ratio": 0.8,
+        "y_scale": 2,
     }
     path, nudges = (
         sncd.fit_path(design, response, sncd.Squared(), **options),
@@ -184,7 +187,8 @@ def test_certify_gives_the_true_excess_and_a_proof(loss, l1_ratio):
 @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
 @every_loss
 def test_a_fit_that_is_cut_short_does_not_understate_its_gap(loss):
-    path = sncd.fit_path(X, y, loss, penalty=GROUPS, n_lambdas=5, max_iter=1, l1_ratio=0.9)
+    options = {"n_lambdas": 5, "lambda_min_ratio": 0.05, "max_iter": 1, "l1_ratio": 0.9}
+    path = sncd.fit_path(X, y, loss, penalty=GROUPS, **options)
     above = excess(X, y, path, penalty=GROUPS)
     assert above.max() > 1e-6
     assert (path.gaps >= above / (1 + above) - 1e-9).all()

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sncd
-from sncd.losses import settle_loss
+from sncd._problem.robust import paper_gamma
 from tests.problems import assert_optimal, regression
 
 
@@ -22,15 +22,15 @@ def test_values():
         lambda rows: any(w for _, w in rows)
     )
 )
-def test_default_gamma_is_a_tenth_of_the_iqr_of_the_repeated_rows(rows):
+def test_the_papers_gamma_is_a_tenth_of_the_iqr_of_the_repeated_rows(rows):
     y, weights = np.array(rows).T
-    gamma = settle_loss(sncd.Huber(), y * 1.0, weights * 1.0).gamma
+    gamma = paper_gamma(y * 1.0, weights * 1.0)
     iqr = np.ptp(np.percentile(y.repeat(weights), [25, 75]))
     distances = np.abs(y.repeat(weights) - np.median(y.repeat(weights)))
     off_median = distances[distances > 0]
     fallback = median_low(off_median) * len(off_median) / len(distances) if len(off_median) else 1
     assert gamma == pytest.approx((iqr or fallback) / 10)
-    assert gamma == pytest.approx(settle_loss(sncd.Huber(), y.repeat(weights) * 1.0, None).gamma)
+    assert gamma == pytest.approx(paper_gamma(y.repeat(weights) * 1.0, None))
 
 
 @pytest.mark.parametrize("shape", [(50, 5), (30, 60), (2000, 5)], ids=str)

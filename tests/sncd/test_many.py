@@ -47,6 +47,7 @@ def test_each_group_has_the_reference_optimum(loss, lam, l1_ratio, monkeypatch):
         assert abs(excess(X[rows], y[rows], ours)[0]) <= 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:Some coefficients are NaN")
 @pytest.mark.parametrize("first_seed", range(0, 120, 40))
 def test_windows_of_awkward_data_are_optimal(first_seed):
     for seed in range(first_seed, first_seed + 40):
@@ -66,6 +67,12 @@ def test_windows_of_awkward_data_are_optimal(first_seed):
         for last, intercept, coef in zip(many.keys, many.intercepts, many.coefs, strict=True):
             rows = slice(last + 1 - window, last + 1)
             own = options | {"sample_weight": None if weights is None else weights[rows]}
+            counted = case.X[rows] if weights is None else case.X[rows][weights[rows] > 0]
+            columns = np.column_stack([np.ones(len(counted))] * own["fit_intercept"] + [counted])
+            is_open = lam == 0 and np.linalg.matrix_rank(columns) < columns.shape[1]
+            assert np.isnan(coef).any() == is_open, (seed, case.kinds)
+            if is_open:
+                continue
             alone = by_fitter(case.X[rows], case.y[rows], case.loss, lam, **own)
             fits = [intercept, alone.intercepts[0]], [coef, alone.coefs[0]]
             found = sncd.certify(case.X[rows], case.y[rows], case.loss, [lam, lam], *fits, **own)
@@ -158,12 +165,14 @@ def test_degenerate_groups_get_what_fit_path_gives_and_stop_nothing(loss):
     )
     y[keys == "flat y"], y[60] = 2.0, 1e12
     X[keys == "collinear", 1:] = np.column_stack([2 * X[keys == "collinear", 0], np.full(20, 0.1)])
-    with pytest.warns(UserWarning, match="no fit for 'unweighted', which get NaN.*zero") as caught:
+    with (
+        pytest.warns(UserWarning, match="no fit for 'unweighted', which get NaN.*zero"),
+        pytest.warns(UserWarning, match="NaN for 'collinear', 'tiny', whose"),
+    ):
         many = sncd.fit_many(X, y, loss, by=keys, sample_weight=keys != "unweighted")
-    assert len(caught) == 1
     assert many.to_frame().loc["unweighted"].isna().all()
     assert "1 not made" in repr(many)
-    for key in set(keys) - {"unweighted"}:
+    for key in ("fine", "flat y", "outlier"):
         own, row = X[keys == key], many.to_frame().loc[key].to_numpy()
         expected = by_fitter(own, y[keys == key], loss).predict(own)[:, 0]
         assert_optimal(own, y[keys == key], loss, row[0], row[1:])

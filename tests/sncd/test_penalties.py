@@ -18,13 +18,15 @@ every_loss = pytest.mark.parametrize("loss", LOSSES, ids=str)
 every_penalty = pytest.mark.parametrize("penalty", PENALTIES, ids=str)
 
 
-def slopes(penalty, size, lam):
-    """The derivatives as rqPen's manual states the penalties."""
+def slopes(path, size, lam):
+    """The derivatives as rqPen's manual states the penalties, for β in units of `y_scale`."""
+    penalty = path.penalty
+    if isinstance(penalty, sncd.Adaptive):
+        return lam * (path.y_scale / np.maximum(size, penalty.floor)) ** penalty.power
+    size = size if path.loss == sncd.Squared() else size / path.y_scale
     if isinstance(penalty, sncd.SCAD):
         return np.where(size <= lam, lam, np.maximum(penalty.a * lam - size, 0) / (penalty.a - 1))
-    if isinstance(penalty, sncd.MCP):
-        return np.maximum(lam - size / penalty.a, 0)
-    return lam / np.maximum(size, penalty.floor) ** penalty.power
+    return np.maximum(lam - size / penalty.a, 0)
 
 
 def own_problem(X, path, k, **options):
@@ -32,7 +34,7 @@ def own_problem(X, path, k, **options):
     model, lam = model_of(X, path, **options), path.lambdas[k]
     l1, l2, _ = model.penalties(X.shape[1])
     scales = column_scales(X, options.get("preprocess", "standardize"), model.weights)
-    own = scales * slopes(path.penalty, scales * np.abs(path.coefs[k]), lam * l1 / scales)
+    own = scales * slopes(path, scales * np.abs(path.coefs[k]), lam * l1 / scales)
 
     class Weighted(type(model)):
         def penalties(self, p):
@@ -63,7 +65,7 @@ def assert_equations_hold(X, y, path, scales=1.0, error=1e-8):
         r = y - intercept - X @ beta
         u = np.clip(r / path.loss.gamma, -1, 1) if isinstance(path.loss, sncd.Huber) else r
         c = X.T @ u / len(y) / scales
-        limit = slopes(path.penalty, scales * np.abs(beta), lam)
+        limit = slopes(path, scales * np.abs(beta), lam)
         assert (np.abs(c) <= limit + error).all()
         np.testing.assert_allclose(c[beta != 0], (np.sign(beta) * limit)[beta != 0], atol=error)
 
@@ -82,9 +84,10 @@ def assert_equations_hold(X, y, path, scales=1.0, error=1e-8):
 )
 def test_each_fit_is_the_optimum_for_its_own_weights(loss, penalty, options):
     X, y = regression()
-    path = sncd.fit_path(X, y, loss, penalty=penalty, n_lambdas=5, **options)
+    fit = partial(sncd.fit_path, X, y, loss, n_lambdas=5, lambda_min_ratio=0.05, **options)
+    path = fit(penalty=penalty)
     assert_stationary(X, y, path, **options)
-    assert np.abs(path.coefs - sncd.fit_path(X, y, loss, n_lambdas=5, **options).coefs).max() > 0.05
+    assert np.abs(path.coefs - fit().coefs).max() > 0.05
 
 
 @every_loss
@@ -143,7 +146,7 @@ def test_a_huber_fit_over_many_dummies_needs_no_rounds_of_the_interior_point(pen
     X, y = labelled_table(16_000, 3, (1100, 12, 5))
     loss = sncd.Huber(1)
     lambdas = np.geomspace(0.0005, 0.02, n_lambdas)[::-1]
-    path = sncd.fit_path(X, y, loss, penalty=penalty, lambdas=lambdas)
+    path = sncd.fit_path(X, y, loss, penalty=penalty, lambdas=lambdas, y_scale=1)
     assert "interior" not in path.methods
     assert path.converged.all()
     assert path.n_nonzero[-1] > 500
@@ -178,10 +181,11 @@ def test_where_the_unit_of_y_does_not_matter(loss, penalty):
     np.testing.assert_allclose(small, large, atol=1e-7)
 
 
-def test_in_tiny_units_quantile_scad_is_the_lasso():
+def test_against_a_huge_y_scale_quantile_scad_is_the_lasso():
     X, y = regression()
     scad, lasso = (
-        sncd.fit_path(X, y / 1e4, sncd.Quantile(), penalty=one) for one in (sncd.SCAD(), None)
+        sncd.fit_path(X, y, sncd.Quantile(), penalty=one, y_scale=1e9)
+        for one in (sncd.SCAD(), None)
     )
     np.testing.assert_allclose(scad.coefs, lasso.coefs, atol=1e-12)
 
@@ -233,12 +237,19 @@ class TestSelect:
         path = sncd.fit_path(
             X, y, loss, sample_weight=weights, lambda_min_ratio=0.005, solver=solver
         )
-        losses, n = np.average(loss(y[:, None] - path.predict(X)), 0, weights), weights.sum()
+        losses = np.average(loss(y[:, None] - path.predict(X)), 0, weights)
+        n = weights.sum() ** 2 / (weights @ weights)
         np.testing.assert_allclose(path.losses, losses)
         chosen = []
         half, high = 1 if loss == sncd.Squared() else 0.5, np.log(np.log(n)) * np.log(30)
         for name, b in (("aic", 2 * half), ("bic", half * np.log(n)), ("hbic", high)):
             values = np.log(losses) + b * path.n_nonzero / n
+            for k in np.flatnonzero(path.n_nonzero) if name == "hbic" else ():
+                used = X[:, path.coefs[k] != 0]
+                refit = sncd.fit_path(used, y, loss, sample_weight=weights, lambdas=[0])
+                values[k] = min(
+                    values[k], np.log(refit.losses[0]) + 2 * half * b * used.shape[1] / n
+                )
             chosen.append(path.select(name))
             assert values[path.index(chosen[-1])] == pytest.approx(values.min(), abs=1e-9)
         assert chosen[0] < chosen[2]

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -86,7 +86,7 @@ class Case:
         if self.lam is not None:
             return problem
         penalty = sncd.GroupLasso(groups) if self.is_grouped else None
-        options = AS_IN_PAPER | {
+        options: dict[str, Any] = AS_IN_PAPER | {
             "l1_ratio": self.l1_ratio,
             "penalty": penalty,
             "preprocess": "none",

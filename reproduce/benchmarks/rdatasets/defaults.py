@@ -35,6 +35,7 @@ Stat2Data/ResidualOil fpp2/arrivals fpp2/departures fpp3/prices ggplot2/economic
 stevedata/commodity_prices stevedata/thatcher_approval stevedata/usa_tradegdp wooldridge/beveridge
 wooldridge/minwage""".split()  # noqa: SIM905
 MEDIAN = sncd.Quantile()
+SCALED: dict[str, Any] = {"l1_ratio=0.5": {"l1_ratio": 0.5}, "MCP": {"penalty": sncd.MCP()}}
 
 
 def _select(loss: Any, criterion: str = "bic", refits: bool = True, **options: Any) -> Fit:
@@ -78,7 +79,7 @@ def _estimate(estimator: Any) -> Fit:
 
 def _comparisons() -> dict[tuple[str, str], tuple[Fit, Fit]]:
     """By the names of a default and of its plain setting, the two fits."""
-    short = {"lambda_min_ratio": LAMBDA_MIN_RATIO}
+    short: dict[str, Any] = {"lambda_min_ratio": LAMBDA_MIN_RATIO}
     found = {
         (f"select(), {name}", f"lambda_min_ratio={LAMBDA_MIN_RATIO}"): (
             _select(loss),
@@ -86,10 +87,7 @@ def _comparisons() -> dict[tuple[str, str], tuple[Fit, Fit]]:
         )
         for name, loss in (("median", MEDIAN), ("Huber", sncd.Huber()), ("squared", sncd.Squared()))
     }
-    for name, options in {
-        "l1_ratio=0.5": {"l1_ratio": 0.5},
-        "MCP": {"penalty": sncd.MCP()},
-    }.items():
+    for name, options in SCALED.items():
         fits = _select(MEDIAN, **options), _select(MEDIAN, y_scale=1, **options)
         found[f"select(), median, {name}", "y_scale=1"] = fits
     for kind, alpha in ((sncd.QuantileNet, 1.0), (sncd.HuberNet, 0.01)):
@@ -179,7 +177,16 @@ def summary(rows: pd.DataFrame) -> Table:
         "a cross-validated median lasso, as a geometric mean. The plain setting is fine where its own is "
         f"at most {FINE}, and the last column compares the two there. Each series is forecast "
         f"{' and '.join(map(str, HORIZONS))} steps ahead, from {N_LAGS} lags.",
-        ["Data", "Default", "Plain", "Cases", "Error", "Plain error", "Plain is fine", "Cost there"],
+        [
+            "Data",
+            "Default",
+            "Plain",
+            "Cases",
+            "Error",
+            "Plain error",
+            "Plain is fine",
+            "Cost there",
+        ],
         [
             [
                 row.data,

@@ -8,7 +8,9 @@
 
 import operator
 from collections.abc import Callable, Iterable
+from datetime import date, timedelta
 from functools import partial
+from numbers import Number
 from types import FunctionType
 from typing import Any
 
@@ -49,6 +51,7 @@ _COMPARISONS = {
     "Gt": operator.gt,
     "GtE": operator.ge,
 }
+_SCALARS = (Number, str, np.generic, date, timedelta)
 _SUMMARIES = {"quantile", "nanquantile", "percentile", "nanpercentile"}  # of more than one number
 _LIBRARIES = ("numpy", "pandas", "scipy", "formulaic", "sncd")
 
@@ -76,7 +79,7 @@ class Operations:
         if slot in self._states:
             return self._states[slot]["value"]
         value = value_of()
-        is_summary = pd.api.types.is_scalar(value) or name in _SUMMARIES
+        is_summary = isinstance(value, _SCALARS) or name in _SUMMARIES
         is_summary = is_summary and not is_by_row(value, len(self._table.index))
         if self._is_fit and is_summary and any(self._are_columns[first:end]):
             self._states[slot] = {"value": value}

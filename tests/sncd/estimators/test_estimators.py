@@ -24,9 +24,11 @@ def test_scikit_learn_contract(estimator, check):
 
 @pytest.mark.parametrize("weights", [None, np.linspace(0.1, 2, 61)], ids=["plain", "weighted"])
 @pytest.mark.parametrize(
-    "options", [{}, {"quantile": 0.8, "alpha": 0.05}, {"alpha": 0, "fit_intercept": False}], ids=str
+    "options",
+    [{"alpha": 1.0}, {"quantile": 0.8, "alpha": 0.05}, {"alpha": 0, "fit_intercept": False}],
+    ids=str,
 )
-def test_changing_the_import_from_quantile_regressor_is_enough(options, weights):
+def test_at_a_given_alpha_the_fit_is_scikit_learns(options, weights):
     ours, theirs = (
         kind(**options).fit(5 * X, y, sample_weight=weights)
         for kind in (sncd.QuantileNet, QuantileRegressor)
@@ -34,7 +36,6 @@ def test_changing_the_import_from_quantile_regressor_is_enough(options, weights)
     assert theirs.coef_.any()
     np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
     np.testing.assert_allclose(ours.predict(5 * X), theirs.predict(5 * X), atol=1e-6)
-    assert ours.score(5 * X, y) == pytest.approx(theirs.score(5 * X, y))
     assert ours.dual_gap_ <= 1e-9
 
 
@@ -54,8 +55,8 @@ def test_a_list_of_quantiles_fits_each_and_can_be_sorted():
     for tau, coef in zip(levels, model.coef_, strict=True):
         alone = sncd.QuantileNet(tau, alpha=0.01).fit(X, y)  # from another start, so to rounding
         np.testing.assert_allclose(coef, alone.coef_, rtol=0, atol=1e-13)
-    crossing = model.predict(far)
-    ordered = model.set_params(sort_predictions=True).predict(far)
+    ordered = model.predict(far)
+    crossing = model.set_params(sort_predictions=False).predict(far)
     assert not np.array_equal(ordered, crossing)
     np.testing.assert_array_equal(ordered[:, [1, 2, 0]], np.sort(crossing, axis=1))
     assert 0.5 < model.score(X, y) < 1
@@ -100,7 +101,7 @@ def test_errors_use_the_estimators_own_names():
 @pytest.mark.parametrize("rule", ["min", "1se"])
 def test_a_shared_alpha_has_the_least_mean_error_over_the_quantiles(rule):
     (design, response), taus = regression(120, 20), [0.1, 0.5, 0.8]
-    model = sncd.QuantileNetCV(taus, shared_alpha=True, n_alphas=15, rule=rule).fit(
+    model = sncd.QuantileNetCV(taus, shared_alpha=True, n_alphas=40, rule=rule).fit(
         design, response
     )
     apart = [

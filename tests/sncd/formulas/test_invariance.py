@@ -99,7 +99,7 @@ def test_predictions_repeat_the_fit_or_warn(case):
         with warnings.catch_warnings(record=True, action="always") as caught:
             predicted = version.predict(table.loc[some])
         reads_other_rows = re.search(
-            r"lag\(|shift|diff|mean", " ".join(each.name for each in fit._encoder.recipes)
+            r"lag\(|shift|diff", " ".join(each.name for each in fit._encoder.recipes)
         )
         assert bool(caught) == bool(reads_other_rows)
         if not caught:

@@ -40,12 +40,17 @@ def test_names_are_bound_at_the_fit():
 
 @pytest.mark.parametrize(
     "term",
+    ["I(x / x.max())", "I(x > x.median())", "x.clip(upper=x.quantile(0.99))", "x.fillna(x.mean())"],
+)
+def test_a_pickle_keeps_the_summaries_of_its_columns(term):
+    data = DATA.assign(x=DATA["x"].mask(DATA.index == 50))
+    fit = pickle.loads(pickle.dumps(sncd.rlm(f"y ~ {term}", data)))
+    np.testing.assert_allclose(fit.predict(data[:9]), fit.fittedvalues[:9])
+
+
+@pytest.mark.parametrize(
+    "term",
     [
-        "I(x - x.mean())",
-        "I(x / x.max())",
-        "I(x > x.median())",
-        "x.clip(upper=x.quantile(0.99))",
-        "x.fillna(x.mean())",
         "x.rank()",
         "lag(x)",
         "pd.qcut(x, 3)",
@@ -57,7 +62,7 @@ def test_names_are_bound_at_the_fit():
 def test_a_term_that_depends_on_other_rows_gets_a_warning(term):
     data = DATA.assign(x=DATA["x"].mask(DATA.index == 50))
     fit = sncd.rlm(f"y ~ {term}", data, context={"scale": preprocessing.scale, "other": DATA["z"]})
-    with pytest.warns(UserWarning, match=r"depends on other rows.*center\(x\)"):
+    with pytest.warns(UserWarning, match=r"depends on other rows.*make the term a column"):
         pickle.loads(pickle.dumps(fit)).predict(data)
 
 

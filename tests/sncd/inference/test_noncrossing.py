@@ -77,6 +77,7 @@ def test_quantile_net_has_the_objective_of_cvxpy(seeds):
             positive=bool(is_positive),
             preprocess="standardize" if is_scaled else "none",
             noncrossing=True,
+            y_scale=2,
         ).fit(sparse.csr_array(X) if seed % 3 == 0 else X, y, weights)
 
         shares = weights / weights.sum()
@@ -87,7 +88,7 @@ def test_quantile_net_has_the_objective_of_cvxpy(seeds):
         for q, tau in enumerate(taus):
             seen = cp.multiply(spread, B[q])
             objective += shares @ cp.maximum(tau * (y - fits[q]), (tau - 1) * (y - fits[q]))
-            objective += alphas[q] * factors @ (ratio * cp.abs(seen) + (1 - ratio) / 2 * seen**2)
+            objective += alphas[q] * factors @ (ratio * cp.abs(seen) + (1 - ratio) / 4 * seen**2)
         order = np.argsort(taus)
         constraints = [fits[order[q]] <= fits[order[q + 1]] for q in range(m - 1)]
         best = cp.Problem(cp.Minimize(objective), constraints).solve(

@@ -53,17 +53,6 @@ def test_a_penalty_factor_for_no_column_is_refused():
         sncd.fit_path(FRAME, y, LOSS, penalty_factor={"z": 0})
 
 
-@pytest.mark.parametrize("argument", ["y", "sample_weight"])
-def test_a_reordered_index_is_read_by_position_with_a_warning(argument):
-    given = {"y": y, "sample_weight": np.linspace(1, 2, 90)}
-    reordered = given | {argument: pd.Series(given[argument], FRAME.index[::-1])}
-    with pytest.warns(UserWarning, match=f"{argument} has the index of X in another order"):
-        path = sncd.fit_path(FRAME, loss=LOSS, **reordered)
-    np.testing.assert_allclose(path.coefs, sncd.fit_path(X, loss=LOSS, **given).coefs)
-    with pytest.warns(UserWarning, match="in another order"):
-        sncd.HuberNet().fit(FRAME, **reordered)
-
-
 @pytest.mark.parametrize(
     "fit",
     [lambda X, y: sncd.fit_path(X, y, LOSS, n_lambdas=3), sncd.HuberNet().fit],

@@ -67,7 +67,7 @@ def test_max_features_counts_the_coefficients_at_their_anchors():
 
 
 def test_a_fixed_coefficient_is_an_offset_also_beside_a_concave_penalty():
-    options = {"penalty": sncd.SCAD(), "n_lambdas": 10}
+    options = {"penalty": sncd.SCAD(), "n_lambdas": 10, "y_scale": 1}
     fixed = sncd.fit_path(X, y, sncd.Huber(1), lower_bounds={0: 2}, upper_bounds={0: 2}, **options)
     moved = sncd.fit_path(X[:, 1:], y, sncd.Huber(1), offset=2 * X[:, 0], **options)
     np.testing.assert_allclose(fixed.predict(X), moved.predict(X[:, 1:], offset=2 * X[:, 0]))

@@ -28,7 +28,15 @@ from tests.sncd.kernels.test_kernels import callable_form
 def test_sncd_reaches_the_optimum_of_smooth_losses(loss, l1_ratio, options):
     X, y = regression(50, 6)
     path = sncd.fit_path(
-        X, y, loss, l1_ratio=l1_ratio, n_lambdas=8, solver="sncd", tol=1e-15, **options
+        X,
+        y,
+        loss,
+        l1_ratio=l1_ratio,
+        n_lambdas=8,
+        lambda_min_ratio=0.05,
+        solver="sncd",
+        tol=1e-15,
+        **options,
     )
     assert path.n_nonzero[-1] > 0
     assert np.abs(excess(X, y, path, **options)).max() <= 1e-8

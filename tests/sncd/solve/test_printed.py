@@ -41,7 +41,10 @@ def sweep(y, intercept, beta, s, lam, gamma, tau=None):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("n_sweeps", [1, 2, 3, 5])
 def test_each_huber_sweep_is_the_printed_one(n_sweeps, form):
-    lambdas, options = [0.1, 0.05], {"l1_ratio": ALPHA, "screening": "none", "tol": 1e-300}
+    lambdas, options = (
+        [0.1, 0.05],
+        {"l1_ratio": ALPHA, "y_scale": 1, "screening": "none", "tol": 1e-300},
+    )
     path = sncd.fit_path(
         form(X),
         y,
@@ -65,7 +68,7 @@ def test_a_quantile_sweep_is_the_printed_one_with_gamma_from_y():
     shifted = y - np.quantile(y, 0.4)
     gamma = np.quantile(np.abs(shifted), 0.1, method="inverted_cdf")
     options = {"l1_ratio": ALPHA, "screening": "none", "solver": "sncd-printed", "max_iter": 2}
-    path = sncd.fit_path(X, shifted, sncd.Quantile(0.4), lambdas=[0.2], **options)
+    path = sncd.fit_path(X, shifted, sncd.Quantile(0.4), lambdas=[0.2], y_scale=1, **options)
     errors = []
     for edge in (1 - 1e-13, 1 + 1e-13):  # rounding decides if the row that sets γ lies within it
         intercept, (beta, s) = 0.0, np.zeros((2, 7))
@@ -94,7 +97,7 @@ def test_printed_sna_takes_the_steps_of_appendix_b():
         H[1 + each, 8 + each] = lam * ALPHA
         H[8 + each, 1 + each], H[8 + each, 8 + each] = ~is_active, -1.0 * is_active
         z, n_steps = z - np.linalg.solve(H, F), n_steps + 1
-    options = {"l1_ratio": ALPHA, "lambdas": [lam], "solver": "sna-printed"}
+    options = {"l1_ratio": ALPHA, "lambdas": [lam], "solver": "sna-printed", "y_scale": 1}
     path = sncd.fit_path(X, y, sncd.Huber(gamma), **options)
     assert path.n_iter[0] == n_steps > 2
     np.testing.assert_allclose(path.coefs[0], z[1:8], atol=1e-10)

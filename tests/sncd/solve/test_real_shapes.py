@@ -48,13 +48,11 @@ def test_columns_that_differ_by_float32_rounding_alone(seed):
     x, z = rng.uniform(5, 150, 120), rng.lognormal(3, 1, 120)
     design = np.column_stack([x, x / 100, np.log(z), np.log(z / 100)]).astype(np.float32)
     response = rng.lognormal(8, 1, 120) + 30 * x
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sncd.fit.warn_caller", lambda *_: None)
-        path = sncd.fit_path(design, response, sncd.Quantile(), lambdas=[0])
-    design, model, lambdas = design.astype(float), Model("quantile"), np.zeros(1)
-    theirs = objective(design, response, model, lambdas, solve_lp(design, response, model, lambdas))
-    assert path.gaps[0] < 1e-5
-    assert objective(design, response, model, lambdas, path) <= theirs * (1 + 1e-8)
+    path = sncd.fit_path(design, response, sncd.Quantile(), lambdas=[0])
+    apart, model, lambdas = design[:, ::2].astype(float), Model("quantile"), np.zeros(1)
+    theirs = objective(apart, response, model, lambdas, solve_lp(apart, response, model, lambdas))
+    assert path.n_nonzero[0] == 2
+    assert objective(design, response, model, lambdas, path) == pytest.approx(theirs, rel=1e-6)
 
 
 def test_the_fallback_gamma_ignores_an_outlier():

@@ -55,7 +55,7 @@ def untidy(n):
 )
 def test_row_screening_gives_the_active_sets_path(loss, options):
     X, y, weights = untidy(100_000 if "lambdas" in options else 40_000)
-    options = options | {"sample_weight": weights}
+    options = options | {"sample_weight": weights, "lambda_min_ratio": 0.05, "y_scale": 1}
     path = fit_exactly(X, y, loss, forced("row screening"), **options)[0]
     name = "simplex" if isinstance(loss, sncd.Quantile) else "newton"
     plain = fit_exactly(X, y, loss, forced(name), **options)[0]
@@ -180,7 +180,7 @@ def test_the_ridge_method_matches_the_reference(loss, options):
 def test_single_precision_does_not_limit_the_unit_of_y(unit):
     X, y = embeddings(np.random.default_rng(0), 400, 30)
     plain = fit_by("ridge newton", X, y, sncd.Quantile(), l1_ratio=0, lambdas=[0.1])
-    other = fit_by("ridge newton", X, unit * y, sncd.Quantile(), l1_ratio=0, lambdas=[0.1 / unit])
+    other = fit_by("ridge newton", X, unit * y, sncd.Quantile(), l1_ratio=0, lambdas=[0.1])
     np.testing.assert_allclose(other.coefs / unit, plain.coefs, atol=1e-3)
 
 

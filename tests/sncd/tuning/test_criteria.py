@@ -35,18 +35,16 @@ def hat_traces(X, path):
     Z, traces = standardize(X), []
     for lam, coef in zip(path.lambdas, path.coefs, strict=True):
         sizes = np.linalg.svd(Z[:, coef != 0], compute_uv=False) ** 2 if coef.any() else np.zeros(0)
-        traces.append(np.sum(sizes / (sizes + len(Z) * lam * (1 - path.l1_ratio))))
+        traces.append(np.sum(sizes / (sizes + len(Z) * lam * (1 - path.l1_ratio) / path.y_scale)))
     return np.array(traces)
 
 
 def test_a_grid_that_ends_too_soon_warns_and_the_advice_works():
     rng, X = normal(500, 10)
     y = X[:, :4] @ [30, 1, -1, 1] + rng.standard_normal(500)
-    with pytest.warns(sncd.GridWarning, match='lambda_min_ratio="auto"'):
-        assert chosen(sncd.fit_path(X, y, sncd.Squared())) == [0]
-    with pytest.warns(sncd.GridWarning, match="below 0.01"):
-        assert chosen(sncd.fit_path(X, y, sncd.Squared(), lambda_min_ratio="auto")) == [0, 1, 2, 3]
-    assert chosen(sncd.fit_path(X, y, sncd.Squared(), lambda_min_ratio=1e-3))[:4] == [0, 1, 2, 3]
+    with pytest.warns(sncd.GridWarning, match="below 0.05"):
+        assert chosen(sncd.fit_path(X, y, sncd.Squared(), lambda_min_ratio=0.05)) == [0]
+    assert chosen(sncd.fit_path(X, y, sncd.Squared()))[:4] == [0, 1, 2, 3]
     assert sncd.fit_path(X[:, :4], y, sncd.Squared(), lambdas=[1, 0]).select() == 0
 
 
@@ -64,7 +62,9 @@ def test_a_path_that_max_features_ends_too_soon_is_told_to_raise_it():
 @pytest.mark.parametrize("l1_ratio", [0, 0.3])
 def test_a_ridge_part_counts_by_the_hat_matrix(n, p, l1_ratio, store):
     X, y = regression(n, p)
-    path = sncd.fit_path(store(X), y, sncd.Squared(), l1_ratio=l1_ratio, lambdas=[30, 3, 0.9])
+    path = sncd.fit_path(
+        store(X), y, sncd.Squared(), l1_ratio=l1_ratio, lambdas=[30, 3, 0.9], y_scale=0.5
+    )
     expected = hat_traces(X, path)
     X[:] = 0  # the path has what it needs
     is_judged = np.isfinite(path.criterion())
@@ -107,15 +107,13 @@ def test_a_coefficient_at_a_bound_is_no_parameter():
     assert degrees(path) == pytest.approx([3])
 
 
-def test_survey_weights_warn_unless_n_is_given():
+def test_survey_weights_are_no_counts():
     rng, X = normal(400, 20)
     y, weights = X[:, 0] - X[:, 1] + rng.standard_normal(400), rng.integers(500, 3000, 400)
     path, inexact = (
         sncd.fit_path(X, y, sncd.Quantile(), sample_weight=weights + e) for e in (0, 1e-6)
     )
-    with pytest.warns(UserWarning, match="n was taken as their sum.* n=400"):
-        path.criterion()
-    assert chosen(path, n=400) == chosen(inexact) == [0, 1]
+    assert chosen(path) == chosen(inexact) == [0, 1]
     with pytest.raises(ValueError, match="n must be"):
         path.select(n=0)
 

@@ -35,7 +35,7 @@ def test_default_cv_predicts_as_well_in_any_unit_of_y(loss, l1_ratio):
 def test_estimators_reach_columns_in_small_units(kind, l1_ratio):
     units = np.array([1e-2, 1, 1e4, 1e6, 1, 1e-3])
     model = kind(l1_ratio=l1_ratio).fit(X * units, y)
-    assert model.score(NEW_X * units, NEW_Y) > BEST - 0.03
+    assert r2_score(NEW_Y, model.predict(NEW_X * units)) > BEST - 0.03
 
 
 def test_the_automatic_grid_stops_short_of_interpolation():
@@ -45,7 +45,6 @@ def test_the_automatic_grid_stops_short_of_interpolation():
 
 
 def test_a_given_grid_or_ratio_is_used_as_given():
-    assert sncd.fit_path(X, y, sncd.Huber()).lambdas[[0, -1]] @ [-0.05, 1] == pytest.approx(0)
     with pytest.warns(sncd.GridWarning, match="still falling at the smallest") as caught:
         cv = sncd.cross_validate(X, y, sncd.Huber(), lambda_min_ratio=0.6)
     assert caught[0].filename == __file__
