@@ -186,9 +186,9 @@ class Path(Versioned):
         rqPen's `qic`. HBIC is that of Wang, Kim and Li (2013), as in the R package QICD's `QBIC`
         with its constant at 1. Huber's loss counts as an absolute error, which suits a small γ.
 
-        The λ that keeps noise out of wide data shrinks the signal too much to show its gain. So HBIC also
-        refits each set of columns without a penalty, at the least λ that selects it, and takes the better
-        score. For least squares, such a refit pays twice the b.
+        The λ that keeps noise out of wide data shrinks the signal too much to show its gain. So from its best λ
+        down, HBIC also refits each set of columns without a penalty, at the least λ that selects it, and takes
+        the better score. For least squares, such a refit pays twice the b.
 
         Two guards are ours. `losses` caps far residuals, since one outlier would otherwise hide what
         any feature gains. And a fit with d above n/2, or 0.6n for ridge, counts as saturated, since
@@ -208,7 +208,8 @@ class Path(Versioned):
             assert self._freedom is not None
             n_free = self._freedom.is_free(self.coefs).sum(axis=1, dtype=float)
             unshrunk = criteria.criterion_values(name, self.loss, refitted, n_free, n, p, True)
-            values = np.minimum(values, unshrunk)
+            best = values.argmin()  # a larger λ would predict worse, whatever its refit does
+            values[best:] = np.minimum(values, unshrunk)[best:]
         counts = self.n_nonzero
         n_groups = p
         if isinstance(self.penalty, GroupLasso):

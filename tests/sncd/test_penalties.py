@@ -244,7 +244,7 @@ class TestSelect:
         half, high = 1 if loss == sncd.Squared() else 0.5, np.log(np.log(n)) * np.log(30)
         for name, b in (("aic", 2 * half), ("bic", half * np.log(n)), ("hbic", high)):
             values = np.log(losses) + b * path.n_nonzero / n
-            for k in np.flatnonzero(path.n_nonzero) if name == "hbic" else ():
+            for k in range(values.argmin(), 100) if name == "hbic" else ():
                 used = X[:, path.coefs[k] != 0]
                 refit = sncd.fit_path(used, y, loss, sample_weight=weights, lambdas=[0])
                 values[k] = min(

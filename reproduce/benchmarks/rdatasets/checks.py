@@ -30,7 +30,7 @@ STALL_SECONDS = 300
 LP_STRIDE = 33  # every this many λ of a path go to HiGHS
 PERFECT_FIT = 1e-6  # share of the null loss below which an objective is compared absolutely
 COLLINEAR = 1e-11  # share of the largest singular value below which the SVD drops one
-SINGLE = float(np.finfo(np.float32).eps)
+SINGLE, PRINTED = float(np.finfo(np.float32).eps), 1e-10  # the precision of a stored value
 
 TUNED_LOSSES: dict[str, Loss] = {
     "quantile": sncd.Quantile(),
@@ -64,22 +64,24 @@ def _standardized(X: Floats) -> Floats:
     return (X - X.mean(axis=0)) / np.where(scales > 0, scales, np.inf)
 
 
-def _span(X: Floats) -> Floats:
-    """Return an orthonormal basis of the centred columns, without what rounding to float32 adds."""
-    left, values, right = np.linalg.svd(_standardized(X), full_matrices=False)
+def _columns_to_judge(X: Floats, path: Any) -> Floats:
+    """Where only rounding sets columns apart, an unpenalized fit may choose which to leave out."""
+    _, values, right = np.linalg.svd(_standardized(X), full_matrices=False)
     with np.errstate(over="ignore"):
         is_single = np.isclose(X, X.astype(np.float32), rtol=1e-14, atol=0).all(axis=0)
     is_whole = ((X % 1 == 0) & (np.abs(X) <= 2 / SINGLE)).all(axis=0)
     scales = column_scales(X)
     sizes = np.linalg.norm(X, axis=0) / np.where(scales > 0, scales, np.inf)
-    rounding = np.abs(right) @ (2 * SINGLE * sizes * (is_single & ~is_whole))
-    return left[:, values > np.maximum(COLLINEAR * values[0], rounding)]
+    rounding = np.abs(right) @ (sizes * np.where(is_single & ~is_whole, 2 * SINGLE, PRINTED))
+    is_rounded = ((values > COLLINEAR * values[0]) & (values <= rounding)).any()
+    has_enough = path.n_nonzero[0] >= np.count_nonzero(values > rounding)
+    return X[:, path.coefs[0] != 0] if is_rounded and has_enough else X
 
 
 def _squares_by_svd(X: Floats, y: Floats) -> float:
-    basis = _span(X)
+    standardized = _standardized(X)
     centred = y - y.mean()
-    residuals = centred - basis @ (centred @ basis)
+    residuals = centred - standardized @ np.linalg.lstsq(standardized, centred, COLLINEAR)[0]
     return float(residuals @ residuals)
 
 
@@ -89,7 +91,7 @@ def _squares_of_fit(X: Floats, y: Floats, path: Any) -> float:
 
 
 def _excess_over_svd(X: Floats, y: Floats, path: Any) -> float:
-    least = _squares_by_svd(X, y)
+    least = _squares_by_svd(_columns_to_judge(X, path), y)
     centred = y - y.mean()
     floor = PERFECT_FIT * float(centred @ centred or 1.0)
     return (_squares_of_fit(X, y, path) - least) / max(least, floor)
@@ -99,7 +101,7 @@ def _excess_over_highs(X: Floats, y: Floats, path: Any) -> float:
     """Return the largest relative excess over HiGHS's objective, or NaN if HiGHS fails."""
     model = Model("quantile", path.loss.tau, scales=column_scales(X))
     lambdas = path.lambdas[::LP_STRIDE]
-    standardized = _standardized(X) if lambdas[0] > 0 else _span(X)
+    standardized = _standardized(X if lambdas[0] > 0 else _columns_to_judge(X, path))
     plain = Model("quantile", path.loss.tau)
     try:
         theirs = objective(

@@ -18,12 +18,14 @@ from reproduce.sources.paper import LAMBDA_MIN_RATIO
 from reproduce.sources.tables import is_number
 
 Fit = Callable[[Floats, Floats], Callable[[Floats], Floats]]  # from training rows to a predictor
+Rows = tuple[Floats, Floats]  # X and y
 
 ROWS, COLUMNS = range(50, 1501), range(3, 61)  # of the tables that are tried
 FINE = 1.05  # times the tuned fit's error
 MOST_COST = 1.02
 LEAST_JUDGED = 10  # tables, for a mean to say anything
 TEST_SHARE = 0.3
+N_SPLITS = 3  # with one, a plain setting would often be fine by luck
 FLOOR = 0.01  # of a constant's error, added to each error so that a perfect fit has a ratio
 N_FOLDS = 5
 N_LAGS, MOST_SERIES_COLUMNS, LEAST_SERIES_VALUES = 4, 12, 15
@@ -109,15 +111,15 @@ def _comparisons() -> dict[tuple[str, str], tuple[Fit, Fit]]:
     }
 
 
-def _compare(
-    train: tuple[Floats, Floats], test: tuple[Floats, Floats], tuned: Fit
-) -> Iterator[Row]:
-    floor = FLOOR * np.abs(test[1] - np.median(train[1])).mean()
+def _compare(splits: list[tuple[Rows, Rows]], tuned: Fit) -> Iterator[Row]:
+    """Each split has its training rows and its test rows."""
+    floor = FLOOR * np.mean([np.abs(y - np.median(train[1])).mean() for train, (_, y) in splits])
 
     def error(fit: Fit) -> float:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return float(np.abs(test[1] - fit(*train)(test[0])).mean() + floor)
+            errors = [np.abs(y - fit(*train)(X)).mean() for train, (X, y) in splits]
+        return float(np.mean(errors) + floor)
 
     if floor == 0:
         return
@@ -133,9 +135,9 @@ def _compare(
 
 def check_on_table(X: Floats, y: Floats, rng: np.random.Generator) -> Iterator[Row]:
     """The training rows keep their order, which is often that of some column."""
-    is_test = rng.permutation(len(y)) < TEST_SHARE * len(y)
-    rows = _compare((X[~is_test], y[~is_test]), (X[is_test], y[is_test]), _tune(MEDIAN, "random"))
-    return (row | {"data": "tables"} for row in rows)
+    splits = [rng.permutation(len(y)) < TEST_SHARE * len(y) for _ in range(N_SPLITS)]
+    pairs = [((X[~is_test], y[~is_test]), (X[is_test], y[is_test])) for is_test in splits]
+    return (row | {"data": "tables"} for row in _compare(pairs, _tune(MEDIAN, "random")))
 
 
 def check_on_series(table: pd.DataFrame) -> Iterator[Row]:
@@ -147,7 +149,7 @@ def check_on_series(table: pd.DataFrame) -> Iterator[Row]:
         X, y = lags[:-horizon], lags[horizon:, -1]
         end = len(y) * 3 // 5
         test = slice(end + horizon, end + horizon + len(y) // 5)
-        rows = _compare((X[:end], y[:end]), (X[test], y[test]), _tune(MEDIAN, "runs"))
+        rows = _compare([((X[:end], y[:end]), (X[test], y[test]))], _tune(MEDIAN, "runs"))
         yield from (row | {"data": "series"} for row in rows)
 
 
@@ -175,7 +177,7 @@ def summary(rows: pd.DataFrame) -> Table:
     return Table(
         "Each default beside a plain setting. An error is the held-out mean absolute error over that of "
         "a cross-validated median lasso, as a geometric mean. The plain setting is fine where its own is "
-        f"at most {FINE}, and the last column compares the two there. Each series is forecast "
+        f"at most {FINE}, and the last column compares the two there. A table is split {N_SPLITS} times. A series is forecast "
         f"{' and '.join(map(str, HORIZONS))} steps ahead, from {N_LAGS} lags.",
         [
             "Data",
