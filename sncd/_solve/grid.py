@@ -64,7 +64,7 @@ def _automatic_range(
         return largest, DEPTH * largest
     if isinstance(loss, Quantile):  # free of how ties were split
         slope = math.sqrt(loss.tau * (1 - loss.tau))
-    curvature = _curvature(data, loss, slope)
+    curvature = _curvature(data, loss, slope) if l2.any() else 0.0
     if not l1.any():
         largest = max(largest, RIDGE_HEADROOM * curvature * float(np.sum(1 / l2)))
     # The n columns that are penalized least suffice to interpolate; the rest need no room.
