@@ -26,7 +26,7 @@ _MODULES = {  # by experiment
     "routes": "benchmarks.routes.study",
     "variants": "benchmarks.variants",
     "recovery": "benchmarks.recovery",
-    "coverage": "benchmarks.coverage",
+    "coverage": "benchmarks.coverage.study",
     "inference": "benchmarks.inference",
     "real_tables": "benchmarks.rdatasets.study",
 }

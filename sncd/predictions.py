@@ -22,13 +22,13 @@ class Prediction(Versioned):
         As from `predict`.
     se_mean : Series, or DataFrame for a list of τ
         Its standard errors.
-    df : int
-        The degrees of freedom of t.
+    df : int, Series or DataFrame
+        The degrees of freedom of t: one for all, or shaped as `se_mean`.
     """
 
     predicted_mean: Any
     se_mean: Any
-    df: int
+    df: Any
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the predictions with their confidence intervals.

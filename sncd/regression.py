@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sncd._inference import advice, huber, quantiles, tables
+from sncd._inference import huber, quantiles, tables
 from sncd._inference.bootstrap import Draws
 from sncd._inference.design import Design, build_design
 from sncd._inference.effects import Effects
@@ -19,6 +19,7 @@ from sncd._output.messages import counted
 from sncd.results import HuberFit, QuantileFit
 
 _DESCRIBED = {
+    "robust": "Standard errors: robust to unequal noise",
     "nid": "Standard errors: nid, a sandwich with a density for each row",
     "iid": "Standard errors: iid, which takes the noise to be alike in all rows",
     "ker": "Standard errors: ker, a sandwich with Powell's kernel",
@@ -26,9 +27,16 @@ _DESCRIBED = {
     "hac": "Standard errors: Newey and West's sandwich, up to lag {lag}",
     "boot": "Standard errors: a bootstrap of the {units}, with {n_boot} draws and seed {seed}",
     "rank": "Intervals: from rank tests, which take the noise to be alike in all rows",
-    "huber": "Standard errors: Huber's, which take the noise to be alike in all rows",
-    "survey": "Standard errors: a sandwich for sampling weights",
 }
+
+
+def _method(se: str, sampling: Sampling) -> tuple[str, str]:
+    """Return the estimator, and its name in a result. Dependent rows have only one sandwich."""
+    sampling.check()
+    sampling.check_method(se)
+    if se == "boot" or (sampling.cluster is None and sampling.hac is None):
+        return se, se
+    return "robust", "cluster" if sampling.hac is None else "hac"
 
 
 def _describe(design: Design, method: str, **details: Any) -> str:
@@ -78,7 +86,7 @@ def quantreg(
     data: Any,
     tau: float | Sequence[float] = 0.5,
     weights: Any = None,
-    se: str = "nid",
+    se: str = "robust",
     cluster: Any = None,
     n_boot: int = 200,
     seed: int = 0,
@@ -108,13 +116,12 @@ def quantreg(
         The quantile. A list gives a column for each, and their joint covariance.
     weights : str or array-like, optional
         A column, or a number for each row, that multiplies its loss.
-    se : {"nid", "iid", "ker", "boot", "rank"}, default="nid"
-        "nid" and "ker" allow the noise to differ between rows, "iid" does not, and "boot" is a
-        weighted bootstrap. "rank" gives intervals that hold in small samples, and no standard errors.
-        All but "boot" are as in R's quantreg.
+    se : {"robust", "nid", "iid", "ker", "boot", "rank"}, default="robust"
+        "robust" allows for unequal noise, rare levels and small samples. "nid", "iid" and "ker" give
+        the standard errors of R's quantreg, and "rank" its intervals. "boot" is a weighted bootstrap.
     cluster : str or array-like, or a list of two, optional
         A column, or a key for each row. The bootstrap then draws one weight for each cluster,
-        and "nid", "iid" or "ker" gives the clustered sandwich of Parente and Santos Silva.
+        and any other `se` gives the robust sandwich, summed by cluster.
     n_boot : int, default=200
         The number of bootstrap draws.
     seed : int, default=0
@@ -164,18 +171,17 @@ def quantreg(
     )
     check_flag("noncrossing", noncrossing)
     sampling = Sampling(weights, weight_type, cluster, hac)
-    sampling.check()
-    advice.check_method(se, sampling)
+    se, name = _method(se, sampling)
     request = Request(n_fits=len(taus), n_draws=n_boot if se == "boot" else 0)
     design = build_design(formula, data, sampling, callers_names(context), request)
     found = quantiles.estimate(design, taus, se, draws, noncrossing)
-    method = _describe(design, found.se, n_boot=n_boot, seed=seed)
+    method = _describe(design, name, n_boot=n_boot, seed=seed)
     model = "Quantile regression" if len(taus) > 1 else f"Quantile regression at τ = {taus[0]:g}"
     return QuantileFit(
         **_shared_fields(formula, design, found.betas, found.residuals),
         notes=[method, *design.notes, *found.notes],
         tau=tuple(taus) if np.ndim(tau) > 0 else taus[0],
-        se=found.se,
+        se=name,
         n_clusters=min(design.dependence.n_clusters, default=None),
         _model=model,
         _gap=found.gap,
@@ -194,6 +200,7 @@ def rlm(
     weights: Any = None,
     cluster: Any = None,
     *,
+    se: str = "robust",
     weight_type: str = "analytic",
     hac: int | None = None,
     context: Mapping[str, Any] | None = None,
@@ -216,6 +223,9 @@ def rlm(
         A column, or a number for each row, by default in inverse proportion to its variance.
     cluster : str or array-like, or a list of two, optional
         A column, or a key for each row, for clustered standard errors.
+    se : {"robust", "iid"}, default="robust"
+        "robust" allows for unequal noise. "iid" takes it to be alike in all rows, and gives MASS's
+        standard errors. With `cluster` or `hac`, both give that sandwich.
     weight_type : {"analytic", "frequency", "sampling"}, default="analytic"
         As in `quantreg`. Here it changes the coefficients too.
     hac : int, optional
@@ -237,20 +247,19 @@ def rlm(
     """
     k = check_number("k", k, above=0)
     sampling = Sampling(weights, weight_type, cluster, hac)
-    sampling.check()
-    method = "survey" if weight_type == "sampling" else "huber"
-    if cluster is not None or hac is not None:
-        method = "cluster" if hac is None else "hac"
-    request = Request(weight_power=0.5, pools_noise=method == "huber")
+    check_choice("se", se, huber.METHODS)
+    se, name = _method(se, sampling)
+    request = Request(weight_power=0.5, pools_noise=se == "iid")
     design = build_design(formula, data, sampling, callers_names(context), request)
-    found = huber.estimate(design, k)
+    found = huber.estimate(design, k, se)
     downweighted = counted(design.count(found.weights < 1), "row")
     scale = f"The scale is {tables.figure(found.scale)}. Beyond {k:g} times that, {downweighted} got less weight."
     return HuberFit(
         **_shared_fields(formula, design, found.beta[None], found.residuals[None]),
-        notes=[_describe(design, method), *design.notes, scale, *found.notes],
+        notes=[_describe(design, name), *design.notes, scale, *found.notes],
         k=k,
         scale=found.scale,
+        se=name,
         _model="Huber regression",
         _gap=found.gap,
         _covariance=found.covariance,

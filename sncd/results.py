@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 
-from sncd._inference.contrasts import t_columns
+from sncd._inference.contrasts import FTest, t_columns
 from sncd._inference.fit import Fit, warn_if_unknown
 from sncd._inference.hypotheses import read_hypotheses
 from sncd._inference.solving import Solver
@@ -30,16 +30,21 @@ class WaldTest:
     Attributes
     ----------
     statistic : float
-        F: the Wald statistic over the number of restrictions.
+        F: the Wald statistic over the number q of restrictions. With G clusters it is Hotelling's,
+        which is less by the factor (G − q)/(G − 1).
     pvalue : float
         The chance of a larger F, were the hypotheses true.
-    df : tuple of int
+    df : tuple of (int, float)
         The degrees of freedom of F's numerator and denominator.
     """
 
     statistic: float
     pvalue: float
-    df: tuple[int, int]
+    df: tuple[int, float]
+
+
+def _reported(test: FTest) -> WaldTest:
+    return WaldTest(test.statistic, test.pvalue, test.df)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,11 +53,6 @@ class _TestedFit(Fit):
         if tau is not None:
             raise ValueError("tau is for a quantile regression")
         return 0
-
-    def _f_test(self, statistic: float, q: int) -> WaldTest:
-        return WaldTest(
-            statistic, float(special.fdtrc(q, self.df_resid, statistic)), (q, self.df_resid)
-        )
 
     def wald_test(self, hypotheses: Any, *, tau: float | None = None) -> WaldTest:
         """Test linear hypotheses jointly.
@@ -68,20 +68,22 @@ class _TestedFit(Fit):
         Returns
         -------
         WaldTest
-            F on the number of hypotheses and `df_resid`.
+            F, with its p-value.
         """
         _, weights, targets = read_hypotheses(hypotheses, self._terms, self.dropped_terms)
-        coefficients = self._coefficients([self._place_of(tau)])
-        if (is_lacking := weights.any(axis=0) & ~coefficients.is_known).any():
+        place = self._place_of(tau)
+        combinations = self._combinations([place])
+        if (is_lacking := weights.any(axis=0) & ~combinations.is_known).any():
             raise ValueError(
                 f"{self._terms[np.argmax(is_lacking)]} has no standard error to test with"
             )
-        if np.isnan(statistic := coefficients.f_statistic(weights, targets)):
+        test = combinations.f_test(weights, weights @ self._coefs[place] - targets)
+        if np.isnan(test.statistic):
             raise ValueError(
                 f"the covariance of these {len(weights)} hypotheses is singular. One follows from the "
                 "others, or there are too few clusters or bootstrap draws"
             )
-        return self._f_test(statistic, len(weights))
+        return _reported(test)
 
     def wald_test_terms(self, *, tau: float | None = None) -> pd.DataFrame:
         """Test, for each term of the formula, whether all of its coefficients are 0.
@@ -102,13 +104,13 @@ class _TestedFit(Fit):
         is_all = tau is None
         rows = []
         for q in range(len(self._coefs)) if is_all else [self._place_of(tau)]:
-            coefficients = self._coefficients([q])
+            combinations = self._combinations([q])
             for places in terms.values():
-                statistic = np.nan
-                if coefficients.is_known[places].all():
+                test = FTest(np.nan, (len(places), np.nan))
+                if combinations.is_known[places].all():
                     weights = np.equal.outer(places, np.arange(len(self._terms))).astype(np.float64)
-                    statistic = coefficients.f_statistic(weights)
-                rows.append((statistic, self._f_test(statistic, len(places)).pvalue, len(places)))
+                    test = combinations.f_test(weights, self._coefs[q, places])
+                rows.append((test.statistic, test.pvalue, len(places)))
         index = self._by_quantile(index, "term") if is_all else index
         return pd.DataFrame(rows, index, ["statistic", "pvalue", "df"])
 
@@ -174,7 +176,7 @@ class QuantileFit(_TestedFit):
     nobs : int
         The number of rows used, with their repeats under frequency weights.
     df_resid : int
-        The degrees of freedom of t: rows less coefficients, or clusters less 1.
+        Rows less coefficients, or clusters less 1. No t has more degrees of freedom.
     dropped_terms : list of str
         Columns that were dropped because the others explain them.
     notes : list of str
@@ -200,11 +202,11 @@ class QuantileFit(_TestedFit):
             return None
         return TauIndex.of(self.tau) if self._has_rounded_taus else pd.Index(self.tau, name="tau")
 
-    def _rearranged(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    def _rearranged(self, found: Floats) -> Floats:
         if not self._is_noncrossing:
-            return values, errors
-        sources = np.argsort(values, axis=0)[np.argsort(np.argsort(np.atleast_1d(self.tau)))]
-        return np.take_along_axis(values, sources, 0), np.take_along_axis(errors, sources, 0)
+            return found
+        sources = np.argsort(found[0], axis=0)[np.argsort(np.argsort(np.atleast_1d(self.tau)))]
+        return np.take_along_axis(found, sources[None], 1)
 
     def _identifiers(self, n_names: int) -> dict[str, Any]:
         return {"tau": np.repeat(self.tau, n_names)}
@@ -285,14 +287,13 @@ class QuantileFit(_TestedFit):
             raise ValueError(f"between needs two different quantiles, but both are {first:g}")
         p = len(self._terms)
         differences = sparse.csr_array(sparse.eye_array(p, 2 * p, k=p) - sparse.eye_array(p, 2 * p))
-        coefficients = self._coefficients(places)
-        errors = coefficients.errors(differences)
-        warn_if_unknown(errors[np.isfinite(self._errors()[places]).all(axis=0)])
-        columns = t_columns(differences @ coefficients.values, errors, self.df_resid, alpha)
+        errors = self._combinations(places).errors(differences)
+        warn_if_unknown(errors.values[np.isfinite(self._errors().values[places]).all(axis=0)])
+        columns = t_columns(differences @ self._coefs[places].ravel(), errors, alpha)
         return pd.DataFrame({"term": self._terms, "tau": np.nan, **columns})
 
     def _is_slope(self) -> Flags:
-        has_errors = np.isfinite(self._errors()).all(axis=0)
+        has_errors = np.isfinite(self._errors().values).all(axis=0)
         return has_errors & (np.arange(len(self._terms)) >= self._has_intercept)
 
     def test_equal_slopes(self) -> WaldTest:
@@ -312,15 +313,17 @@ class QuantileFit(_TestedFit):
             raise ValueError(
                 "test_equal_slopes needs a standard error beside the intercept's, and a fit at several quantiles, such as tau=[0.25, 0.75]"
             )
-        differences = self._coefficients(range(m)).differences(np.tile(is_slope, m), m)
-        q = len(differences.values)
-        if np.isnan(statistic := differences.joint_f()):
+        weights: Any = np.kron(np.diff(np.eye(m), axis=0), np.eye(len(is_slope))[is_slope])
+        q = len(weights)
+        test = self._combinations(list(range(m))).f_test(weights, weights @ self._coefs.ravel())
+        if np.isnan(test.statistic):
             raise ValueError(
                 f"the covariance of the {q} differences of slopes is singular. There "
                 f"must be more than {q} clusters or bootstrap draws"
             )
-        df = q, self.nobs * m - q if self.n_clusters is None else self.df_resid
-        return WaldTest(statistic, float(special.fdtrc(*df, statistic)), df)
+        if self._covariance.degrees is None and self.n_clusters is None:  # as in R
+            test = test._replace(df=(q, self.nobs * m - q))
+        return _reported(test)
 
     def plot(
         self,
@@ -384,7 +387,7 @@ class HuberFit(_TestedFit):
     nobs : int
         The number of rows used, with their repeats under frequency weights.
     df_resid : int
-        The degrees of freedom of t: rows less coefficients, or clusters less 1.
+        Rows less coefficients, or clusters less 1. No t has more degrees of freedom.
     dropped_terms : list of str
         Columns that were dropped because the others explain them.
     notes : list of str
@@ -393,10 +396,13 @@ class HuberFit(_TestedFit):
         Residuals beyond k times the scale are downweighted.
     scale : float
         The median absolute residual over 0.6745.
+    se : str or None
+        How the standard errors were estimated. None in a pickle of 0.4.0 or earlier.
     """
 
     k: float
     scale: float
+    se: str | None = field(default=None, kw_only=True)
     _weights: Floats
 
     @property

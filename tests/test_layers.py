@@ -11,7 +11,7 @@ LAYERS = {  # lowest first
     "": "baselines reproduce",
     "sncd._": "kernels input problem solve certify inference estimators",
     "sncd._solve.": "start facts forecast costs runtime methods feature_limit progress router exact reductions "
-    "lambda_max grid paper solve running batch many refits",
+    "lambda_max grid paper supports solve running batch pilot many refits",
     "reproduce.": "errors sources harness verification replication benchmarks cli",
 }
 

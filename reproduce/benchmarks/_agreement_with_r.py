@@ -131,9 +131,9 @@ def _is_mostly_on_fit(case: Case) -> bool:
 def _comparison(method: str, tau: float, weights: str) -> tuple[str, Any, Any]:
     """Return R's task, our function, and what compares their answers."""
     if method == "rlm":
-        return f"huber {weights}", sncd.rlm, _estimates
+        return f"huber {weights}", partial(sncd.rlm, se="iid"), _estimates
     if method == AFTER_A_FIT:
-        return f"after {tau} {weights}", partial(sncd.quantreg, tau=tau), _after_a_fit
+        return f"after {tau} {weights}", partial(sncd.quantreg, tau=tau, se="nid"), _after_a_fit
     fit = partial(sncd.quantreg, tau=tau, se=method)
     if method == "rank":
         return f"ranks {tau} {weights}", fit, _intervals

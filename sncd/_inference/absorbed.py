@@ -4,6 +4,7 @@ The widest block is diagonal if no row is in two of its columns. It is eliminate
 rest is a dense Schur complement Σ. So H⁻¹ = D⁻¹ + UΣ⁻¹Uᵀ, with D the diagonal and U sparse.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sncd._kernels.arrays import Floats, Ints
 DEPENDENT_SQUARE = 1e-10  # of a column's squared norm that the others must leave
 LEAST_RIDGE = 1e-14  # for each column of Σ, which has a unit diagonal before elimination
 SHORT_ROW = 8  # entries
+BLOCK_VALUES = 2**21
 
 
 class Absorbed:
@@ -38,6 +40,10 @@ class Absorbed:
         self.X = X[:, self.kept]
         self.first = column_range(self.X, 0, len(first))
         self.rest = column_range(self.X, len(first), len(self.kept))
+
+    @cached_property
+    def rows(self) -> Any:
+        return self.X.tocsr()
 
 
 def _explain(disjoint: Any, column: Floats) -> bool:
@@ -109,6 +115,17 @@ class SparseInverse:
     def diagonal(self, places: Ints) -> Floats:
         U = self._U[places].toarray()
         return self._reciprocals[places] + np.einsum("ij,ji->i", U, self._by_schur(U.T))
+
+    def by_row(self, X: Any) -> Floats:
+        """Return xᵢᵀH⁻¹xᵢ for each row of the absorbed columns."""
+        found = X.power(2) @ self._reciprocals
+        width = self._U.shape[1]
+        inverse = self._by_schur(np.eye(width))
+        height = BLOCK_VALUES // max(1, width)
+        for top in range(0, X.shape[0] if width else 0, height):
+            reduced = X[top : top + height] @ self._U
+            found[top : top + height] += np.einsum("ij,ij->i", reduced @ inverse, reduced.toarray())
+        return np.asarray(found)
 
     def sandwich_diagonal(self, scores: Any, places: Ints) -> Floats:
         """Return these entries of the diagonal of H⁻¹SᵀSH⁻¹, where S is `scores`."""

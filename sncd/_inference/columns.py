@@ -8,7 +8,7 @@ import pandas as pd
 from sncd._input.formulas.coding import Block, Variables, count_columns, term_name
 from sncd._input.formulas.terms import Term
 from sncd._input.formulas.variables import Categories
-from sncd._kernels.arrays import Floats, Ints
+from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._problem.robust import quantiles
 
 MOST_DENSE_COLUMNS = 200  # of a categorical term; this decides only how it is stored
@@ -55,11 +55,12 @@ def lay_out(blocks: list[Block], variables: Variables, effects: list[Term]) -> l
     return list(terms.values())
 
 
-def order_of_keeping(terms: list[TermColumns]) -> Ints:
+def order_of_keeping(terms: list[TermColumns], is_base: Flags) -> Ints:
     """Order the columns so that, of dependent ones, the last is the one that is not identified.
 
     A person's schooling is explained by the people's dummies, and not the other way round. So
     absorbed effects and then dummies come first, the finest before the others, but each term after its own margins.
+    Within a term, the columns of a base level come last.
     """
     dummies = [each for each in terms if each.is_dummies and each.term]
 
@@ -68,10 +69,13 @@ def order_of_keeping(terms: list[TermColumns]) -> Ints:
         finest = max(containing, default=0) if columns.is_dummies else 0
         return bool(columns.term), not columns.is_effect, not columns.is_dummies, -finest
 
-    return np.concatenate([np.array(each.places, np.int64) for each in sorted(terms, key=rank)])
+    places = (np.array(each.places, np.int64) for each in sorted(terms, key=rank))
+    return np.concatenate([own[np.argsort(is_base[own], kind="stable")] for own in places])
 
 
-def _cells(variables: list[Categories]) -> Ints:
+def cells_of(columns: TermColumns) -> Ints:
+    """Return each row's level, or its cell of an interaction."""
+    variables = columns.categorical
     cells = variables[0].codes
     for variable in variables[1:]:
         cells = pd.factorize(cells * len(variable.levels) + variable.codes)[0]
@@ -84,12 +88,29 @@ def _typical(by_row: Ints, counts: Floats | None) -> float:
 
 def rows_per_level(columns: TermColumns, counts: Floats | None) -> float:
     """Return the size of the typical row's level, which rare levels beside large ones do not change."""
-    cells = _cells(columns.categorical)
+    cells = cells_of(columns)
     return _typical(np.bincount(cells, counts)[cells], counts)
 
 
 def clusters_per_level(columns: TermColumns, clusters: Ints, counts: Floats | None) -> float:
-    cells = _cells(columns.categorical)
+    cells = cells_of(columns)
     n_clusters = int(clusters.max()) + 1
     pairs = pd.unique(cells * n_clusters + clusters)
     return _typical(np.bincount(pairs // n_clusters)[cells], counts)
+
+
+def is_nested(levels: Ints, clusters: Ints) -> bool:
+    """Say whether each level lies in one cluster."""
+    cluster_of = np.zeros(levels.max() + 1, np.int64)
+    cluster_of[levels] = clusters
+    return bool((cluster_of[levels] == clusters).all())
+
+
+def first_in_level(levels: Ints, keys: Floats) -> Ints:
+    """Return, by level, a row with the least key."""
+    least = np.full(levels.max() + 1, np.inf)
+    np.minimum.at(least, levels, keys)
+    rows = np.flatnonzero(keys == least[levels])[::-1]
+    first = np.zeros(len(least), np.int64)
+    first[levels[rows]] = rows
+    return first

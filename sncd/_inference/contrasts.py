@@ -3,77 +3,117 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
+from sncd._inference.covariance import Covariance
+from sncd._inference.degrees import LEAST_DEGREES
 from sncd._kernels.arrays import Flags, Floats
 
 SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix
-CANCELLED = 1e-12  # a variance below this share of its terms' is rounding
+CANCELLED = 1e-12  # a variance, or a hypothesis, below this share of its terms is rounding
 BLOCK_VALUES = 2**22
 
 
-class Coefficients(NamedTuple):
-    """Of one quantile or several, end to end."""
+class Errors(NamedTuple):
+    """Standard errors, with the degrees of freedom of each."""
 
     values: Floats
-    is_known: Flags  # whether each has a variance
-    covariance: Floats  # of those that do
+    df: Floats
 
-    def errors(self, weights: Any) -> Floats:
-        """Return the standard error of each row of `weights` times the values, or NaN if it has none."""
+    def half_widths(self, alpha: float) -> Floats:
+        return np.asarray(special.stdtrit(self.df, 1 - alpha / 2) * self.values)
+
+
+class FTest(NamedTuple):
+    statistic: float  # NaN if the hypotheses' covariance is singular
+    df: tuple[int, float]
+
+    @property
+    def pvalue(self) -> float:
+        return float(special.fdtrc(*self.df, self.statistic))
+
+
+class Combinations:
+    """Of the coefficients at some quantiles. A row of weights holds all their terms, end to end."""
+
+    def __init__(
+        self, covariance: Covariance, is_reported: Flags, quantiles: list[int], df_resid: int
+    ) -> None:
+        self._covariance = covariance
+        self._quantiles = quantiles
+        self._df_resid = df_resid
+        self._is_reported = np.tile(is_reported, len(quantiles))
+        self.is_known = self._is_reported.copy()
+        self.is_known[self._is_reported] = np.isfinite(covariance.variances[quantiles].ravel())
+        self._inner = np.nan_to_num(covariance.inner_at(quantiles), copy=False)
+
+    def errors(self, weights: Any) -> Errors:
+        """A combination with a coefficient that has no error gets NaN."""
         height = max(1, BLOCK_VALUES // weights.shape[1])
         blocks = (weights[top : top + height] for top in range(0, weights.shape[0], height))
-        return np.concatenate([np.empty(0), *map(self._errors, blocks)])
+        return Errors(*np.hstack([np.empty((2, 0)), *map(self._errors, blocks)]))
 
     def _errors(self, weights: Any) -> Floats:
         weights = weights.toarray() if sparse.issparse(weights) else weights
-        known = weights[:, self.is_known]
-        variances = np.einsum("ij,ij->i", known @ self.covariance, known)
-        terms = (np.abs(known) @ np.sqrt(np.abs(self.covariance.diagonal()))) ** 2
+        inner = self._in_basis(weights)
+        variances = np.einsum("ij,ij->i", inner @ self._inner, inner)
+        terms = (np.abs(inner) @ np.sqrt(np.abs(self._inner.diagonal()))) ** 2
         is_sound = (variances >= CANCELLED * terms) & ~weights[:, ~self.is_known].any(axis=1)
-        return np.sqrt(np.where(is_sound, variances, np.nan))
+        return np.array([np.sqrt(np.where(is_sound, variances, np.nan)), self._degrees(weights)])
 
-    def f_statistic(self, weights: Floats, targets: Floats | float = 0.0) -> float:
-        """Return Wald's statistic over the number of rows, or NaN if their covariance is singular."""
-        if np.isnan(self.errors(weights)).any():
+    def _in_basis(self, weights: Floats) -> Floats:
+        reported, basis = weights[:, self._is_reported], self._covariance.basis
+        if basis is None:
+            return reported
+        return (reported.reshape(-1, len(basis)) @ basis.T).reshape(reported.shape)
+
+    def _degrees(self, weights: Floats) -> Floats:
+        if (degrees := self._covariance.degrees) is None:
+            return np.full(len(weights), float(self._df_resid))
+        return degrees.of(weights[:, self._is_reported], self._quantiles)
+
+    def f_test(self, weights: Floats, estimates: Floats) -> FTest:
+        """Test that the combinations, which have these estimates, are all 0."""
+        q = len(weights)
+        df: float = self._df_resid
+        if self._covariance.degrees is not None:
+            df = q / float(np.sum(1 / self._degrees(weights)))
+        share = 1.0
+        if (n_clusters := self._covariance.n_clusters) is not None:  # Hotelling's
+            share = (n_clusters - q) / (n_clusters - 1)
+            df = max(share * df, min(LEAST_DEGREES, n_clusters - q))
+        if share <= 0 or weights[:, ~self.is_known].any():
+            return FTest(np.nan, (q, df))
+        return FTest(share * self._wald(self._in_basis(weights), estimates) / q, (q, df))
+
+    def _wald(self, weights: Floats, estimates: Floats) -> float:
+        """Make the hypotheses orthonormal first, since they may be nearly alike."""
+        errors = np.sqrt(np.abs(self._inner.diagonal()))
+        errors[errors == 0] = np.finfo(float).tiny ** 0.25
+        scaled = weights * errors
+        axes, triangle = np.linalg.qr(scaled.T)
+        if len(triangle) < len(weights):
             return np.nan
-        known = weights[:, self.is_known]
-        is_known = np.ones(len(weights), np.bool_)
-        covariance = known @ self.covariance @ known.T
-        return Coefficients(weights @ self.values - targets, is_known, covariance).joint_f()
-
-    def differences(self, is_chosen: Flags, m: int) -> "Coefficients":
-        """Return those between neighbours among m quantiles, of the same known terms at each."""
-        own = is_chosen[self.is_known]
-        k = int(np.count_nonzero(is_chosen)) // m
-        by_quantile = self.covariance[np.ix_(own, own)].reshape(m, k, m, k)
-        values = np.diff(self.values[is_chosen].reshape(m, k), axis=0).ravel()
-        covariance = np.diff(np.diff(by_quantile, axis=0), axis=2).reshape(len(values), -1)
-        return Coefficients(values, np.ones(len(values), np.bool_), covariance)
-
-    def joint_f(self) -> float:
-        """Test that all are 0. All must be known."""
-        errors = np.sqrt(np.abs(self.covariance.diagonal()))
-        if not (errors > 0).all():
+        if (np.abs(triangle.diagonal()) <= CANCELLED * np.linalg.norm(scaled, axis=1)).any():
             return np.nan
-        correlation = self.covariance / errors / errors[:, None]
+        correlation = axes.T @ (self._inner / errors / errors[:, None]) @ axes
         if np.linalg.eigvalsh(correlation)[0] < SINGULAR:
             return np.nan
-        z = self.values / errors
-        return float(z @ np.linalg.solve(correlation, z)) / len(z)
+        z = linalg.solve_triangular(triangle, estimates, "T")
+        return float(z @ np.linalg.solve(correlation, z))
 
 
 def t_columns(
-    estimates: Floats, errors: Floats, df: int, alpha: float, targets: Floats | float = 0.0
+    estimates: Floats, errors: Errors, alpha: float, targets: Floats | float = 0.0
 ) -> dict[str, Floats]:
     """Return the columns of `tidy`. The tests are of `targets`."""
-    t = (estimates - targets) / np.where(errors > 0, errors, np.nan)
-    half = special.stdtrit(df, 1 - alpha / 2) * errors
+    t = (estimates - targets) / np.where(errors.values > 0, errors.values, np.nan)
+    half = errors.half_widths(alpha)
     return {
         "estimate": estimates,
-        "std_error": errors,
+        "std_error": errors.values,
         "statistic": t,
-        "p_value": 2 * special.stdtr(df, -np.abs(t)),
+        "p_value": 2 * special.stdtr(errors.df, -np.abs(t)),
         "conf_low": estimates - half,
         "conf_high": estimates + half,
     }

@@ -7,13 +7,19 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sncd._inference.absorbed import SparseInverse, gram_times
+from sncd._inference.degrees import Degrees
 from sncd._inference.geometry import Geometry, Influence
 from sncd._inference.notes import Notes
+from sncd._inference.sampling import summed
 from sncd._input.memory import require_memory
 from sncd._kernels.arrays import Flags, Floats, Ints
 
 MOST_FORMED = 1000  # rows of a covariance that is formed at once
-ROUNDING = 1e-12  # of an eigenvalue of a correlation matrix
+BLOCK_VALUES = 2**20
+ROUNDING = 1e-12  # of the largest eigenvalue
+LEAST_TWO_WAY = (
+    0.1  # of the two ways' own variances; without negative correlations the truth is 0.5
+)
 COPIES = 4  # of a covariance, while it is formed and used
 
 
@@ -35,13 +41,20 @@ class Root(NamedTuple):
     scores: Floats
     mixing: Floats | None = None
     sparse_part: _SparsePart | None = None
+    row_factors: Floats | None = None  # of dense scores, which the quantiles can then share
 
-    def _dense(self) -> Floats:
-        return self.scores if self.mixing is None else self.scores @ self.mixing
+    def _dense(self, rows: slice) -> Floats:
+        part = self.scores[rows] if self.mixing is None else self.scores[rows] @ self.mixing
+        return part if self.row_factors is None else part * self.row_factors[rows, None]
+
+    def in_basis(self, basis: Floats) -> "Root":
+        """Return M times the inverse of a triangular matrix."""
+        mixing = np.eye(len(basis)) if self.mixing is None else self.mixing
+        return self._replace(mixing=linalg.solve_triangular(basis, mixing.T, "T").T)
 
     def variances(self) -> Floats:
         if self.sparse_part is None:
-            return np.asarray(np.square(self._dense()).sum(axis=0))
+            return np.asarray(np.square(self._dense(slice(None))).sum(axis=0))
         scores, inverse, own, places = self.sparse_part
         assert self.mixing is not None
         variances = np.einsum("ij,ij->j", self.scores.T @ self.scores @ self.mixing, self.mixing)
@@ -69,12 +82,14 @@ def sandwich_root(
     own = geometry.absorbed_among(is_reported)
     if geometry.absorbed is None and summing is None:
         return Root(mixing)  # the rows are orthonormal
-    scores = influence.rows if summing is None else summing @ influence.rows
+    if geometry.absorbed is None and summing.ndim == 1:
+        return Root(influence.rows, mixing, row_factors=summing)
+    scores = influence.rows if summing is None else summed(summing, influence.rows)
     if geometry.absorbed is None or influence.sparse_inverse is None or not len(own):
-        return Root(scores @ mixing)
+        return Root(scores, mixing)
     X = geometry.absorbed.X / influence.typical
     places = (np.cumsum(is_reported) - 1)[geometry.absorbed_places[own]]
-    sparse_scores = sparse.csr_array(X if summing is None else summing @ X)
+    sparse_scores = sparse.csr_array(X if summing is None else summed(summing, X))
     return Root(scores, mixing, _SparsePart(sparse_scores, influence.sparse_inverse, own, places))
 
 
@@ -84,74 +99,134 @@ class JointCovariance:
     The block of two quantiles is the product of their roots, times their entry of `factors`.
     """
 
-    def __init__(self, roots: Sequence[Root], factors: Floats, is_unknown: Flags) -> None:
+    def __init__(self, roots: Sequence[Root], factors: Floats) -> None:
         self._roots = list(roots)
         self._factors = factors
-        self._is_unknown = is_unknown.ravel()
-        variances = np.array([root.variances() for root in roots]) * factors.diagonal()[:, None]
-        self._variances = np.where(self._is_unknown, np.nan, variances.ravel())
 
     def diagonal(self) -> Floats:
-        return self._variances
+        variances = np.array([root.variances() for root in self._roots])
+        return (variances * self._factors.diagonal()[:, None]).ravel()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        size, m = len(self._variances), len(self._roots)
+        first, m = self._roots[0], len(self._roots)
+        size = m * (first.scores if first.mixing is None else first.mixing).shape[1]
         require_memory(
             8 * COPIES * size**2,
             f"the joint covariance of {size:,} coefficients",
             "Fit the few quantiles that you want to compare.",
         )
-        if self._roots[0].sparse_part is None:
-            root = np.hstack([root._dense() for root in self._roots])
-            matrix = root.T @ root
+        if first.sparse_part is None:
+            matrix = np.zeros((size, size))
+            height = max(size, BLOCK_VALUES // max(1, size))
+            for top in range(0, len(first.scores), height):
+                block = np.hstack([root._dense(slice(top, top + height)) for root in self._roots])
+                matrix += block.T @ block
         else:
             pairs = [root._factors() for root in self._roots]
             matrix = np.block([[K.T @ gram_times(S, T, L) for T, L in pairs] for S, K in pairs])
         by_quantile = matrix.reshape(m, size // m, m, size // m)
         by_quantile *= self._factors[:, None, :, None]
-        matrix[self._is_unknown] = matrix[:, self._is_unknown] = np.nan
         return matrix
 
-    def at(self, quantiles: Sequence[int]) -> Floats:
+    def at(self, quantiles: list[int]) -> Floats:
         """Form the part for some of the quantiles, by their places."""
-        places = list(quantiles)
         roots = [self._roots[q] for q in quantiles]
-        is_unknown = self._is_unknown.reshape(len(self._roots), -1)[places]
-        return np.asarray(JointCovariance(roots, self._factors[np.ix_(places, places)], is_unknown))
+        return np.asarray(JointCovariance(roots, self._factors[np.ix_(quantiles, quantiles)]))
 
 
-def joint_covariance(
-    roots: Sequence[Sequence[Root]],
-    signs: Sequence[float],
+class Covariance(NamedTuple):
+    """What every test and interval of a fit rests on.
+
+    Each quantile's block is Bᵀ · inner · B. In that basis the columns are orthogonal, so a combination
+    such as a cubic in the year keeps its digits. Sparse columns have no such basis.
+    """
+
+    inner: Floats | JointCovariance
+    basis: Floats | None
+    variances: Floats  # by quantile and reported term; NaN where it is not known
+    degrees: Degrees | None = None  # or those of the residuals
+    n_clusters: int | None = None
+
+    def inner_at(self, quantiles: list[int]) -> Floats:
+        if isinstance(self.inner, JointCovariance):
+            return self.inner.at(quantiles)
+        size = self.variances.shape[1]
+        places = (size * np.array(quantiles)[:, None] + np.arange(size)).ravel()
+        return self.inner[np.ix_(places, places)]
+
+    def matrix(self) -> Floats:
+        matrix = np.array(self.inner)
+        if self.basis is not None:
+            m, p = self.variances.shape
+            blocks = matrix.reshape(m, p, m, p).transpose(0, 2, 1, 3)
+            blocks[:] = self.basis.T @ blocks @ self.basis
+            matrix = (matrix + matrix.T) / 2
+        is_unknown = np.isnan(self.variances.ravel())
+        matrix[is_unknown] = matrix[:, is_unknown] = np.nan
+        return matrix
+
+
+def unknown_covariance(m: int, p: int) -> Covariance:
+    return Covariance(np.broadcast_to(np.nan, (m * p, m * p)), None, np.full((m, p), np.nan))
+
+
+class Sandwich(NamedTuple):
+    """One quantile's covariance is the sum of its roots' squares, with these signs."""
+
+    roots: list[Root]
+    signs: list[float]
+    is_singular: Flags  # by reported term
+
+
+def covariance_of(
+    geometry: Geometry,
+    is_reported: Flags,
+    sandwiches: Sequence[Sandwich],
     factors: Floats,
     is_unknown: Flags,
     notes: Notes,
-) -> Floats | JointCovariance:
-    """Add up parts with these signs. `roots` is by quantile and part."""
-    parts = [JointCovariance(own, factors, is_unknown) for own in zip(*roots, strict=True)]
-    if len(parts) == 1:  # a small one takes less room as a matrix
-        return np.asarray(parts[0]) if is_unknown.size <= MOST_FORMED else parts[0]
-    matrix = np.asarray(
-        sum(sign * np.asarray(part) for sign, part in zip(signs, parts, strict=True))
-    )
-    by_quantile = np.arange(is_unknown.size).reshape(is_unknown.shape)
-    known = (places[~flags] for places, flags in zip(by_quantile, is_unknown, strict=True))
-    if sum(_clip_eigenvalues(matrix, places) for places in known):
-        notes.append("The two-way covariance had negative eigenvalues, which were set to 0.")
-    return matrix
+) -> Covariance:
+    """`sandwiches`, `factors` and `is_unknown` are by quantile."""
+    m, p = is_unknown.shape
+    roots = [sandwich.roots for sandwich in sandwiches]
+    basis: Any = None
+    if p and not len(geometry.absorbed_among(is_reported)):
+        basis = np.linalg.qr(geometry.least_squares.inverse[:, is_reported], "r")
+        roots = [[root.in_basis(basis) for root in own] for own in roots]
+    parts = [JointCovariance(own, factors) for own in zip(*roots, strict=True)]
+    inner: Any = parts[0]
+    if len(parts) > 1:
+        inner = _two_way([np.asarray(part) for part in parts], sandwiches[0].signs, m, notes)
+    elif m * p <= MOST_FORMED:  # a small one takes less room as a matrix
+        inner = np.asarray(inner)
+    found = Covariance(inner, basis, np.empty((m, p)))
+    if basis is None:
+        variances = inner.diagonal().reshape(m, p)
+    else:
+        variances = np.array([(found.inner_at([q]) @ basis * basis).sum(axis=0) for q in range(m)])
+    return found._replace(variances=np.where(is_unknown, np.nan, np.maximum(variances, 0.0)))
 
 
-def _clip_eigenvalues(matrix: Floats, places: Ints) -> bool:
-    """Make this diagonal block positive semidefinite, in place. Say whether it was not."""
-    # With the largest variance first, the QR algorithm keeps the digits of the small ones.
-    places = places[np.argsort(-np.abs(matrix.diagonal()[places]))]
-    block = np.ix_(places, places)
-    errors = np.sqrt(np.abs(matrix[block].diagonal())) + np.finfo(float).tiny ** 0.5
-    if (
-        not len(places)
-        or np.linalg.eigvalsh(matrix[block] / errors / errors[:, None])[0] > -ROUNDING
-    ):
+def _two_way(parts: list[Floats], signs: list[float], m: int, notes: Notes) -> Floats:
+    """Cameron, Gelbach and Miller's (2011), with each quantile's block kept positive."""
+    matrix = sum(sign * part for sign, part in zip(signs, parts, strict=True))
+    ways = sum(part for sign, part in zip(signs, parts, strict=True) if sign > 0)
+    blocks = (np.ix_(places, places) for places in np.arange(len(parts[0])).reshape(m, -1))
+    if sum(_raise_eigenvalues(matrix, ways, block) for block in blocks):
+        notes.append("The two-way covariance had tiny or negative eigenvalues, which were raised.")
+    return np.asarray(matrix)
+
+
+def _raise_eigenvalues(matrix: Any, ways: Any, block: Any) -> bool:
+    """They are taken against the sum of the two ways, so that no unit matters. Say whether any rose."""
+    errors = np.sqrt(ways[block].diagonal()) + np.finfo(float).tiny ** 0.5
+    sizes, axes = np.linalg.eigh(ways[block] / errors / errors[:, None])
+    is_spanned = sizes > ROUNDING * sizes.max(initial=0.0)
+    roots, axes = np.sqrt(sizes[is_spanned]), axes[:, is_spanned]
+    whitening = axes / roots / errors[:, None]
+    values, vectors = np.linalg.eigh(whitening.T @ matrix[block] @ whitening)
+    if is_spanned.all() and (values >= LEAST_TWO_WAY).all():
         return False
-    values, vectors = linalg.eigh(matrix[block], driver="ev")
-    matrix[block] = vectors * np.maximum(values, 0.0) @ vectors.T
+    directions = errors[:, None] * axes * roots @ vectors
+    matrix[block] = directions * np.maximum(values, LEAST_TWO_WAY) @ directions.T
     return True

@@ -1,4 +1,4 @@
-"""Estimates of the density of y at the fitted quantile, row by row, as quantreg makes them.
+"""The densities behind `nid`, `ker` and `iid`, row by row, as R's quantreg makes them.
 
 Residuals here are multiplied by their rows' weights, unless those are `counts` of repeats.
 See Koenker (2005), chapter 3.
@@ -18,7 +18,7 @@ NORMAL_IQR = 1.34
 BYTES_PER_ROW = 200  # of a fit with two columns
 
 
-def _normal_density(z: Floats | float) -> Floats:
+def normal_density(z: Floats | float) -> Floats:
     return np.asarray(np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
 
 
@@ -30,7 +30,7 @@ def tail(tau: float) -> float:
 def hall_sheather(tau: float, n: int) -> float:
     z = ndtri(tail(tau))
     return float(
-        (ndtri(0.975) ** 2 * 1.5 * _normal_density(z) ** 2 / (2 * z * z + 1) / n) ** (1 / 3)
+        (ndtri(0.975) ** 2 * 1.5 * normal_density(z) ** 2 / (2 * z * z + 1) / n) ** (1 / 3)
     )
 
 
@@ -61,14 +61,7 @@ def by_kernel(u: Floats, counts: Floats | None, tau: float) -> Floats:
     variance = np.average((u - np.average(u, weights=counts)) ** 2, weights=counts) * n / (n - 1)
     spread = min(math.sqrt(variance), np.ptp(quantiles(u, counts, [0.25, 0.75])) / NORMAL_IQR)
     width = _normal_width(tau, n) * spread
-    return _normal_density(u / width) / width if width > 0 else np.zeros(len(u))
-
-
-def by_window(u: Floats, counts: Floats | None, tau: float) -> Floats:
-    """For dependent rows, after Parente and Santos Silva (2016)."""
-    deviation = quantiles(np.abs(u - quantiles(u, counts, 0.5)), counts, 0.5)
-    width = _normal_width(tau, _count(u, counts)) * deviation
-    return (np.abs(u) < width) / (2 * width) if width > 0 else np.zeros(len(u))
+    return normal_density(u / width) / width if width > 0 else np.zeros(len(u))
 
 
 def pooled(u: Floats, counts: Floats | None, tau: float, p: int) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,15 @@ import pandas as pd
 from scipy import sparse
 
 from sncd._inference import size
-from sncd._inference.columns import TermColumns, lay_out, order_of_keeping
+from sncd._inference.columns import TermColumns, cells_of, is_nested, lay_out, order_of_keeping
 from sncd._inference.estimable import NullDirection, null_direction
 from sncd._inference.geometry import Geometry
 from sncd._inference.notes import Notes, listed
-from sncd._inference.reporting import choose_reported
+from sncd._inference.reporting import choose_reported, has_small_levels
 from sncd._inference.sample import Sample
 from sncd._inference.sampling import Dependence, Sampling, has_keys
 from sncd._input.formulas.checks import check_finite, check_names
-from sncd._input.formulas.coding import column_names, least_columns, split_into_blocks
+from sncd._input.formulas.coding import base_columns, column_names, least_columns, split_into_blocks
 from sncd._input.formulas.encoder import Encoder
 from sncd._input.formulas.matrices import design_matrix
 from sncd._input.formulas.model_frame import model_frame
@@ -61,9 +62,35 @@ class Design:
     def n_rows(self) -> int:
         return len(self.y) if self.counts is None else int(self.counts.sum())
 
-    @property
+    @cached_property
     def root_counts(self) -> Floats:
         return np.ones(len(self.y)) if self.counts is None else np.sqrt(self.counts)
+
+    @cached_property
+    def _widest_dummies(self) -> TermColumns | None:
+        dummies = (term for term in self.terms if term.is_dummies and term.term)
+        return max(dummies, key=lambda term: term.n_columns, default=None)
+
+    @cached_property
+    def levels(self) -> Ints | None:
+        """Each row's level, in the term of dummies that has the most."""
+        return None if self._widest_dummies is None else cells_of(self._widest_dummies)
+
+    @cached_property
+    def small_levels(self) -> Ints | None:
+        """Those levels, if they are many and small, as in a short panel, and the dependence keeps each whole."""
+        term, levels, dependence = self._widest_dummies, self.levels, self.dependence
+        if term is None or levels is None or not has_small_levels(term, self.counts):
+            return None
+        is_whole = any(is_nested(levels, clusters) for clusters in dependence.clusters)
+        return levels if dependence.is_independent or is_whole else None
+
+    @property
+    def robust_dependence(self) -> Dependence:
+        """The rows of a small level depend on each other through its effect."""
+        if self.dependence.is_independent and self.small_levels is not None:
+            return Dependence((self.small_levels,))
+        return self.dependence
 
     def count(self, is_chosen: Flags) -> int:
         """Count some of the rows, with their repeats."""
@@ -159,9 +186,11 @@ def build_design(
     all_weights = sampling.read_weights(table)
     keys = sampling.read_clusters(table)
     is_wanted = (all_weights > 0) & has_keys(keys, len(all_weights))
-    frame = model_frame(formula, table, namespace, is_wanted, sampling.named_columns())
+    repeats = np.nan_to_num(all_weights) if sampling.weight_type == "frequency" else None
+    frame = model_frame(formula, table, namespace, is_wanted, sampling.named_columns(), repeats)
     n = len(frame.rows)
     index = table.index[frame.rows]
+    sampling.check_order(index)
     _note_dropped_rows(all_weights, n, notes)
     dependence = Dependence.of(keys, sampling.hac, frame.rows)
     weights = all_weights[frame.rows]
@@ -190,7 +219,8 @@ def build_design(
 
     row_scale = weights**request.weight_power if counts is None else np.ones(n)
     whole_scale = row_scale if counts is None else np.sqrt(counts)
-    order = order_of_keeping(terms)
+    is_base = np.array([flag for block in blocks for flag in base_columns(block, frame.variables)])
+    order = order_of_keeping(terms, is_base)
     geometry = Geometry(X, whole_scale, order, absorbed, origin if has_intercept else None)
     is_kept = geometry.is_kept
     is_effect = np.repeat([term.is_effect for term in terms], [term.n_columns for term in terms])

@@ -1,32 +1,17 @@
 """Judge a quantile fit's standard errors, and say why any is missing or in doubt."""
 
-from typing import NamedTuple
-
-import numpy as np
-
-from sncd._inference import advice, densities, exact_fits
+from sncd._inference import exact_fits
 from sncd._inference.design import Design
 from sncd._inference.notes import Notes, at_quantiles, listed
-from sncd._inference.support import (
-    cluster_support,
-    rows_behind_dummies,
-    warn_of_few_clusters,
-    warn_of_long_lag,
-    without_support,
-)
-from sncd._kernels.arrays import Flags, Floats
+from sncd._inference.residuals import Residuals
+from sncd._kernels.arrays import Flags
 
 TIED = 0.1  # of the rows, beyond those that any fit passes through
 
 
-class Residuals(NamedTuple):
-    tau: float
-    u: Floats  # the weighted residuals, with 0 for what is rounding
-    zero: Floats  # by row, the size of that rounding
-
-
 def _share_tied(design: Design, fit: Residuals) -> float:
-    return (design.count(fit.u == 0) - len(design.names)) / design.n_rows
+    """A row's own repeats are no ties."""
+    return (np.count_nonzero(fit.u == 0) - len(design.names)) / len(fit.u)
 
 
 def _explain_unknown(
@@ -55,7 +40,7 @@ def _explain_unknown(
     else:
         notes.warn(
             f"{where}, there are no standard errors for {names}: their rows are too few, or too "
-            'often tied, to estimate a density. se="ker" or se="boot" may give them.'
+            "often tied, to estimate a density. The default se may give them."
         )
 
 
@@ -77,27 +62,17 @@ def note_flat_rows(taus: list[float], counts: list[int], n: int, notes: Notes) -
 
 
 def judge(
-    design: Design, fits: list[Residuals], is_singular: Flags, se: str, notes: Notes
+    design: Design,
+    fits: list[Residuals],
+    is_singular: Flags,
+    is_unsupported: Flags,
+    se: str,
+    notes: Notes,
 ) -> Flags:
-    """Say which errors are in doubt. Return, by quantile and reported term, those to withhold."""
-    row_support = (
-        np.full(is_singular.shape[1], np.inf) if se == "iid" else rows_behind_dummies(design)
-    )
-    unit_support = cluster_support(design) if design.dependence.clusters else row_support
-    is_unsupported = without_support(design, unit_support, notes)
+    """Say why errors are missing or in doubt. Return, by quantile and reported term, those to withhold."""
     is_unknown = is_singular | is_unsupported
-    _explain_unknown(
-        design,
-        fits,
-        is_singular & (~is_unsupported | is_singular.all(axis=1, keepdims=True)),
-        se,
-        notes,
-    )
-    if known := [fit for fit, flags in zip(fits, is_unknown, strict=True) if not flags.all()]:
-        warn_of_ties(design, known, notes)
-        advice.warn_of_few_rows(design, [fit.tau for fit in known], se, row_support, notes)
-        furthest = min(densities.tail(fit.tau) for fit in known)
-        warn_of_long_lag(design, notes, furthest)
-        if design.dependence.clusters:
-            warn_of_few_clusters(design, unit_support, notes, furthest)
+    is_unexplained = is_singular & (~is_unsupported | is_singular.all(axis=1, keepdims=True))
+    _explain_unknown(design, fits, is_unexplained, se, notes)
+    known = [fit for fit, flags in zip(fits, is_unknown, strict=True) if not flags.all()]
+    warn_of_ties(design, known, notes)
     return is_unknown

@@ -19,9 +19,9 @@ def zero_sizes(design: Design, beta: Floats, u: Floats) -> Floats:
         + np.median(sizes)
         + np.abs(design.origin) @ np.abs(beta)
     )
-    return (
-        ZERO * float(quantiles(np.abs(u), design.counts, 0.5)) + ROUNDING * design.row_scale * terms
-    )
+    share = 0.5 + 0.5 * len(design.names) / design.n_rows  # any fit may pass through p rows
+    typical = float(quantiles(np.abs(u), design.counts, share))
+    return ZERO * typical + ROUNDING * design.row_scale * terms
 
 
 def is_discrete(design: Design, is_on_fit: Flags) -> bool:

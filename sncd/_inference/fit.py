@@ -1,6 +1,6 @@
 """What the results of `quantreg` and `rlm` share: estimates, predictions and tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special
 
 from sncd._inference import tables
-from sncd._inference.contrasts import Coefficients, t_columns
-from sncd._inference.covariance import JointCovariance
+from sncd._inference.contrasts import Combinations, Errors, t_columns
+from sncd._inference.covariance import Covariance
 from sncd._inference.effects import Effects
 from sncd._inference.estimable import NullDirection
 from sncd._inference.ranks import RankTests
@@ -21,7 +21,7 @@ from sncd._input.formulas.names import callers_names
 from sncd._input.table import Table
 from sncd._kernels.arrays import Flags, Floats
 from sncd._output.messages import counted, warn_caller
-from sncd._output.pickles import Versioned
+from sncd._output.pickles import Versioned, version_of
 from sncd.predictions import Prediction
 from sncd.summaries import Summary
 
@@ -42,7 +42,7 @@ class Fit(Versioned):
     _is_reported: Flags  # of the terms: those with standard errors
     _is_kept: Flags  # of the formula's columns: those that are among the terms
     _coefs: Floats
-    _covariance: Floats | JointCovariance  # of the reported terms
+    _covariance: Covariance  # of the reported terms
     _y: Floats
     _residuals: Floats
     _index: pd.Index
@@ -66,11 +66,21 @@ class Fit(Versioned):
             else pd.DataFrame(values.T, index, self._columns, copy=True)
         )
 
-    def _errors(self) -> Floats:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if version_of(state) < 5:  # it held the covariance alone
+            stored = state["_covariance"]
+            variances = stored.diagonal() if isinstance(stored, np.ndarray) else stored._variances
+            covariance = Covariance(stored, None, variances.reshape(len(state["_coefs"]), -1))
+            state = state | {"_covariance": covariance}
+        super().__setstate__(state)
+
+    def _errors(self) -> Errors:
         errors = np.full(self._coefs.shape, np.nan)
-        shape = len(errors), np.count_nonzero(self._is_reported)
-        errors[:, self._is_reported] = np.sqrt(self._covariance.diagonal()).reshape(shape)
-        return errors
+        errors[:, self._is_reported] = np.sqrt(self._covariance.variances)
+        df = np.full(self._coefs.shape, float(self.df_resid))
+        if (degrees := self._covariance.degrees) is not None:
+            df[:, self._is_reported] = degrees.by_term()
+        return Errors(errors, df)
 
     def _require_covariance(self) -> None:
         if self._ranks is not None:
@@ -78,27 +88,16 @@ class Fit(Versioned):
                 'se="rank" gives an interval for each coefficient, but no covariance: fit with another se'
             )
 
-    def _coefficients(self, quantiles: Sequence[int]) -> Coefficients:
+    def _combinations(self, quantiles: list[int]) -> Combinations:
         """Take those at some of the quantiles, by their places."""
         self._require_covariance()
-        size = np.count_nonzero(self._is_reported)
-        if isinstance(self._covariance, JointCovariance):
-            covariance = self._covariance.at(quantiles)
-        else:
-            places = (size * np.array(quantiles)[:, None] + np.arange(size)).ravel()
-            covariance = self._covariance[np.ix_(places, places)]
-        has_variance = np.isfinite(covariance.diagonal())
-        is_known = np.tile(self._is_reported, len(quantiles))
-        is_known[is_known] = has_variance
-        values = self._coefs[list(quantiles)].ravel()
-        return Coefficients(values, is_known, covariance[np.ix_(has_variance, has_variance)])
+        return Combinations(self._covariance, self._is_reported, quantiles, self.df_resid)
 
-    def _errors_of(self, weights: Any) -> Floats:
+    def _errors_of(self, weights: Any) -> Errors:
         """Return, by quantile, the standard error of each row of `weights` times the coefficients."""
-        errors = np.array(
-            [self._coefficients([q]).errors(weights) for q in range(len(self._coefs))]
-        )
-        warn_if_unknown(errors)
+        by_quantile = [self._combinations([q]).errors(weights) for q in range(len(self._coefs))]
+        errors = Errors(*np.stack(by_quantile, axis=1))
+        warn_if_unknown(errors.values)
         return errors
 
     def _kept_sample(self, wanted: str) -> Sample:
@@ -119,11 +118,11 @@ class Fit(Versioned):
         return self._gap
 
     def _t(self) -> Floats:
-        errors = self._errors()
+        errors = self._errors().values
         return self._coefs / np.where(errors > 0, errors, np.nan)
 
     def _p(self) -> Floats:
-        return np.asarray(2 * special.stdtr(self.df_resid, -np.abs(self._t())))
+        return np.asarray(2 * special.stdtr(self._errors().df, -np.abs(self._t())))
 
     def _ends(self, alpha: float) -> tuple[Floats, Floats]:
         check_number("alpha", alpha, above=0, below=1)
@@ -132,7 +131,7 @@ class Fit(Versioned):
             ends[:, :, self._is_reported] = self._ranks.ends(alpha)
             # Where the optimum is not unique, R's interpolation may stop short of this one.
             return np.minimum(low, self._coefs), np.maximum(high, self._coefs)
-        half = special.stdtrit(self.df_resid, 1 - alpha / 2) * self._errors()
+        half = self._errors().half_widths(alpha)
         return self._coefs - half, self._coefs + half
 
     @property
@@ -143,7 +142,13 @@ class Fit(Versioned):
     @property
     def bse(self) -> Any:
         """The standard errors, shaped as `params`."""
-        return self._labelled(self._errors())
+        return self._labelled(self._errors().values)
+
+    @property
+    def df(self) -> Any:
+        """The degrees of freedom of each t, shaped as `params`: few for an error that rests on few rows."""
+        errors = self._errors()
+        return self._labelled(np.where(np.isnan(errors.values), np.nan, errors.df))
 
     @property
     def tvalues(self) -> Any:
@@ -152,7 +157,7 @@ class Fit(Versioned):
 
     @property
     def pvalues(self) -> Any:
-        """Two-sided p-values for a coefficient of 0, from the t distribution with `df_resid`."""
+        """Two-sided p-values for a coefficient of 0, from the t distribution with `df`."""
         return self._labelled(self._p())
 
     @property
@@ -198,7 +203,7 @@ class Fit(Versioned):
         """
         self._require_covariance()
         index = self._by_quantile(pd.Index(self._terms)[self._is_reported], "term")
-        return pd.DataFrame(np.asarray(self._covariance), index, index, copy=True)
+        return pd.DataFrame(self._covariance.matrix(), index, index)
 
     def predict(self, new_data: Any = None, *, context: Mapping[str, Any] | None = None) -> Any:
         """Predict the response, as the formula transforms it.
@@ -217,7 +222,7 @@ class Fit(Versioned):
         """
         if new_data is None:
             return self.fittedvalues
-        return self._predictions(new_data, callers_names(context), with_errors=False)[0]
+        return self._predictions(new_data, callers_names(context), with_errors=False).predicted_mean
 
     def get_prediction(
         self, new_data: Any = None, *, context: Mapping[str, Any] | None = None
@@ -242,36 +247,40 @@ class Fit(Versioned):
                 "give the effects as terms, such as C(firm)"
             )
         if new_data is not None:
-            found = self._predictions(new_data, callers_names(context), with_errors=True)
-            return Prediction(*found, self.df_resid)
+            return self._predictions(new_data, callers_names(context), with_errors=True)
         X = self._kept_sample("its own rows' intervals").design(self._encoder)
         errors = self._errors_of(X[:, np.flatnonzero(self._is_kept)])
-        return Prediction(self.fittedvalues, self._labelled(errors, self._index), self.df_resid)
+        return self._prediction(np.array([self._y - self._residuals, *errors]), self._index)
+
+    def _prediction(self, found: Floats, index: pd.Index) -> Prediction:
+        """`found` holds the values, their errors and their degrees of freedom."""
+        values, errors, df = (self._labelled(part, index) for part in self._rearranged(found))
+        return Prediction(values, errors, self.df_resid if self._covariance.degrees is None else df)
 
     def _predictions(
         self, new_data: Any, names: Mapping[str, Any], with_errors: bool
-    ) -> tuple[Any, Any]:
+    ) -> Prediction:
         table = Table(new_data, "new_data")
         X, offset, rows = self._encoder(table, names)
         kept = X[:, np.flatnonzero(self._is_kept)]
-        values, errors = np.full((2, len(self._coefs), len(table.index)), np.nan)
+        found = np.full((3, len(self._coefs), len(table.index)), np.nan)
+        values = found[0]
         values[:, rows] = (kept @ self._coefs.T).T + offset
         if self._effects is not None:
             values[:, rows] += self._effects.in_rows(X)
         if with_errors:
-            errors[:, rows] = self._errors_of(kept)
+            found[1:, :, rows] = self._errors_of(kept)
         if self._null_direction and len(undetermined := rows[self._null_direction.moves(X)]):
-            values[:, undetermined] = errors[:, undetermined] = np.nan
+            found[:, :, undetermined] = np.nan
             warn_caller(
                 f"The prediction is NaN in {counted(len(undetermined), 'row')}, first in row "
                 f"{table.index[undetermined[0]]}. It would depend on a term that the data could not "
                 f"identify, such as {self._unidentified()}."
             )
-        values, errors = self._rearranged(values, errors)
-        return self._labelled(values, table.index), self._labelled(errors, table.index)
+        return self._prediction(found, table.index)
 
-    def _rearranged(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
-        return values, errors
+    def _rearranged(self, found: Floats) -> Floats:
+        return found
 
     def _unidentified(self) -> str:
         return self.dropped_terms[-1] if self.dropped_terms else "an absorbed effect"
@@ -306,11 +315,11 @@ class Fit(Versioned):
         return table.assign(conf_low=low.ravel(), conf_high=high.ravel())
 
     def _table(
-        self, names: list[str], estimates: Floats, errors: Floats, alpha: float, targets: Any = 0.0
+        self, names: list[str], estimates: Floats, errors: Errors, alpha: float, targets: Any = 0.0
     ) -> pd.DataFrame:
         """The arrays are by quantile and name."""
         check_number("alpha", alpha, above=0, below=1)
-        by_quantile = t_columns(estimates, errors, self.df_resid, alpha, targets)
+        by_quantile = t_columns(estimates, errors, alpha, targets)
         columns = {name: values.ravel() for name, values in by_quantile.items()}
         identifiers = {"term": names * len(self._coefs), **self._identifiers(len(names))}
         return pd.DataFrame(identifiers | columns)
@@ -332,7 +341,7 @@ class Fit(Versioned):
             It prints as text, shows as HTML in a notebook, and has `as_latex`.
         """
         shown = np.flatnonzero(self._is_in_summary)
-        arrays = self._coefs, self._errors(), self._t(), self._p(), *self._ends(alpha)
+        arrays = self._coefs, self._errors().values, self._t(), self._p(), *self._ends(alpha)
         columns = tables.Columns(*(values[:, shown] for values in arrays))
         names = [self._terms[j] for j in shown]
         has_errors = self._ranks is None
@@ -360,7 +369,9 @@ class Fit(Versioned):
         self._require_covariance()
         if len(self._coefs) > 1:
             raise ValueError("maketables takes one quantile from each fit: make a fit for each tau")
-        columns = {"b": self._coefs, "se": self._errors(), "t": self._t(), "p": self._p()}
+        columns = {"b": self._coefs, "se": self._errors().values, "t": self._t(), "p": self._p()}
+        for level in (95, 90):
+            columns[f"ci{level}l"], columns[f"ci{level}u"] = self._ends(1 - level / 100)
         table = pd.DataFrame({name: values[0] for name, values in columns.items()}, self._terms)
         return table[self._is_in_summary]
 

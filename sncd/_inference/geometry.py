@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sncd._inference.absorbed import Absorbed, SparseInverse
 from sncd._kernels.arrays import Flags, Floats, Ints
+from sncd._problem.robust import typical_size
 
 DEPENDENT = 1e-7  # of a column's norm that the earlier ones must leave, as in R
 FLAT = 1e-13  # an eigenvalue of H, against the typical f
@@ -32,6 +33,7 @@ class Influence(NamedTuple):
     is_flat: Flags  # (p,) the dense columns' H is singular along these coefficients
     sparse_inverse: SparseInverse | None  # for the densities over `typical`
     typical: float
+    whitening: Floats  # (q, r) a root of the dense columns' H⁻¹
 
 
 def _triangle(W: Floats) -> Floats:
@@ -110,12 +112,12 @@ class Geometry:
         return Z, coefficients
 
     def influence(self, f: Floats) -> Influence:
-        typical = float(np.median(f[f > 0])) if f.any() else 1.0
+        typical = typical_size(f) or 1.0
         Z = self.orthonormal
         to_coefficients = self._to_coefficients
         sparse_inverse = None
         if self.absorbed:
-            relative = f / typical + LEAST_DENSITY
+            relative = np.maximum(f / typical, LEAST_DENSITY)
             is_even = (f == typical).all()
             sparse_inverse = self.unweighted if is_even else SparseInverse(self.absorbed, relative)
             assert sparse_inverse is not None
@@ -128,8 +130,10 @@ class Geometry:
         unseen = np.linalg.norm(along[is_flat], axis=0) > NULL_SPACE_SHARE * np.linalg.norm(
             along, axis=0
         )
-        inverse = vectors[:, ~is_flat] / values[~is_flat] @ along[~is_flat]
-        return Influence(Z, inverse, unseen, sparse_inverse, typical)
+        roots = np.sqrt(values[~is_flat])
+        whitening = vectors[:, ~is_flat] / roots
+        inverse = whitening / roots @ along[~is_flat]
+        return Influence(Z, inverse, unseen, sparse_inverse, typical, whitening)
 
     @cached_property
     def least_squares(self) -> Influence:
@@ -143,14 +147,27 @@ class Geometry:
             change[self.absorbed_places] += influence.sparse_inverse.times(sums)[:, 0]
         return np.asarray(change)
 
-    def fitted_moves(self, influence: Influence, scores: Floats, f: Floats) -> Floats:
-        """Return XH⁻¹Xᵀ times the scores, where H is from `f` and may be singular."""
-        Z = influence.rows
-        change = Z @ np.linalg.lstsq((Z * f[:, None]).T @ Z, Z.T @ scores, rcond=FLAT)[0]
+    def leverages(self, influence: Influence) -> Floats:
+        """Return xᵢᵀH⁻¹xᵢ for each row."""
+        whitened = influence.rows @ influence.whitening
+        leverages = np.einsum("ij,ij->i", whitened, whitened)
         if self.absorbed and influence.sparse_inverse:
-            sums = self.absorbed.X.T @ scores[:, None] / influence.typical
-            change += (self.absorbed.X @ influence.sparse_inverse.times(sums))[:, 0]
-        return np.asarray(change)
+            leverages += influence.sparse_inverse.by_row(self.absorbed.rows) / influence.typical
+        return np.asarray(leverages)
+
+    def balance(self, scores: Floats, chosen: Ints) -> Floats:
+        """Return the least that the chosen rows' scores must lose, for Xᵀ times the scores to be 0."""
+        Z = self.orthonormal
+        change = np.zeros(len(chosen))
+        if self.absorbed:
+            f = np.full(len(Z), LEAST_DENSITY)
+            f[chosen] = 1.0
+            inverse = SparseInverse(self.absorbed, f)
+            Z = self._regress(Z, f, inverse)[0]
+            sums = self.absorbed.X.T @ scores[:, None]
+            change = (self.absorbed.X @ inverse.times(sums))[chosen, 0]
+        part = Z[chosen]
+        return change + part @ np.linalg.lstsq(part.T @ part, scores @ Z, rcond=FLAT)[0]
 
     def absorbed_among(self, is_chosen: Flags) -> Ints:
         """Return the chosen coefficients' places among the absorbed columns."""

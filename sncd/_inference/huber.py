@@ -9,24 +9,27 @@ import numpy as np
 from scipy import sparse
 
 from sncd._inference import exact_fits
-from sncd._inference.covariance import JointCovariance, joint_covariance, sandwich_root
+from sncd._inference.columns import cells_of, is_nested
+from sncd._inference.covariance import (
+    Covariance,
+    Sandwich,
+    covariance_of,
+    sandwich_root,
+    unknown_covariance,
+)
 from sncd._inference.design import Design
 from sncd._inference.leverage import warn_if_carried
 from sncd._inference.notes import Notes, listed
-from sncd._inference.sampling import Sum
+from sncd._inference.sampling import Dependence, Sum
 from sncd._inference.solving import Solver, Weighted
-from sncd._inference.support import (
-    cluster_support,
-    rows_behind_dummies,
-    warn_of_few_clusters,
-    warn_of_long_lag,
-    warn_of_rare_levels,
-    without_support,
-)
+from sncd._inference.support import effective_counts, unit_counts, with_degrees, without_support
 from sncd._kernels.arrays import Flags, Floats
 from sncd._problem.robust import NORMAL_MAD, quantiles, typical_size
 from sncd.losses import Huber, Squared
 
+METHODS = ("robust", "iid")
+ONE = np.ones((1, 1))
+MOST_LEVERAGE = 0.9  # a row that alone decides a coefficient has no residual to enlarge
 SCALE_TOLERANCE = 1e-11
 MAX_ROUNDS = 200
 LEAST_SCALE = 1e-9  # of the typical |y|; a scale below this is heading for 0
@@ -36,7 +39,7 @@ MAX_SCALE_FACTOR = 4.0  # the factor by which a secant step may change the scale
 class HuberEstimates(NamedTuple):
     beta: Floats
     residuals: Floats
-    covariance: Floats | JointCovariance
+    covariance: Covariance
     scale: float
     weights: Floats
     notes: Notes
@@ -79,47 +82,59 @@ def _huber_factor(design: Design, psi: Floats, is_inside: Flags) -> float:
     return kappa * math.sqrt(squares / (n - p)) / share
 
 
-def _covariance(design: Design, u: Floats, bound: float, notes: Notes) -> Floats | JointCovariance:
+def _pooled_covariance(design: Design, psi: Floats, is_inside: Flags, notes: Notes) -> Covariance:
     geometry = design.geometry
-    psi = np.clip(u, -bound, bound)
-    is_inside = np.abs(u) <= bound
-    if design.dependence.is_independent and not _is_survey(design):
-        influence = geometry.influence(np.full(len(u), 1 / _huber_factor(design, psi, is_inside)))
-        sums = [Sum(None, 1.0, None)]
-        is_unknown = geometry.is_singular(influence, design.is_reported)
+    influence = geometry.influence(np.full(len(psi), 1 / _huber_factor(design, psi, is_inside)))
+    is_singular = geometry.is_singular(influence, design.is_reported)
+    sandwich = Sandwich(
+        [sandwich_root(geometry, influence, design.is_reported)], [1.0], is_singular
+    )
+    return covariance_of(geometry, design.is_reported, [sandwich], ONE, is_singular[None], notes)
+
+
+def _robust_covariance(design: Design, psi: Floats, is_inside: Flags, notes: Notes) -> Covariance:
+    geometry = design.geometry
+    dependence = design.robust_dependence
+    influence = geometry.influence(is_inside.astype(float))
+    root_weights = design.row_scale if _is_survey(design) else np.ones(len(psi))
+    if dependence.is_independent:  # the jackknife's, or HC3 (MacKinnon and White, 1985)
+        leverages = is_inside * geometry.leverages(influence) / design.root_counts**2
+        sums = dependence.sums(root_weights * psi / (1 - np.minimum(leverages, MOST_LEVERAGE)))
     else:
-        influence = geometry.influence(is_inside.astype(float))
-        root_weights = design.row_scale if _is_survey(design) else design.root_counts
-        sums = [_corrected(design, each) for each in design.dependence.sums(root_weights * psi)]
-        is_unknown = _judge(design, geometry.is_singular(influence, design.is_reported), notes)
+        sums = dependence.sums(root_weights * design.root_counts * psi)
+        n_charged = len(design.names) - _count_nested(design, dependence)
+        sums = [_corrected(each, design.n_rows, n_charged) for each in sums]
     roots = [sandwich_root(geometry, influence, design.is_reported, each.matrix) for each in sums]
-    signs = [each.sign for each in sums]
-    return joint_covariance([roots], signs, np.ones((1, 1)), is_unknown[None], notes)
+    is_singular = geometry.is_singular(influence, design.is_reported)
+    sandwich = Sandwich(roots, [each.sign for each in sums], is_singular)
 
-
-def _corrected(design: Design, part: Sum) -> Sum:
-    """Apply the usual factor for small samples."""
-    n = design.n_rows
-    count = part.n_clusters or n
-    factor = count / (count - 1) * (n - 1) / (n - len(design.names))
-    return part._replace(matrix=part.matrix * math.sqrt(factor))
-
-
-def _judge(design: Design, is_singular: Flags, notes: Notes) -> Flags:
-    """Say which of a sandwich's errors are in doubt, and return those to withhold."""
-    is_clustered = bool(design.dependence.clusters)
-    counts = cluster_support(design) if is_clustered else rows_behind_dummies(design)
-    is_unsupported = without_support(design, counts, notes)
+    units = unit_counts(design, dependence, root_weights**2)
+    is_unsupported = without_support(design, dependence, units, notes)
     if names := design.reported_names(is_singular & ~is_unsupported):
         notes.warn(
             f"There are no standard errors for {listed(names)}: all their rows are downweighted."
         )
-    warn_of_long_lag(design, notes)
-    if is_clustered:
-        warn_of_few_clusters(design, counts, notes)
-    else:
-        warn_of_rare_levels(design, counts, notes)
-    return is_singular | is_unsupported
+    is_unknown = (is_singular | is_unsupported)[None]
+    found = covariance_of(geometry, design.is_reported, [sandwich], ONE, is_unknown, notes)
+    of_bread = effective_counts(design, Dependence(), influence, is_inside * root_weights**2)
+    return with_degrees(found, design, dependence, units, of_bread[None])
+
+
+def _count_nested(design: Design, dependence: Dependence) -> int:
+    """Effects that lie inside the clusters take nothing from the clusters' sums."""
+    is_effect = design.geometry.is_kept.copy()
+    is_effect[is_effect] = ~design.is_reported
+    return sum(
+        int(is_effect[term.places.start : term.places.stop].sum())
+        for term in design.terms
+        if term.categorical and any(is_nested(cells_of(term), way) for way in dependence.clusters)
+    )
+
+
+def _corrected(part: Sum, n: int, p: int) -> Sum:
+    """Apply the usual factor for small samples."""
+    count = part.n_clusters or n
+    return part._replace(matrix=part.matrix * math.sqrt(count / (count - 1) * (n - 1) / (n - p)))
 
 
 def _is_survey(design: Design) -> bool:
@@ -135,7 +150,7 @@ def _without_scale(design: Design, solver: Solver, notes: Notes) -> HuberEstimat
     notes.warn(
         f"There are no standard errors, since the scale of the residuals is 0: {exact_fits.explain(design, is_on_fit)}."
     )
-    covariance = np.full((np.count_nonzero(design.is_reported),) * 2, np.nan)
+    covariance = unknown_covariance(1, int(design.is_reported.sum()))
     return HuberEstimates(beta, residuals, covariance, 0.0, 1.0 * is_on_fit, notes, solver.gap)
 
 
@@ -150,7 +165,7 @@ def _problem(design: Design) -> Weighted:
     return Weighted(sparse.csc_array(X) if sparse.issparse(X) else X, y * root, False, None)
 
 
-def estimate(design: Design, k: float) -> HuberEstimates:
+def estimate(design: Design, k: float, se: str) -> HuberEstimates:
     notes = Notes()
     problem = X, y, _, repeats = _problem(design)
     solver = Solver(*problem)
@@ -167,7 +182,8 @@ def estimate(design: Design, k: float) -> HuberEstimates:
 
     beta = fit(scale)
     u = y - X @ beta
-    covariance = _covariance(design, u, k * scale, notes)
+    method = _pooled_covariance if se == "iid" else _robust_covariance
+    covariance = method(design, np.clip(u, -k * scale, k * scale), np.abs(u) <= k * scale, notes)
     warn_if_carried(design, problem, beta, k * scale, notes)
     weights = k * scale / np.maximum(np.abs(u), k * scale)
     residuals = design.y - design.X @ beta

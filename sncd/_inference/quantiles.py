@@ -6,26 +6,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sncd._inference import advice, densities, exact_fits
+from sncd._inference import densities, exact_fits
 from sncd._inference.bootstrap import Draws, Original, bootstrap
-from sncd._inference.covariance import JointCovariance, Root, joint_covariance, sandwich_root
+from sncd._inference.columns import first_in_level
+from sncd._inference.covariance import (
+    Covariance,
+    Root,
+    Sandwich,
+    covariance_of,
+    sandwich_root,
+    unknown_covariance,
+)
 from sncd._inference.design import Design
-from sncd._inference.doubts import Residuals, judge, note_flat_rows, warn_of_ties
+from sncd._inference.doubts import judge, note_flat_rows, warn_of_ties
 from sncd._inference.notes import Notes
 from sncd._inference.ranks import RankTests
-from sncd._inference.sampling import Sum
+from sncd._inference.residuals import Residuals, at_lowest_effects, dual_scores, residuals_of
+from sncd._inference.sampling import Dependence
+from sncd._inference.smoothing import smoothed
 from sncd._inference.solving import Solver
-from sncd._kernels.arrays import Flags, Floats
+from sncd._inference.support import effective_counts, unit_counts, with_degrees, without_support
+from sncd._kernels.arrays import Floats
 from sncd._output.messages import counted
 from sncd._problem.robust import typical_size
 from sncd._solve.refits import Refits
 
-METHODS = ("nid", "iid", "ker", "boot", "rank")
+METHODS = ("robust", "nid", "iid", "ker", "boot", "rank")
 SAME_DRAWS = 1e-6  # of a coefficient's error under least squares with noise of y's size
 
 
 class Uncertainty(NamedTuple):
-    covariance: Floats | JointCovariance  # of the reported terms; NaN where it is not known
+    covariance: Covariance
     draws: Floats | None = None  # by quantile, draw and reported term
     ranks: RankTests | None = None
 
@@ -36,17 +47,8 @@ class Estimates(NamedTuple):
     betas: Floats
     residuals: Floats
     uncertainty: Uncertainty
-    se: str
     notes: Notes
     gap: float
-
-
-class Spread(NamedTuple):
-    """One quantile's covariance is the sum of its roots' squares, with these signs."""
-
-    roots: list[Root]
-    signs: list[float]
-    is_unknown: Flags
 
 
 def _at_vertex(design: Design, beta: Floats) -> Floats:
@@ -62,30 +64,10 @@ def _at_vertex(design: Design, beta: Floats) -> Floats:
     u = design.row_scale * design.root_counts * (design.y - design.X @ beta)
     steps = u[levels.indices] / levels.data
     columns = np.repeat(np.arange(levels.shape[1]), np.diff(levels.indptr))
-    nearest = np.lexsort((np.abs(steps), columns))[levels.indptr[:-1]]
+    nearest = first_in_level(columns, np.abs(steps))
     moved = beta.copy()
     moved[design.geometry.absorbed_places[: levels.shape[1]]] += steps[nearest]
     return moved
-
-
-def _residuals(design: Design, tau: float, beta: Floats) -> Residuals:
-    u = design.row_scale * (design.y - design.X @ beta)
-    zero = exact_fits.zero_sizes(design, beta, u)
-    return Residuals(tau, np.where(np.abs(u) <= zero, 0.0, u), zero)
-
-
-def _dual_scores(design: Design, fit: Residuals) -> Floats:
-    """Return τ above the fit and τ − 1 below. Rows on it get what makes Xᵀu = 0, as in the dual.
-
-    Counting them as below, as is usual, would tell y from −y. With ties, take the least change from
-    the middle of the interval.
-    """
-    scores = fit.tau - 0.5 + 0.5 * np.sign(fit.u)
-    is_on_fit = (fit.u == 0).astype(np.float64)
-    influence = design.geometry.influence(is_on_fit)
-    change = design.geometry.fitted_moves(influence, design.root_counts * scores, is_on_fit)
-    change /= design.root_counts
-    return np.clip(scores - is_on_fit * change, fit.tau - 1, fit.tau)
 
 
 def _densities(
@@ -97,19 +79,10 @@ def _densities(
         return densities.by_differences(rises, h, fit.zero)
     if se == "iid":
         return densities.pooled(sign * fit.u, design.counts, fit.tau, len(design.names))
-    estimator = densities.by_kernel if se == "ker" else densities.by_window
-    return estimator(fit.u, design.counts, fit.tau)
-
-
-def _sandwich(design: Design, fit: Residuals, f: Floats) -> Spread:
-    geometry = design.geometry
-    influence = geometry.influence(f)
-    sums = [Sum(None, 1.0, None)]
-    if not design.dependence.is_independent:
-        sums = design.dependence.sums(design.root_counts * _dual_scores(design, fit))
-    roots = [sandwich_root(geometry, influence, design.is_reported, each.matrix) for each in sums]
-    is_singular = geometry.is_singular(influence, design.is_reported) | (not f.any())
-    return Spread(roots, [each.sign for each in sums], is_singular)
+    if design.sample.weight_type != "sampling":
+        return densities.by_kernel(fit.u, design.counts, fit.tau)
+    # A sampling weight says nothing of a row's noise, so it must not narrow that row's bandwidth.
+    return densities.by_kernel(fit.u / design.row_scale, None, fit.tau) / design.row_scale
 
 
 def _fitted_errors(design: Design, fit: Residuals) -> Floats:
@@ -130,19 +103,18 @@ def _fitted_errors(design: Design, fit: Residuals) -> Floats:
     )
 
 
-def _from_draws(design: Design, drawn: Floats) -> list[Spread]:
+def _from_draws(design: Design, drawn: Floats) -> list[Sandwich]:
     """`drawn` holds coefficients by quantile, draw and term."""
     geometry = design.geometry
     units = np.sqrt(sandwich_root(geometry, geometry.least_squares, design.is_reported).variances())
     least = SAME_DRAWS * units * typical_size(design.row_scale * design.y)
-    spreads = []
+    sandwiches = []
     for betas in drawn:
         root = (betas - betas.mean(axis=0)) / math.sqrt(len(betas) - 1)
         rounding = exact_fits.ROUNDING * np.abs(betas).max(axis=0)
-        spreads.append(
-            Spread([Root(root)], [1.0], np.linalg.norm(root, axis=0) <= least + rounding)
-        )
-    return spreads
+        is_constant = np.linalg.norm(root, axis=0) <= least + rounding
+        sandwiches.append(Sandwich([Root(root)], [1.0], is_constant))
+    return sandwiches
 
 
 def _by_bootstrap(
@@ -158,13 +130,35 @@ def _by_bootstrap(
         for fit, vertex in zip(fits, refits, strict=True)
     ]
     drawn = bootstrap(design, solver, originals, draws)
-    factors = np.ones((len(fits), len(fits)))
-    covariance = _covariance(design, fits, _from_draws(design, drawn), factors, "boot", notes)
+    no_bread = np.full((len(fits), 1), np.inf) if design.dependence.clusters else None
+    sandwiches = _from_draws(design, drawn)
+    covariance = _covariance(design, design.dependence, fits, sandwiches, no_bread, "boot", notes)
     origin = design.coefficients(np.zeros(len(design.names)))[design.is_reported]
     return Uncertainty(covariance, draws=drawn + origin)
 
 
-def _by_sandwich(
+def _by_smoothing(design: Design, fits: list[Residuals], sign: float, notes: Notes) -> Uncertainty:
+    """The middle of the sandwich holds each row's own score, so the model need not be linear at τ."""
+    geometry = design.geometry
+    dependence = design.robust_dependence
+    repeats = 1.0 if dependence.is_independent else design.root_counts
+    sandwiches, of_bread = [], []
+    for fit in fits:
+        fit = at_lowest_effects(design, fit, sign)
+        duals = dual_scores(design, fit)
+        f, influence = smoothed(design, fit, duals, sign)
+        sums = dependence.sums(repeats * duals)
+        roots = [sandwich_root(geometry, influence, design.is_reported, s.matrix) for s in sums]
+        is_singular = influence.is_flat[design.is_reported] | (not f.any())
+        sandwiches.append(Sandwich(roots, [each.sign for each in sums], is_singular))
+        # H enters squared, so it has half as many degrees of freedom as rows behind it.
+        of_bread.append(effective_counts(design, Dependence(), influence, f) / 2)
+    return Uncertainty(
+        _covariance(design, dependence, fits, sandwiches, np.array(of_bread), "robust", notes)
+    )
+
+
+def _as_in_r(
     design: Design,
     fits: list[Residuals],
     se: str,
@@ -172,40 +166,50 @@ def _by_sandwich(
     sign: float,
     notes: Notes,
 ) -> Uncertainty:
-    taus = [fit.tau for fit in fits]
-    spreads = []
-    n_flat = []
+    geometry = design.geometry
+    sandwiches, n_flat = [], []
     for fit in fits:
         f = _densities(design, fit, se, betas, sign)
-        spreads.append(_sandwich(design, fit, f))
+        influence = geometry.influence(f)
+        root = sandwich_root(geometry, influence, design.is_reported)
+        is_singular = geometry.is_singular(influence, design.is_reported) | (not f.any())
+        sandwiches.append(Sandwich([root], [1.0], is_singular))
         n_flat.append(design.count(f == 0))
     if se == "nid":
-        note_flat_rows(taus, n_flat, design.n_rows, notes)
-    factors = np.ones((len(taus), len(taus)))
-    if design.dependence.is_independent:
-        factors = np.minimum.outer(taus, taus) - np.outer(taus, taus)
-    return Uncertainty(_covariance(design, fits, spreads, factors, se, notes))
+        note_flat_rows([fit.tau for fit in fits], n_flat, design.n_rows, notes)
+    return Uncertainty(_covariance(design, design.dependence, fits, sandwiches, None, se, notes))
 
 
 def _covariance(
     design: Design,
+    dependence: Dependence,
     fits: list[Residuals],
-    spreads: list[Spread],
-    factors: Floats,
+    sandwiches: list[Sandwich],
+    of_bread: Floats | None,
     se: str,
     notes: Notes,
-) -> Floats | JointCovariance:
-    is_singular = np.array([spread.is_unknown for spread in spreads])
-    is_unknown = judge(design, fits, is_singular, se, notes)
-    roots = [spread.roots for spread in spreads]
-    return joint_covariance(roots, spreads[0].signs, factors, is_unknown, notes)
+) -> Covariance:
+    """Without the degrees of freedom `of_bread`, every t has those of the residuals."""
+    taus = [fit.tau for fit in fits]
+    factors = np.ones((len(taus), len(taus)))
+    if se in ("nid", "ker", "iid"):
+        factors = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    units = unit_counts(design, dependence)
+    is_unsupported = without_support(
+        design, dependence, units + (np.inf if se == "iid" else 0.0), notes
+    )
+    is_singular = np.array([sandwich.is_singular for sandwich in sandwiches])
+    is_unknown = judge(design, fits, is_singular, is_unsupported, se, notes)
+    found = covariance_of(
+        design.geometry, design.is_reported, sandwiches, factors, is_unknown, notes
+    )
+    return found if of_bread is None else with_degrees(found, design, dependence, units, of_bread)
 
 
 def _by_ranks(design: Design, fits: list[Residuals], notes: Notes) -> Uncertainty:
     ranks = RankTests(design, [fit.tau for fit in fits], notes)
     warn_of_ties(design, fits, notes)
-    size = len(fits) * int(design.is_reported.sum())
-    return Uncertainty(np.broadcast_to(np.nan, (size, size)), ranks=ranks)
+    return Uncertainty(unknown_covariance(len(fits), int(design.is_reported.sum())), ranks=ranks)
 
 
 def estimate(
@@ -214,20 +218,23 @@ def estimate(
     """The errors are always those of the separate fits (Bondell, Reich and Wang, 2010)."""
     notes = Notes()
     wanted = list(taus)
-    se = advice.choose_method(design, se, notes)
+    if se == "boot" and len(design.dependence.clusters) > 1:
+        raise ValueError('se="boot" draws one way of clusters, not two: leave out se')
     if se == "nid":
         n = design.n_rows
         wanted += [tau + side * densities.bandwidth(tau, n) for tau in taus for side in (-1, 1)]
     solver = Solver(design.X, design.y, design.has_intercept, design.weights)
     found, refits = solver.quantiles(wanted, se == "boot" and not design.geometry.absorbed)
     betas = {tau: _at_vertex(design, beta) for tau, beta in zip(wanted, found, strict=True)}
-    fits = [_residuals(design, tau, betas[tau]) for tau in taus]
+    fits = [residuals_of(design, tau, betas[tau]) for tau in taus]
     if se == "boot":
         uncertainty = _by_bootstrap(design, solver, fits, refits, draws, notes)
     elif se == "rank":
         uncertainty = _by_ranks(design, fits, notes)
+    elif se == "robust":
+        uncertainty = _by_smoothing(design, fits, solver.sign, notes)
     else:
-        uncertainty = _by_sandwich(design, fits, se, betas, solver.sign, notes)
+        uncertainty = _as_in_r(design, fits, se, betas, solver.sign, notes)
 
     coefficients = np.array([betas[tau] for tau in taus])
     n_crossed = _count_crossed(design, fits)
@@ -244,7 +251,7 @@ def estimate(
     residuals = design.y - (design.X @ coefficients.T).T
     if noncrossing:  # where two fits touch, rounding may swap them
         residuals[np.argsort(taus)[::-1]] = np.sort(residuals, axis=0)
-    return Estimates(coefficients, residuals, uncertainty, se, notes, solver.gap)
+    return Estimates(coefficients, residuals, uncertainty, notes, solver.gap)
 
 
 def _count_crossed(design: Design, fits: list[Residuals]) -> int:

@@ -9,12 +9,17 @@ from sncd._kernels.arrays import Flags, Floats
 from sncd._output.messages import counted
 
 LEAST_ROWS_PER_LEVEL, LEAST_CLUSTERS_PER_LEVEL = 10, 3  # for a term to have standard errors
-MOST_LISTED = 20  # columns of a term without standard errors, in a summary
+MOST_LISTED = 20  # columns of a term that a reader would go through
+
+
+def has_small_levels(term: TermColumns, counts: Floats | None) -> bool:
+    """Say whether they are many, with a few rows each, as the people of a short panel are."""
+    return term.n_columns > MOST_LISTED and rows_per_level(term, counts) < LEAST_ROWS_PER_LEVEL
 
 
 def _why_no_errors(term: TermColumns, dependence: Dependence, counts: Floats | None) -> str | None:
-    if (n_rows := rows_per_level(term, counts)) < LEAST_ROWS_PER_LEVEL:
-        return f"a typical level has only {counted(int(n_rows), 'row')}"
+    if has_small_levels(term, counts):
+        return f"a typical level has only {counted(int(rows_per_level(term, counts)), 'row')}"
     for clusters in dependence.clusters:
         if (n_clusters := clusters_per_level(term, clusters, counts)) < LEAST_CLUSTERS_PER_LEVEL:
             return f"a typical level lies in only {counted(int(n_clusters), 'cluster')}"

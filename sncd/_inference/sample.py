@@ -13,6 +13,7 @@ from sncd._input.table import Table
 from sncd._kernels.arrays import Floats, Ints
 
 STEP = 1e-4  # of a variable's deviation, or of its value if that is less
+ROUNDED_ZERO = 1e-8  # of its deviation
 JUMP = 1e-3  # the share by which a derivative may change when its step is halved
 
 
@@ -103,7 +104,8 @@ class Sample(NamedTuple):
     def _derivative(self, encoder: Encoder, name: str, share: float) -> Floats:
         x = self.columns[name].to_numpy(np.float64, na_value=np.nan)
         deviation = float(np.nanstd(x[self.rows])) or 1.0
-        step = share * np.where(x == 0, deviation, np.minimum(deviation, np.abs(x)))
+        is_zero = np.abs(x) <= ROUNDED_ZERO * deviation
+        step = share * np.where(is_zero, deviation, np.minimum(deviation, np.abs(x)))
         above, below = x + step, x - step
         change = self.design(encoder, {name: above}) - self.design(encoder, {name: below})
         return np.asarray(np.nan_to_num(self._shares / (above - below)[self.rows]) @ change)

@@ -43,6 +43,26 @@ class Sampling(NamedTuple):
                 "hac takes each row as one period, so it cannot go with weight_type='frequency'"
             )
 
+    def check_method(self, se: str) -> None:
+        """Refuse the standard errors that do not go with how the rows were sampled."""
+        if se == "rank" and self.cluster is not None:
+            raise ValueError('se="rank" is for independent rows, so it takes no cluster')
+        if se in ("rank", "boot") and self.hac is not None:
+            raise ValueError(f'se="{se}" does not allow for a time series, so it takes no hac')
+        is_independent = self.cluster is None and self.hac is None
+        if se in ("rank", "iid") and self.weight_type == "sampling" and is_independent:
+            raise ValueError(
+                f"se=\"{se}\" does not hold under weight_type='sampling': leave out se"
+            )
+
+    def check_order(self, index: pd.Index) -> None:
+        is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
+        if self.hac and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not is_sorted:
+            raise ValueError(
+                "hac needs the rows in the order of time, but the dates of their index are out of "
+                "order: use data.sort_index(). For a panel, use cluster"
+            )
+
     def named_columns(self) -> set[str]:
         return {name for name in (self.weights, *_ways(self.cluster)) if isinstance(name, str)}
 
@@ -89,9 +109,9 @@ def has_keys(keys: list[pd.Series], n_rows: int) -> Flags:
 
 
 class Sum(NamedTuple):
-    """One part of a sandwich's middle: Σ ssᵀ, where each s is a row of `matrix` times the rows' scores."""
+    """One part of a sandwich's middle: Σ ssᵀ, where each s is a row of `matrix` times the rows of X."""
 
-    matrix: Any
+    matrix: Any  # or its diagonal, for independent rows
     sign: float
     n_clusters: int | None
 
@@ -128,18 +148,22 @@ class Dependence(NamedTuple):
         """With no dependence, each row is its own cluster."""
         n = len(scores)
         if not self.clusters:
-            return [Sum(_moving_sums(scores, self.lag or 0), 1.0, None)]
+            return [Sum(_moving_sums(scores, self.lag) if self.lag else scores, 1.0, None)]
         signed = [(codes, 1.0) for codes in self.clusters]
         if len(self.clusters) == 2:  # Cameron, Gelbach and Miller (2011)
             first, second = self.clusters
             signed.append((pd.factorize(first * n + second)[0], -1.0))
         return [
-            Sum(cluster_summing(scores, codes), sign, int(codes.max()) + 1)
-            for codes, sign in signed
+            Sum(_cluster_sums(scores, codes), sign, int(codes.max()) + 1) for codes, sign in signed
         ]
 
 
-def cluster_summing(scores: Floats, clusters: Ints) -> Any:
+def summed(matrix: Any, rows: Any) -> Any:
+    """Apply a `Sum`'s matrix."""
+    return rows * matrix[:, None] if matrix.ndim == 1 else matrix @ rows
+
+
+def _cluster_sums(scores: Floats, clusters: Ints) -> Any:
     return sparse.csr_array((scores, (clusters, np.arange(len(scores)))))
 
 

@@ -1,105 +1,96 @@
-"""How many rows, or clusters, each standard error rests on, and what to say if they are too few.
+"""How many rows or clusters each standard error rests on, and so its degrees of freedom.
 
-Under least squares, unit g adds a share s_g of a coefficient's variance, and 1/Σs² units of equal
-share would be as uneven (Satterthwaite). A dummy with k rows among many rests on about k.
+Unit g adds a share s_g of a coefficient's variance, and 1/Σs² units of equal share would be as
+uneven (Satterthwaite, 1946). A dummy with k rows among many rests on about k.
 """
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from sncd._inference.covariance import Covariance
+from sncd._inference.degrees import LEAST_DEGREES, Degrees
 from sncd._inference.design import Design
+from sncd._inference.geometry import Influence
 from sncd._inference.notes import Notes, listed
-from sncd._inference.sampling import cluster_summing
-from sncd._kernels.arrays import Flags, Floats, Ints
+from sncd._inference.sampling import Dependence, summed
+from sncd._kernels.arrays import Flags, Floats
 
-# These come from `python -m reproduce coverage`.
 NO_ERROR_BELOW = 2.5  # rows or clusters
-FEW_CLUSTERS = 10
-TWO_WAY_FACTOR = 1.5
-FEW_RUNS = 25  # of lag + 1 rows
-MANY_ROWS = 10_000  # which are never too few
 BLOCK_VALUES = 2**22
 
 
-def _effective_counts(squares: Floats, summing: sparse.csr_array) -> Floats:
-    with np.errstate(invalid="ignore"):
-        shares = summing @ squares / squares.sum(axis=0)
-    return np.asarray(1 / np.einsum("ij,ij->j", shares, shares))
+def effective_counts(
+    design: Design, dependence: Dependence, influence: Influence, weights: Floats
+) -> Floats:
+    """Count for each reported coefficient, and last for the fit at the mean row.
+
+    A row's share is its weight times its squared influence. Of two ways of clusters, the lesser counts.
+    """
+    # k repeats of a row have a k-th of its squared share in all.
+    own = weights / design.root_counts if dependence.is_independent else weights
+    sums = [part.matrix for part in dependence.sums(own) if part.sign > 0]
+    return np.asarray(np.min([_counts(design, influence, weights, each) for each in sums], axis=0))
 
 
-def support(design: Design, clusters: Ints | None = None) -> Floats:
-    """Return the effective number of rows, or of these clusters, for each reported coefficient."""
+def _counts(design: Design, influence: Influence, weights: Floats, summing: Any) -> Floats:
+    def count(squares: Floats) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shares = summed(summing, squares) / (weights @ squares)
+            return np.asarray(1 / np.einsum("ij,ij->j", shares, shares))
+
     geometry = design.geometry
-    n = len(design.y)
-    influence = geometry.least_squares
-    if clusters is None:  # k repeats of a row have a k-th of its squared share in all
-        summing = cluster_summing(1 / design.root_counts, np.arange(n))
-    else:
-        summing = cluster_summing(np.ones(n), clusters)
     is_dense = design.is_reported.copy()
     is_dense[geometry.absorbed_places] = False
     counts = np.zeros(len(is_dense))
     dense = np.flatnonzero(is_dense)
-    width = max(1, BLOCK_VALUES // n)
+    width = max(1, BLOCK_VALUES // len(weights))
     for columns in (dense[start : start + width] for start in range(0, len(dense), width)):
-        squares = np.square(influence.rows @ influence.inverse[:, columns])
-        counts[columns] = _effective_counts(squares, summing)
+        counts[columns] = count(np.square(influence.rows @ influence.inverse[:, columns]))
     if len(geometry.absorbed_among(design.is_reported)):
-        counts[geometry.absorbed_places] = _absorbed_support(design, summing)
-    return counts[design.is_reported]
+        counts[geometry.absorbed_places] = _absorbed_counts(design, weights, summing)
+    at_mean = count(np.square(design.row_scale * design.root_counts)[:, None])
+    return np.nan_to_num(np.append(counts[design.is_reported], at_mean))
 
 
-def cluster_support(design: Design) -> Floats:
-    """Do as `support`, for the way of clustering that gives each coefficient the least."""
-    return np.asarray(
-        np.min([support(design, codes) for codes in design.dependence.clusters], axis=0)
-    )
-
-
-def _absorbed_support(design: Design, summing: sparse.csr_array) -> Floats:
+def _absorbed_counts(design: Design, weights: Floats, summing: Any) -> Floats:
     """Take each as a level's mean less the base level's, which leaves out only the covariates."""
     absorbed, inverse = design.geometry.absorbed, design.geometry.unweighted
     assert absorbed is not None
     assert inverse is not None
-    variances = 1 / absorbed.X.power(2).sum(axis=0)
-    squares = absorbed.X.power(2) * variances**2
+    squares = absorbed.X.power(2)
+    squares = squares * (1 / squares.sum(axis=0)) ** 2
     base = np.zeros(len(design.y))
     if design.has_intercept:
         is_intercept = absorbed.kept == 0
         base = np.square(absorbed.X @ inverse.times(1.0 * is_intercept[:, None]))[:, 0]
-        squares, variances = squares * ~is_intercept, variances * ~is_intercept
-    totals = variances + base.sum()
-    squares = summing @ squares
-    base = summing @ base
+        squares = squares * ~is_intercept
+    totals = weights @ squares + weights @ base
+    squares = summed(summing, squares)
+    base = summed(summing, base[:, None])[:, 0]
     unevenness = squares.power(2).sum(axis=0) + 2 * (squares.T @ base) + base @ base
-    return np.asarray(totals**2 / unevenness)
+    return np.divide(totals**2, unevenness, np.zeros(len(totals)), where=unevenness > 0)
 
 
-def rows_behind_dummies(design: Design) -> Floats:
-    """Do as `support`, for columns that are mostly one value. The others get infinity.
-
-    A skewed column of numbers has few effective rows too, but its errors hold up in simulation.
-    """
-    counts = support(design)
-    places = np.flatnonzero(design.is_reported)
-    is_dense = ~np.isin(places, design.geometry.absorbed_places)
-    is_dummy = ~is_dense
-    for k in np.flatnonzero(is_dense & (counts < MANY_ROWS)):
-        column = design.X[:, [places[k]]]
-        values = np.sort((column.toarray() if sparse.issparse(column) else column).ravel())
-        half = (len(values) + 1) // 2
-        is_dummy[k] = (values[: len(values) - half + 1] == values[half - 1 :]).any()
-    counts = np.where(is_dummy, counts, np.inf)
-    if design.has_intercept and design.is_reported[0]:  # it is weak only through a rare base level
-        counts[0] = max(counts[0], counts[1:].min(initial=np.inf))
-    return counts
+def unit_counts(design: Design, dependence: Dependence, weights: Floats | None = None) -> Floats:
+    """Do as `effective_counts` under least squares, which the design alone decides."""
+    weights = np.ones(len(design.y)) if weights is None else weights
+    return effective_counts(design, dependence, design.geometry.least_squares, weights)
 
 
-def without_support(design: Design, counts: Floats, notes: Notes) -> Flags:
+def without_support(design: Design, dependence: Dependence, counts: Floats, notes: Notes) -> Flags:
     """Return which reported coefficients get no error, since one or two units cannot show a spread."""
-    is_unknown = counts < NO_ERROR_BELOW
+    is_unknown = counts[:-1] < NO_ERROR_BELOW
+    if not design.dependence.clusters:  # a skewed number rests on few rows too, but its t holds up
+        places = np.flatnonzero(design.is_reported)[is_unknown]
+        is_unknown[is_unknown] = [_is_mostly_one_value(design, j) for j in places]
+        if design.has_intercept and design.is_reported[0]:
+            is_unknown[0] &= is_unknown[1:].any()  # it is weak only through a rare base level
     if is_unknown.any():
-        units = "clusters" if design.dependence.clusters else "rows"
+        units = "rows" if not dependence.lag else f"runs of {dependence.lag + 1:,} rows"
+        if dependence.clusters:
+            units = "clusters" if design.dependence.clusters else "levels"
         notes.warn(
             f"There are no standard errors for {listed(design.reported_names(is_unknown))}: each "
             f"rests on one or two {units}."
@@ -107,34 +98,45 @@ def without_support(design: Design, counts: Floats, notes: Notes) -> Flags:
     return is_unknown
 
 
-def warn_of_few_clusters(design: Design, counts: Floats, notes: Notes, tail: float = 0.5) -> None:
-    """A quantile with only the share `tail` of the rows beyond it needs up to twice as many."""
-    factor = TWO_WAY_FACTOR if len(design.dependence.clusters) == 2 else 1.0
-    needed = round(factor * FEW_CLUSTERS * (2 - 2 * tail))
-    is_weak = (counts >= NO_ERROR_BELOW) & (counts < needed)
-    if (n_clusters := min(design.dependence.n_clusters)) < FEW_CLUSTERS:
-        notes.warn(
-            f"With only {n_clusters} clusters the standard errors are unreliable, and usually too small."
-        )
-    elif is_weak.any():
-        notes.warn(
-            f"The errors of {listed(design.reported_names(is_weak))} rest on fewer than "
-            f"{needed} of the {n_clusters:,} clusters in effect, so they are often too small."
-        )
+def _is_mostly_one_value(design: Design, j: int) -> bool:
+    if sparse.issparse(design.X) and 2 * np.diff(design.X.indptr[j : j + 2])[0] <= len(design.y):
+        return True
+    column = design.X[:, [j]]
+    values = np.sort((column.toarray() if sparse.issparse(column) else column).ravel())
+    half = (len(values) + 1) // 2
+    return bool((values[: len(values) - half + 1] == values[half - 1 :]).any())
 
 
-def warn_of_long_lag(design: Design, notes: Notes, tail: float = 0.5) -> None:
-    """Runs of lag + 1 rows act as clusters."""
-    lag = design.dependence.lag
-    if lag and design.n_rows < FEW_RUNS * (2 - 2 * tail) * (lag + 1):
-        notes.warn(
-            f"With only {design.n_rows:,} rows for hac={lag:,} the standard errors are unreliable, and usually too small."
-        )
+def with_degrees(
+    covariance: Covariance, design: Design, dependence: Dependence, units: Floats, of_bread: Floats
+) -> Covariance:
+    """Give a sandwich the degrees of freedom that the noise of its two parts leaves.
+
+    `units` is from `unit_counts`, and `of_bread` has the degrees of freedom of H, by quantile.
+    """
+    if not design.is_reported.any():
+        return covariance
+    with np.errstate(divide="ignore"):
+        inverse = 1 / of_bread
+        if not dependence.is_independent:
+            inverse = inverse + 1 / np.maximum(units - 1, 0.0)
+        values = np.minimum(np.maximum(1 / inverse, LEAST_DEGREES), design.degrees_of_freedom)
+    means, deviations = _moments(design)
+    if design.has_intercept and design.is_reported[0]:
+        values[:, 0] = values[:, -1]
+        means[0] = 0.0
+        deviations[0] = 1.0
+    else:
+        deviations = np.where(deviations > 0, deviations, np.abs(means))
+        means[:] = 0.0
+    degrees = Degrees(values[:, :-1], means, deviations)
+    return covariance._replace(degrees=degrees, n_clusters=min(dependence.n_clusters, default=None))
 
 
-def warn_of_rare_levels(design: Design, counts: Floats, notes: Notes) -> None:
-    """A sandwich over rows needs as many of them as one over clusters does."""
-    if names := design.reported_names((counts >= NO_ERROR_BELOW) & (counts < FEW_CLUSTERS)):
-        notes.warn(
-            f"The errors of {listed(names)} rest on few rows, as for a rare level, and are often too small."
-        )
+def _moments(design: Design) -> tuple[Floats, Floats]:
+    X = design.X if design.is_reported.all() else design.X[:, np.flatnonzero(design.is_reported)]
+    shares = design.root_counts**2 / design.n_rows
+    means = shares @ X
+    variances = shares @ (X * X) - means**2
+    deviations = np.sqrt(np.where(variances > 1e-12 * means**2, variances, 0.0))
+    return means + design.origin[design.is_reported], deviations

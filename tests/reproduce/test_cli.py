@@ -9,7 +9,7 @@ import pytest
 
 import sncd
 from baselines.r_rivals import installed_r_packages
-from reproduce.benchmarks import _hard_designs
+from reproduce.benchmarks.coverage import joint_tests, real_samples, simulations
 from reproduce.cli import main
 from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
@@ -175,13 +175,15 @@ def test_routes_forces_each_method_that_applies(tmp_path):
 def test_coverage_reports_every_cell(tmp_path):
     assert run(tmp_path, "coverage", "--quick", "--jobs", "1") == 0
     rows = read_result(tmp_path / "results" / "coverage.csv").rows
-    ordinary, hard = rows.dropna(subset="noise"), rows.dropna(subset="design")
-    assert len(ordinary) == 3 * (6 * 2 + 2)
-    assert ordinary["covered"].sum() > 0.6 * ordinary["datasets"].sum()
-    assert hard["kind"].nunique() == 8
-    assert 0 < hard["quiet"].sum() < hard["given"].sum() < hard["datasets"].sum()
-    assert _hard_designs.misleading(hard) == []
-    assert _hard_designs.misleading(hard.assign(quiet=500, quiet_covered=425))
+    cells = rows.dropna(subset="covered")
+    assert cells["kind"].nunique() == 8
+    assert cells["covered"].sum() > 0.8 * cells["given"].sum()
+    assert cells["given"].sum() < cells["datasets"].sum()
+    assert simulations.missed_targets(cells) == []
+    assert simulations.missed_targets(cells.assign(datasets=500, given=500, covered=420))
+    assert joint_tests.missed_targets(rows.dropna(subset="test").assign(n_tests=400, rejected=0.11))
+    slopes = rows.dropna(subset="share").sample(200, replace=True, random_state=0)
+    assert real_samples.missed_targets(slopes.assign(table=range(200), share=0.91))
     assert "How often each warning fires" in (tmp_path / "results" / "coverage.md").read_text(
         "utf-8"
     )

@@ -114,3 +114,17 @@ def column_names(block: Block, variables: Variables) -> list[str]:
     parts = [_factor_names(name, variables[name], name in block.reduced) for name in block.factors]
     names = (":".join(reversed(product)) for product in itertools.product(*reversed(parts)))
     return [name if block.factors else INTERCEPT for name in names]
+
+
+def base_columns(block: Block, variables: Variables) -> list[bool]:
+    """Say for each column whether it is that of a base level, which a block has if it lacks a margin."""
+    parts = [_is_base(variables[name], name in block.reduced) for name in block.factors]
+    return [any(product) for product in itertools.product(*reversed(parts))]
+
+
+def _is_base(variable: Variable, is_reduced: bool) -> list[bool]:
+    if is_reduced or not isinstance(variable, Categories):
+        return [False] * width(variable, is_reduced)
+    is_treatment = isinstance(contrasts_of(variable), TreatmentContrasts)
+    others = set(_fields(variable, True) or ())
+    return [is_treatment and level not in others for level in _fields(variable, False) or ()]

@@ -52,8 +52,12 @@ def model_frame(
     namespace: Mapping[str, Any],
     is_wanted: Flags,
     spared: Collection[str] = (),
+    counts: Floats | None = None,
 ) -> ModelFrame:
-    """A lone dot stands for every column but the `spared` and those that the response, an effect or an offset uses."""
+    """Evaluate a formula's variables. Knots and centres take each row as often as `counts` says.
+
+    A lone dot stands for every column but the `spared` and those that the response, an effect or an offset uses.
+    """
 
     def dot(others: list[str]) -> list[str]:
         references = (each for text in others for each in compiled(text).references)
@@ -76,9 +80,9 @@ def model_frame(
     bindings = bind(expressions)
     response = Recipe(parsed.response)
     of_response = bind([parsed.response])
-    y = response.fit(table, of_response)
+    y = response.fit(table, of_response, counts)
     _check_one_column("the response", response.name, y)
-    whole = [recipe.fit(table, bindings) for recipe in recipes]
+    whole = [recipe.fit(table, bindings, counts) for recipe in recipes]
     _refuse_leaks(response, of_response, recipes, bindings, table)
 
     named = zip((each.name for each in (response, *recipes)), (y, *whole), strict=True)

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sncd._input.formulas.expressions import compiled, evaluate
+from sncd._input.formulas.gaps import is_by_row
 from sncd._input.formulas.names import Bindings
 from sncd._input.formulas.operations import States
 from sncd._input.formulas.spelling import readable
 from sncd._input.formulas.variables import Categories, Variable, read_variable
 from sncd._input.table import Table
+from sncd._kernels.arrays import Floats
 from sncd._output.messages import warn_caller
 
+_MOST_REPEATED = 2 * 10**6  # rows
 _ROUNDING = 1e-9  # of the values' size
 
 
@@ -40,9 +43,11 @@ class Recipe:
         value, _ = evaluate(self.expression, table, bindings, self.states)
         return read_variable(value, self.name, table)
 
-    def fit(self, table: Table, bindings: Bindings) -> Variable:
+    def fit(self, table: Table, bindings: Bindings, counts: Floats | None = None) -> Variable:
         """Evaluate it for the first time, which fills `states`."""
         value, has_filled_gaps = evaluate(self.expression, table, bindings, self.states, True)
+        if counts is not None and counts.any() and any(self.states.values()):
+            value = self._refitted_to_repeats(table, bindings, counts)
         variable = read_variable(value, self.name, table)
         if has_filled_gaps:
             warn_caller(
@@ -59,6 +64,21 @@ class Recipe:
             for row in telling_rows(list(columns.values()), len(table.index))
         ]
         return variable
+
+    def _refitted_to_repeats(self, table: Table, bindings: Bindings, counts: Floats) -> Any:
+        """Past a limit, the counts are scaled down. A variable of the caller's cannot be repeated."""
+        n = len(counts)
+        references = compiled(self.expression).references
+        outside = (
+            bindings.value(each, table) for each in references if each not in bindings.columns
+        )
+        if not any(is_by_row(value, n) for value in outside):
+            scaled = counts * min(1.0, max(_MOST_REPEATED, n) / counts.sum())
+            rows = np.repeat(np.arange(n), np.ceil(scaled).astype(np.int64))
+            columns = {name: table.column(name).array[rows] for name in self.columns(bindings)}
+            self.states = {}
+            evaluate(self.expression, Table(columns), bindings, self.states, True)
+        return evaluate(self.expression, table, bindings, self.states)[0]
 
 
 def _with_whole_levels(variable: Categories, columns: list[pd.Series]) -> Categories:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
 
 import sncd
 
@@ -111,16 +112,20 @@ def test_two_way_clusters_add_each_way_and_take_away_the_pairs(fit):
     assert_allclose(keys.cov_params(), firm)
 
 
-def test_negative_eigenvalues_of_a_two_way_covariance_become_zero():
+def test_negative_eigenvalues_of_a_two_way_covariance_are_raised_in_any_units():
     data = panel(seed=1).assign(pair=lambda d: d["firm"] + d["year"].astype(str))
     formula = "y ~ poly(x, 6) + poly(z, 6) + g"
     firm, year, pair = (
         UPPER(formula, data, cluster=name).cov_params() for name in ("firm", "year", "pair")
     )
-    values, vectors = np.linalg.eigh(firm + year - pair)
+    values = linalg.eigvalsh(firm + year - pair, firm + year)
     found = UPPER(formula, data, cluster=["firm", "year"])
     assert values[0] < 0
-    assert_allclose(found.cov_params(), vectors * np.maximum(values, 0) @ vectors.T, atol=1e-9)
+    assert_allclose(linalg.eigvalsh(found.cov_params(), firm + year), np.maximum(values, 0.1))
+    rescaled = UPPER(
+        formula.replace("poly(z, 6)", "I(1e3 * poly(z, 6))"), data, cluster=["firm", "year"]
+    )
+    assert_allclose(rescaled.tvalues, found.tvalues)
     assert "negative eigenvalues" in str(found)
 
 
@@ -186,8 +191,10 @@ def test_sampling_weights_give_the_populations_fit_and_a_sandwich():
     population = sncd.rlm("y ~ x + z", data.loc[data.index.repeat(data["count"])])
     assert_allclose(found.params, population.params)
     (X, psi, is_inside), w = huber_parts(found, data), data["count"].to_numpy()
-    root = (X.T * w * psi).T @ np.linalg.inv((X.T * w * is_inside) @ X)
-    assert_allclose(found.cov_params(), root.T @ root * len(X) / (len(X) - 3))
+    moves = X @ np.linalg.inv((X.T * w * is_inside) @ X)
+    leverages = w * is_inside * (moves * X).sum(axis=1)
+    root = moves * (w * psi / (1 - leverages))[:, None]
+    assert_allclose(found.cov_params(), root.T @ root)
 
 
 def test_every_combination_works_or_is_refused_by_name():

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import sncd
@@ -54,12 +53,6 @@ def test_a_dummy_of_one_or_two_rows_has_no_error(se, n_rare, is_base):
     assert list(fit.bse.isna()) == [is_base, False, True]
 
 
-@pytest.mark.parametrize("se", ["nid", "ker", "boot"])
-def test_a_rare_level_in_the_tail_gets_a_warning(se):
-    with pytest.warns(UserWarning, match="At tau=0.9, the errors of d rest on few rows"):
-        sncd.quantreg("y ~ z + d", survey().assign(d=np.arange(400) < 27), [0.5, 0.9], se=se)
-
-
 @pytest.mark.parametrize(
     "call",
     [sncd.quantreg, sncd.rlm, lambda *given, **more: sncd.quantreg(*given, se="boot", **more)],
@@ -70,17 +63,8 @@ def test_a_term_that_lives_in_one_cluster_has_no_error(call, term):
     with pytest.warns(UserWarning, match="each rests on one or two clusters"):
         fit = call(f"y ~ z + {term}", data.assign(treated=data["firm"] == 3), cluster="firm")
     assert list(fit.bse.isna()) == [False, False, True]
-    with pytest.warns(UserWarning, match="rest on fewer than .* of the 40 clusters"):
-        call(f"y ~ z + {term}", data.assign(treated=data["firm"] < 4), cluster="firm")
-
-
-@pytest.mark.parametrize("n", [100, 200])
-def test_too_few_rows_beyond_the_quantile_get_a_warning(n):
-    data = pd.DataFrame(np.random.default_rng(0).standard_normal((n, 6)), columns=list("yabcde"))
-    with pytest.warns(
-        UserWarning, match=f"At tau=0.95, too few rows lie beyond the quantile: about {n // 20} of"
-    ):
-        sncd.quantreg("y ~ .", data, [0.5, 0.95])
+    few = quietly(call, f"y ~ z + {term}", data.assign(treated=data["firm"] < 4), cluster="firm")
+    assert few.df.iloc[2] < 5 < 10 < few.df["z"]
 
 
 def test_ordinary_fits_are_quiet():

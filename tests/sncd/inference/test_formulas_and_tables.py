@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy import stats
 
 import sncd
 from sncd._output import pickles
@@ -185,9 +186,8 @@ def test_new_rows_that_do_not_suit_the_fit_are_refused(fit):
 
 
 @both
-def test_few_clusters_get_a_warning(fit):
-    with pytest.warns(UserWarning, match="only 3 clusters"):
-        fit("y ~ x", DATA, cluster="sector")
+def test_few_clusters_give_few_degrees_of_freedom(fit):
+    assert fit("y ~ x", DATA, cluster="sector").df["x"] == 2
 
 
 def test_a_discrete_response_is_named_as_the_cause():
@@ -225,7 +225,7 @@ def test_several_quantiles_hold_each_ones_own_results():
             getattr(fit, name)[0.33], getattr(one, name), check_names=False
         )
     np.testing.assert_allclose(fit.conf_int(0.1)[0.33], one.conf_int(0.1))
-    np.testing.assert_allclose(one.conf_int()[1] - one.params, 1.96596 * one.bse, 1e-5)
+    np.testing.assert_allclose(one.conf_int()[1] - one.params, stats.t.ppf(0.975, one.df) * one.bse)
     pd.testing.assert_frame_equal(fit.tidy()[3:].reset_index(drop=True), one.tidy())
     assert fit.summary().header == ["", "τ = 0.71", "τ = 0.33"]
     assert fit.summary().rows[3][2] == f"({one.bse['x']:.4f})"

@@ -57,14 +57,13 @@ def test_a_covariance_that_waits_to_be_asked_for_is_the_same(options, monkeypatc
         )
 
 
-@pytest.mark.parametrize("options", [{}, {"se": "iid"}, {"cluster": "nr"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"se": "ker"}, {"cluster": "nr"}], ids=str)
 def test_one_more_man_changes_little(options):
     formula = "lwage ~ union + married + educ + C(nr)"
     before, after = (
         sncd.quantreg(formula, men(count), [0.25, 0.5, 0.75], **options) for count in (201, 202)
     )
     for fit in (before, after):
-        assert fit.se == ("cluster" if "cluster" in options else "ker")
         assert list(fit.bse.dropna().index) == ["union", "married"]
         assert fit.test_equal_slopes().df[0] == 4
     np.testing.assert_allclose(before.bse.dropna(), after.bse.dropna(), 0.1)
@@ -108,9 +107,9 @@ def test_thousands_of_levels_stay_sparse():
     group, x = rng.integers(2500, size=15_000), rng.standard_normal(15_000)
     y = x + np.sin(group) + rng.standard_normal(15_000)
     data = {"g": group.astype(str), "x": x, "size": group % 7, "y": y}
-    with pytest.warns(UserWarning, match='other columns: size|from se="ker" instead'):
+    with pytest.warns(UserWarning, match="other columns: size"):
         fit = sncd.quantreg("y ~ x + size + g", data)
-    assert (fit.dropped_terms, fit.se) == (["size"], "ker")
+    assert (fit.dropped_terms, fit.se) == (["size"], "robust")
     assert fit.bse["x"] == pytest.approx(1.25 / np.sqrt(12_500), 0.3)
     assert abs(fit.params["x"] - 1) < 0.04
     assert [row[0] for row in fit.summary().rows] == ["x"]

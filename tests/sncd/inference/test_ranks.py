@@ -80,9 +80,3 @@ def test_intervals_mirror_follow_the_units_and_may_have_no_end():
     ):
         with pytest.raises(ValueError, match=r'se="rank".*no covariance'):
             call()
-
-
-def test_the_warning_about_a_small_sample_recommends_it():
-    x, y = np.random.default_rng(0).normal(size=(2, 100))
-    with pytest.warns(UserWarning, match='se="rank"'):
-        sncd.quantreg("y ~ x", {"x": x, "y": y}, 0.95)

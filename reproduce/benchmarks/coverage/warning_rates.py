@@ -1,4 +1,4 @@
-"""The part of `coverage` that counts how often each warning fires on plain fits to real tables."""
+"""How often each warning fires on plain fits to real tables."""
 
 import warnings
 from collections import Counter
@@ -28,12 +28,7 @@ FITS: dict[str, Any] = {
     "rlm": sncd.rlm,
 }
 WARNINGS = {  # and words that only it has
-    "Too few rows beyond the quantile": "too few rows lie beyond",
-    "Too many coefficients for nid": "gives errors that are often too small",
-    "Small levels, so ker replaces nid": 'se="ker" instead',
-    "A rare level's error is in doubt": "as for a rare level",
     "No error: one or two rows or clusters": "rests on one or two",
-    "Few clusters in effect": "clusters in effect",
     "No error: no density or no scale": "no standard errors",
     "Many rows on the fit": "trust them little",
     "Rows of high leverage": "high leverage",
@@ -81,10 +76,9 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
 
 
 def tables(rows: pd.DataFrame) -> list[Table]:
-    if rows.empty:
-        return []
     counts = rows.pivot_table("tables", "warning", "method", "sum")
-    counts = counts.reindex(index=[*WARNINGS, ANY, FITTED], columns=list(FITS)).fillna(0)
+    names = dict.fromkeys([*WARNINGS, *counts.index.difference([ANY]), ANY])
+    counts = counts.reindex(index=list(names), columns=list(FITS)).fillna(0)
     shares = counts.drop(FITTED) / counts.loc[FITTED]
     lines = [[str(name), *map("{:.1%}".format, line)] for name, line in shares.iterrows()]
     caption = (
