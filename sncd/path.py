@@ -188,7 +188,7 @@ class Path(Versioned):
 
         The λ that keeps noise out of wide data shrinks the signal too much to show its gain. So from its best λ
         down, HBIC also refits each set of columns without a penalty, at the least λ that selects it, and takes
-        the better score. For least squares, such a refit pays twice the b.
+        the better score. For least squares, such a refit pays twice the b. A concave penalty needs none.
 
         Two guards are ours. `losses` caps far residuals, since one outlier would otherwise hide what
         any feature gains. And a fit with d above n/2, or 0.6n for ridge, counts as saturated, since

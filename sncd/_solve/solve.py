@@ -293,7 +293,7 @@ class Fitter:
 
     def _freedom(self, coefs: Floats, is_used: Flags) -> Freedom:
         options, scaled = self.options, self.reduced.scaled
-        has_choice = options.l1_ratio > 0 and len(coefs) > 1
+        has_choice = options.l1_ratio > 0 and len(coefs) > 1 and options.is_convex
         return Freedom(
             bounds=options.given_bounds(coefs.shape[1]) if options.has_bounds else None,
             trace=hat_trace(scaled, options, is_used),
