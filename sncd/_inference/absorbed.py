@@ -12,10 +12,12 @@ from scipy import linalg, sparse
 
 from sncd._input.formulas.matrices import column_range
 from sncd._kernels.arrays import Floats, Ints
+from sncd._problem.blocks import as_dense
 
 DEPENDENT_SQUARE = 1e-10  # of a column's squared norm that the others must leave
 LEAST_RIDGE = 1e-14  # for each column of Σ, which has a unit diagonal before elimination
 SHORT_ROW = 8  # entries
+FEW_COLUMNS = 4  # which are quicker dense
 BLOCK_VALUES = 2**21
 
 
@@ -40,6 +42,9 @@ class Absorbed:
         self.X = X[:, self.kept]
         self.first = column_range(self.X, 0, len(first))
         self.rest = column_range(self.X, len(first), len(self.kept))
+        if len(rest) <= FEW_COLUMNS:
+            self.rest = self.rest.toarray()
+        self.first_squares = self.first.power(2).T
 
     @cached_property
     def rows(self) -> Any:
@@ -64,11 +69,11 @@ def _independent(schur: Floats, keeps_first: bool) -> Ints:
 class _Elimination:
     def __init__(self, absorbed: Absorbed, f: Floats) -> None:
         weighted = absorbed.rest * f[:, None]
-        self.diagonal = absorbed.first.power(2).T @ f
+        self.diagonal = absorbed.first_squares @ f
         beside, gram = absorbed.first.T @ weighted, absorbed.rest.T @ weighted
         self.means = beside * (1 / self.diagonal)[:, None]
         self.norms = np.sqrt(gram.diagonal())
-        self.schur = (gram - beside.T @ self.means).toarray()
+        self.schur = as_dense(gram - beside.T @ self.means)
         self.schur /= self.norms
         self.schur /= self.norms[:, None]
 
@@ -88,7 +93,7 @@ def gram_times(left: Any, right: Any, columns: Any) -> Floats:
     """Return leftᵀ · right · columns, multiplied in the order that stays small."""
     has_short_rows = max(left.nnz, right.nnz) <= SHORT_ROW * left.shape[0]
     product = (left.T @ right) @ columns if has_short_rows else left.T @ (right @ columns)
-    return np.asarray(product.toarray() if sparse.issparse(product) else product)
+    return as_dense(product)
 
 
 class SparseInverse:
@@ -98,12 +103,12 @@ class SparseInverse:
         parts = _Elimination(absorbed, f)
         n_rest = absorbed.rest.shape[1]
         self._reciprocals = np.append(1 / parts.diagonal, np.zeros(n_rest))
-        self._U = sparse.csr_array((len(self._reciprocals), 0))
-        self._factor = None
-        if n_rest:
+        self._factor = _cholesky(parts.schur) if n_rest else None
+        if sparse.issparse(parts.means):
             stacked = sparse.vstack([-parts.means, sparse.eye_array(n_rest)], format="csr")
             self._U = sparse.csr_array(stacked * (1 / parts.norms))
-            self._factor = _cholesky(parts.schur)
+        else:
+            self._U = np.vstack([-parts.means, np.eye(n_rest)]) / parts.norms
 
     def _by_schur(self, values: Floats) -> Floats:
         return values if self._factor is None else linalg.cho_solve(self._factor, values)
@@ -113,7 +118,7 @@ class SparseInverse:
         return np.asarray(self._reciprocals[:, None] * columns + rest)
 
     def diagonal(self, places: Ints) -> Floats:
-        U = self._U[places].toarray()
+        U = as_dense(self._U[places])
         return self._reciprocals[places] + np.einsum("ij,ji->i", U, self._by_schur(U.T))
 
     def by_row(self, X: Any) -> Floats:
@@ -124,13 +129,13 @@ class SparseInverse:
         height = BLOCK_VALUES // max(1, width)
         for top in range(0, X.shape[0] if width else 0, height):
             reduced = X[top : top + height] @ self._U
-            found[top : top + height] += np.einsum("ij,ij->i", reduced @ inverse, reduced.toarray())
+            found[top : top + height] += np.einsum("ij,ij->i", reduced @ inverse, as_dense(reduced))
         return np.asarray(found)
 
     def sandwich_diagonal(self, scores: Any, places: Ints) -> Floats:
         """Return these entries of the diagonal of H⁻¹SᵀSH⁻¹, where S is `scores`."""
         own = self._reciprocals[places]
-        spread = self._by_schur(self._U[places].toarray().T).T  # UΣ⁻¹
+        spread = self._by_schur(as_dense(self._U[places]).T).T  # UΣ⁻¹
         meat_times_U = gram_times(scores, scores, self._U)
         inner = self._U.T @ meat_times_U
         shared = 2 * own[:, None] * meat_times_U[places] + spread @ inner

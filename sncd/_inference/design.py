@@ -219,7 +219,7 @@ def build_design(
 
     row_scale = weights**request.weight_power if counts is None else np.ones(n)
     whole_scale = row_scale if counts is None else np.sqrt(counts)
-    is_base = np.array([flag for block in blocks for flag in base_columns(block, frame.variables)])
+    is_base = np.concatenate([base_columns(block, frame.variables) for block in blocks])
     order = order_of_keeping(terms, is_base)
     geometry = Geometry(X, whole_scale, order, absorbed, origin if has_intercept else None)
     is_kept = geometry.is_kept

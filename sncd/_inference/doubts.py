@@ -1,5 +1,7 @@
 """Judge a quantile fit's standard errors, and say why any is missing or in doubt."""
 
+import numpy as np
+
 from sncd._inference import exact_fits
 from sncd._inference.design import Design
 from sncd._inference.notes import Notes, at_quantiles, listed

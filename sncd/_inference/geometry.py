@@ -103,7 +103,7 @@ class Geometry:
     def _regress(self, Z: Floats, f: Floats, inverse: SparseInverse) -> tuple[Floats, Floats]:
         """Return the residuals and coefficients of Z on the absorbed columns."""
         assert self.absorbed is not None
-        X = self.absorbed.X
+        X = self.absorbed.rows
         coefficients = np.zeros((len(self.absorbed.kept), Z.shape[1]))
         for _ in range(2):  # the second pass removes what rounding left
             step = inverse.times(X.T @ (Z * f[:, None]))
@@ -118,9 +118,7 @@ class Geometry:
         sparse_inverse = None
         if self.absorbed:
             relative = np.maximum(f / typical, LEAST_DENSITY)
-            is_even = (f == typical).all()
-            sparse_inverse = self.unweighted if is_even else SparseInverse(self.absorbed, relative)
-            assert sparse_inverse is not None
+            sparse_inverse = SparseInverse(self.absorbed, relative)
             Z, explained = self._regress(Z, relative, sparse_inverse)
             to_coefficients = to_coefficients.copy()
             to_coefficients[:, self.absorbed_places] -= explained.T
@@ -137,7 +135,15 @@ class Geometry:
 
     @cached_property
     def least_squares(self) -> Influence:
-        return self.influence(np.ones(len(self.orthonormal)))
+        q, p = self._to_coefficients.shape
+        is_flat = np.zeros(p, np.bool_)
+        return Influence(
+            self.orthonormal, self._to_coefficients, is_flat, self.unweighted, 1.0, np.eye(q)
+        )
+
+    @cached_property
+    def hat_diagonal(self) -> Floats:
+        return self.leverages(self.least_squares)
 
     def moves(self, influence: Influence, scores: Floats) -> Floats:
         """Return H⁻¹Xᵀ times the scores: how far they move the coefficients."""

@@ -108,7 +108,7 @@ def _robust_covariance(design: Design, psi: Floats, is_inside: Flags, notes: Not
     is_singular = geometry.is_singular(influence, design.is_reported)
     sandwich = Sandwich(roots, [each.sign for each in sums], is_singular)
 
-    units = unit_counts(design, dependence, root_weights**2)
+    units = unit_counts(design, dependence, design.weights if _is_survey(design) else None)
     is_unsupported = without_support(design, dependence, units, notes)
     if names := design.reported_names(is_singular & ~is_unsupported):
         notes.warn(
@@ -117,7 +117,7 @@ def _robust_covariance(design: Design, psi: Floats, is_inside: Flags, notes: Not
     is_unknown = (is_singular | is_unsupported)[None]
     found = covariance_of(geometry, design.is_reported, [sandwich], ONE, is_unknown, notes)
     of_bread = effective_counts(design, Dependence(), influence, is_inside * root_weights**2)
-    return with_degrees(found, design, dependence, units, of_bread[None])
+    return with_degrees(found, design, dependence, units[None] - 1, of_bread[None])
 
 
 def _count_nested(design: Design, dependence: Dependence) -> int:

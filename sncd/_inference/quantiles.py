@@ -203,7 +203,11 @@ def _covariance(
     found = covariance_of(
         design.geometry, design.is_reported, sandwiches, factors, is_unknown, notes
     )
-    return found if of_bread is None else with_degrees(found, design, dependence, units, of_bread)
+    if of_bread is None:
+        return found
+    # In a tail, most of the spread comes from the few clusters that have rows beyond the quantile.
+    shares = 2 * np.sqrt([tau * (1 - tau) for tau in taus])
+    return with_degrees(found, design, dependence, np.outer(shares, units - 1), of_bread)
 
 
 def _by_ranks(design: Design, fits: list[Residuals], notes: Notes) -> Uncertainty:

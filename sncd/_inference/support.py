@@ -75,7 +75,11 @@ def _absorbed_counts(design: Design, weights: Floats, summing: Any) -> Floats:
 
 def unit_counts(design: Design, dependence: Dependence, weights: Floats | None = None) -> Floats:
     """Do as `effective_counts` under least squares, which the design alone decides."""
-    weights = np.ones(len(design.y)) if weights is None else weights
+    if weights is None:
+        # No row's share is above its leverage, and here the counts only tell a few rows from more.
+        if dependence.is_independent and design.geometry.hat_diagonal.max() < 1 / NO_ERROR_BELOW:
+            return np.full(np.count_nonzero(design.is_reported) + 1, np.inf)
+        weights = np.ones(len(design.y))
     return effective_counts(design, dependence, design.geometry.least_squares, weights)
 
 
@@ -108,18 +112,22 @@ def _is_mostly_one_value(design: Design, j: int) -> bool:
 
 
 def with_degrees(
-    covariance: Covariance, design: Design, dependence: Dependence, units: Floats, of_bread: Floats
+    covariance: Covariance,
+    design: Design,
+    dependence: Dependence,
+    of_units: Floats,
+    of_bread: Floats,
 ) -> Covariance:
     """Give a sandwich the degrees of freedom that the noise of its two parts leaves.
 
-    `units` is from `unit_counts`, and `of_bread` has the degrees of freedom of H, by quantile.
+    Those of the clusters' sums and of H are by quantile, and laid out as `effective_counts` gives them.
     """
     if not design.is_reported.any():
         return covariance
     with np.errstate(divide="ignore"):
         inverse = 1 / of_bread
         if not dependence.is_independent:
-            inverse = inverse + 1 / np.maximum(units - 1, 0.0)
+            inverse = inverse + 1 / np.maximum(of_units, 0.0)
         values = np.minimum(np.maximum(1 / inverse, LEAST_DEGREES), design.degrees_of_freedom)
     means, deviations = _moments(design)
     if design.has_intercept and design.is_reported[0]:

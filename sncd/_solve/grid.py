@@ -21,7 +21,7 @@ TALL_DEPTH = 1e-4  # with two rows for each column, a criterion may choose them 
 DEPTH = 0.01
 WIDE_DEPTH = 0.05  # the paper's; with p ≥ n the fit interpolates not far below it
 RIDGE_HEADROOM = 10.0
-NOISE_SHARE, RIDGE_SHARE = 0.3, 0.5
+NOISE_SHARE, RIDGE_SHARE = 0.27, 0.7  # chosen by `python -m reproduce rdatasets`
 MOST_COUNTED = 20_000  # distinct rows; more would hardly change a default
 
 

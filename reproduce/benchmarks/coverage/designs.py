@@ -53,8 +53,9 @@ def _clusters(rng: np.random.Generator, noise: Noise, sizes: Any, n_treated: int
 
 
 def _panel(rng: np.random.Generator, noise: Noise, sizes: Any) -> Columns:
+    """The effects are fixed and symmetric, so that x's slope stays 0 under unequal noise."""
     group = np.repeat(np.arange(len(sizes)), sizes)
-    effect = rng.standard_normal(len(sizes))[group]
+    effect = np.linspace(-2, 2, len(sizes))[group]
     columns = _plain(rng, noise, len(group), 1)
     period = np.concatenate([np.arange(size) for size in sizes])
     return columns | {
@@ -145,7 +146,7 @@ def _designs() -> dict[str, Design]:
 
 
 def _untuned() -> dict[str, tuple[Any, ...]]:
-    unbalanced = partial(_panel, sizes=1 + np.arange(200) % 8)
+    unbalanced = partial(_panel, sizes=1 + np.abs(np.arange(200) - 99.5).astype(int) % 8)
     unequal = partial(_clusters, sizes=np.geomspace(3, 100, 30).astype(int))
     return {
         "80 × 8, correlated": (partial(_plain, n=80, p=8, shared=1.5), "y ~ ."),

@@ -10,11 +10,13 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from sncd._input.formulas.spelling import readable
 from sncd._input.formulas.terms import Term, is_number
 from sncd._input.formulas.variables import Categories, Variable
+from sncd._kernels.arrays import Flags
 
 INTERCEPT = "Intercept"
 Variables = Mapping[str, Variable]
@@ -116,15 +118,19 @@ def column_names(block: Block, variables: Variables) -> list[str]:
     return [name if block.factors else INTERCEPT for name in names]
 
 
-def base_columns(block: Block, variables: Variables) -> list[bool]:
+def base_columns(block: Block, variables: Variables) -> Flags:
     """Say for each column whether it is that of a base level, which a block has if it lacks a margin."""
-    parts = [_is_base(variables[name], name in block.reduced) for name in block.factors]
-    return [any(product) for product in itertools.product(*reversed(parts))]
+    is_base = np.zeros(1, np.bool_)
+    for name in block.factors:
+        is_base = np.logical_or.outer(_is_base(variables[name], name in block.reduced), is_base)
+    return is_base.ravel()
 
 
-def _is_base(variable: Variable, is_reduced: bool) -> list[bool]:
+def _is_base(variable: Variable, is_reduced: bool) -> Flags:
     if is_reduced or not isinstance(variable, Categories):
-        return [False] * width(variable, is_reduced)
+        return np.zeros(width(variable, is_reduced), np.bool_)
     is_treatment = isinstance(contrasts_of(variable), TreatmentContrasts)
     others = set(_fields(variable, True) or ())
-    return [is_treatment and level not in others for level in _fields(variable, False) or ()]
+    return np.array(
+        [is_treatment and k not in others for k in _fields(variable, False) or ()], bool
+    )

@@ -97,6 +97,7 @@ def test_units_and_the_order_of_rows_change_nothing(fit, formula, n_years, optio
         ("y ~ x | g", "g"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*lie exactly on the fit")
 def test_frequency_weights_give_the_repeated_rows(fit, formula, cluster):
     data = panel(60, 4)
     weighted = fit(formula, data, weights="w", weight_type="frequency", cluster=cluster)
