@@ -12,7 +12,6 @@ from baselines._rivals import scikit_learn, skglm
 from baselines.model import Fit, Floats, Model, SolverError, UnavailableError
 
 SKGLM_TOLERANCE = 1e-6
-SKGLM_MAX_ITER = skglm.MAX_ITER
 
 
 def _timed(fit: Callable[..., Any], *arguments: Any) -> Fit:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines._running.process import ONE_THREAD
 from baselines.model import Floats, SolverError, UnavailableError
-from baselines.r_rivals import ONE_THREAD, installed_r_packages
+from baselines.r_rivals import installed_r_packages
 
 SCRIPT = Path(__file__).with_name("inference.R")
 

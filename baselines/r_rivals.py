@@ -7,31 +7,25 @@ import warnings
 from contextlib import closing
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from baselines._running import process
 from baselines._running.problem import Problem
 from baselines._running.process import NOT_INSTALLED, STOPPED
 from baselines._running.runner import Runner
 from baselines._running.solver import RIVALS, Solver, solvers_in
 from baselines.model import Fit, Floats, Model, RivalWarning, SolverError, UnavailableError
 
-SCRIPT = Path(process.__file__).with_name("worker.R")
 PACKAGES = ("hqreg", "quantreg", "glmnet", "hdqr", "conquer", "hrqglas", "rqPen", "hdhuber")
 GROUPED = ("hrqglas", "rqPen")
 VARIANTS = ("hqreg SR", "hqreg NVS")  # with the strong rule, and with no screening
-LASSO_QUANTILE_ONLY = ("quantreg", "hdqr")
 # These warnings mean that the solver gave up, and returned whatever it had.
 GAVE_UP = re.compile(r"Error info|singular design|Premature end|[Ii]ncrease \w+max|insufficient")
 # These fit subsamples first, and may recover from a failure on one. Only their answer tells.
 MAY_RECOVER = ("pfn", "pfnb by tau")
 OPTIMIZED_BLAS = ("OpenBLAS", "MKL", "BLIS", "ATLAS", "FlexiBLAS", "vecLib", "Accelerate", "ArmPL")
 SLOW_BLAS = "an unoptimized BLAS"
-POLL_SECONDS = process.LONGEST_POLL
-ONE_THREAD = process.ONE_THREAD
 
 
 class TooSlowError(SolverError):

@@ -12,9 +12,6 @@ from baselines._running import runner
 from baselines.model import Fit, Floats, Model, RivalWarning, UnavailableError
 from baselines.r_rivals import call_r
 
-QUANTREG_METHODS = ("fn", "pfn", "sfn")
-INDEPENDENT = runner.INDEPENDENT
-
 
 class Unpenalized(NamedTuple):
     """An equivalent plain quantile regression. Its first column is the intercept's."""

@@ -21,8 +21,6 @@ from sncd.losses import Huber, Loss, _check_loss
 from sncd.path import Path
 from sncd.penalties import Penalty
 
-BRIEF_WORK = running.BRIEF_WORK
-
 
 def fit_path(
     X: Any,

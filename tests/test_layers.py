@@ -65,11 +65,3 @@ def test_the_router_names_no_method():
 def test_the_library_and_its_references_stay_independent():
     assert imports_among("sncd", ["baselines", "reproduce", "cvxpy", "highspy"]) == set()
     assert imports_among("baselines", ["sncd"]) == set()
-
-
-def test_the_project_uses_no_old_name():
-    from reproduce._old_names import EMPTIED_PACKAGES, NEW_NAMES
-
-    old = [f"reproduce.{name}" for name in (*EMPTIED_PACKAGES, *NEW_NAMES)]
-    for package in ("reproduce", "tests", "examples", "docs"):
-        assert imports_among(package, old) == set()

@@ -2,7 +2,6 @@
 
 import pickle
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,8 @@ import pytest
 from sklearn.base import BaseEstimator, clone
 
 from baselines import objective
-from reproduce._old_names import NEW_NAMES
 from reproduce.benchmarks._benchmark.earlier_rows import current_rows
-from reproduce.benchmarks._benchmark.options import cases
 from reproduce.cli import main
-from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
 from reproduce.replication.figure2.unfinished import UnfinishedFit
 from reproduce.sources.designs import accuracy_design
@@ -177,13 +173,6 @@ def test_every_measurement_of_peers_keeps_a_line_of_its_own(release):
             assert not rows.duplicated(["case", "solver", "tol"]).any()
 
 
-def test_an_earlier_only_still_finds_its_cases():
-    files = (RELEASED / "results-0.3.0" / f"{name}.csv" for name in ("peers", "shapes", "groups"))
-    names = {name for file in files for name in read_result(file).rows["group"]}
-    for name in names - {"Other shapes: Cross-validation, text"}:
-        assert 0 < len(cases(Settings(options={"only": name}), ())) <= 30, name
-
-
 def test_checkpoints_are_resumed(tmp_path, capsys):
     shutil.copytree(RELEASED / "out" / "checkpoints", tmp_path / "checkpoints")
     assert main([*STUDY, "--jobs", "1", "--out", str(tmp_path)]) == 0
@@ -192,16 +181,3 @@ def test_checkpoints_are_resumed(tmp_path, capsys):
         read_result(o / "results" / "figure2.csv").rows for o in (tmp_path, RELEASED / "out")
     )
     assert rows.equals(expected)
-
-
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0"])
-def test_every_name_still_imports_from_where_it_was(release):
-    listing = (RELEASED / f"names-{release}.txt").read_text()
-    for module, *names in map(str.split, listing.splitlines()):
-        assert [name for name in names if not hasattr(import_module(module), name)] == []
-
-
-def test_an_old_name_is_the_same_module_as_the_new():
-    for old, new in NEW_NAMES.items():
-        assert import_module(f"reproduce.{old}") is import_module(f"reproduce.{new}")
-    assert import_module("reproduce.experiments").table3.EXPERIMENT.name == "table3"

@@ -5,44 +5,13 @@ import warnings
 from baselines import SolverError, UnavailableError
 from reproduce.benchmarks import _agreement_with_r, _inference_times
 from reproduce.benchmarks._agreement_with_r import (
-    AGREES,
-    BATCH,
-    LEAST_IN_LEVEL,
-    METHODS,
-    MOST_COLUMNS,
-    MOST_LEVELS,
     N_BATCHES,
-    QUICK_BATCH,
-    RIVAL_LIMIT,
-    ROWS,
-    TAUS,
 )
-from reproduce.benchmarks._inference_times import CPS, ENGEL, TIMED
+from reproduce.benchmarks._inference_times import TIMED
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.sources.datasets import DataUnavailableError
-
-__all__ = [
-    "AGREES",
-    "BATCH",
-    "CPS",
-    "ENGEL",
-    "EXPERIMENT",
-    "LEAST_IN_LEVEL",
-    "METHODS",
-    "MOST_COLUMNS",
-    "MOST_LEVELS",
-    "N_BATCHES",
-    "QUICK_BATCH",
-    "RIVAL_LIMIT",
-    "ROWS",
-    "TAUS",
-    "TIMED",
-    "measure",
-    "tables",
-    "units",
-]
 
 COLUMNS = ["r_said", "batch", "timed", "se", "seconds", "coefs", "errors", "excess", "cause"]
 

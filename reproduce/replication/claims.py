@@ -7,12 +7,10 @@ from scipy.stats import gmean
 
 from reproduce.harness.render import digits, scientific
 from reproduce.replication.judging import accuracy, prediction, speed
-from reproduce.replication.judging.claim import Claim, Contrast, Figures, Rule
+from reproduce.replication.judging.claim import Claim, Contrast, Rule
 from reproduce.replication.judging.speed import printed_times
 from reproduce.replication.judging.verdicts import AS_PRINTED, CENTRED, LOOSE, OURS
 from reproduce.sources.paper import PRINTED
-
-__all__ = ["CLAIMS", "HALF_THE_VIOLATIONS", "RISES", "Claim", "Figures", "printed_times"]
 
 HALF_THE_VIOLATIONS = "ASR has at most half of SR's violations in total"
 RISES = "the ratio rises at every step in p and ends above 1"

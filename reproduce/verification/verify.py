@@ -27,9 +27,7 @@ from sncd.losses import Loss
 
 DEFAULT_TOLERANCE = {"auto": 1e-8, "sna": 1e-8, "sncd": 5e-2}
 QUICK_N_LAMBDAS = 10
-BATCH = reference.BATCH
 SOLUTION_TOLERANCE = 1e-6
-LEAST_PLOTTED_D = _outputs.LEAST_PLOTTED_D
 PERFECT_FIT = 1e-6  # of the null loss; below it D is measured against this floor
 FAILED = 1
 

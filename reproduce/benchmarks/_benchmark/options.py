@@ -4,7 +4,6 @@ from argparse import ArgumentParser
 from typing import Any
 
 from reproduce.benchmarks._benchmark.case import Case
-from reproduce.benchmarks._benchmark.earlier_names import earlier_name
 from reproduce.benchmarks._benchmark.standard_cases import LOSSES, standard_cases
 from reproduce.errors import InputError
 from reproduce.harness import outside
@@ -116,7 +115,7 @@ def _stated(settings: Settings, usual_losses: tuple[str, ...]) -> list[Case]:
 
 
 def _searched_text(case: Case) -> str:
-    return "\n".join([case.name, case.loss, case.work, earlier_name(case)]).casefold()
+    return "\n".join([case.name, case.loss, case.work]).casefold()
 
 
 def cases(settings: Settings, usual_losses: tuple[str, ...]) -> list[Case]:

@@ -17,8 +17,9 @@ from reproduce.benchmarks._benchmark.summary import (
     reference_of,
     time_to,
 )
-from reproduce.harness.render import MISSING, Table, digits, escape_latex, scientific
+from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.harness.results import Result
+from sncd._output.latex import escape_latex
 
 LONGEST_FLOAT = 40  # rows of a LaTeX table that fits on a page
 

@@ -4,14 +4,11 @@ from argparse import ArgumentParser
 from dataclasses import replace
 from typing import Any
 
-from reproduce.benchmarks._benchmark import data, options, standard_cases, tables
+from reproduce.benchmarks._benchmark import options, standard_cases, tables
 from reproduce.benchmarks._benchmark.study import Study
 from reproduce.benchmarks.peers import _headline, _updating
 from reproduce.errors import InputError
 from reproduce.harness.experiment import Output, Settings
-
-LARGE_SHAPES = standard_cases.LARGE_SHAPES
-LARGE_THETA = data.FIGURE_2_THETA
 
 
 def _is_whole(settings: Settings) -> bool:

@@ -41,8 +41,8 @@ class Forcing:
         self.began = math.inf
         self.estimates: list[float] = []  # the method's own, each time that it was chosen
 
-    def __call__(self, bids: dict[str, float], level: float = 0.0) -> tuple[str, float]:
-        """`bids` are the estimates by method. `level` is ignored."""
+    def __call__(self, bids: dict[str, float]) -> tuple[str, float]:
+        """`bids` are the estimates by method."""
         self.began = min(self.began, time.perf_counter())
         if self._method in bids:
             self.estimates.append(bids[self._method])

@@ -8,16 +8,14 @@ from scipy import optimize, stats
 from reproduce.harness import outside
 from reproduce.harness.render import Table, digits
 from reproduce.harness.results import Result
-from reproduce.replication.figure2 import fits, picture, summaries
+from reproduce.replication.figure2 import picture, summaries
 from reproduce.replication.figure2.estimates import Sample
 from reproduce.replication.figure2.sampling import Design, count_due
 from reproduce.sources.paper import TAUS
 
 SIZES = (20, 100, 200, 500, 1000, 2000, 5000)
 N_DATASETS = 10_000
-LP_LIMIT = fits.LP_LIMIT
 SOLVERS = {"sncd": "sncd", "exact": "auto"}
-TITLES = summaries.TITLES
 LEAST_TAIL = 100  # fits finished beyond the budget, for a run to count as whole
 _LARGE_TAIL = 0.25  # the share of all fits from which so many are needed
 _FEWEST = 50  # however light the tail
@@ -79,7 +77,7 @@ def _projection(rows: pd.DataFrame) -> Table:
         seconds = rows[f"{name}_seconds"].astype(float)
         least = _core_hours(rows, seconds)
         projected = _core_hours(rows, uncapped_seconds(rows, name)) if name in SOLVERS else least
-        lines.append([TITLES.get(name, "LP reference"), digits(least), digits(projected)])
+        lines.append([summaries.TITLES.get(name, "LP reference"), digits(least), digits(projected)])
     caption = (
         f"Core-hours for the full design of {N_DATASETS:,} data sets. The lower bound counts a capped fit at its cap. The "
         "projection replaces it by its expected time under a censored log-normal regression on n, p, θ and the λ index; "

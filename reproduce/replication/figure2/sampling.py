@@ -16,7 +16,7 @@ import pandas as pd
 
 from baselines.model import Floats
 from reproduce.harness.experiment import Row, Settings
-from reproduce.harness.results import filled as filled  # a released name
+from reproduce.harness.results import filled
 
 OVER_BUDGET = "over budget"
 DEFAULT_BUDGET = 5e8  # values of X visited; about half a second

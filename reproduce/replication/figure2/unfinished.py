@@ -7,10 +7,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from reproduce.harness.files import refuse_other_format, remove_if_empty, write_atomically
+from reproduce.harness.files import refuse_other_format, write_atomically
 from sncd._solve.runtime.bookmarks import Arrays
-
-__all__ = ["UnfinishedFit", "remove_if_empty"]
 
 FORMAT_VERSION = 1
 SAVE_SECONDS = 120

@@ -8,8 +8,7 @@ from scipy.stats import gmean
 from reproduce.harness.render import digits
 from reproduce.replication import table3, table4, table5
 from reproduce.replication.judging.claim import Figures, Rule
-from reproduce.replication.timing import CELL as CELL
-from reproduce.replication.timing import printed_rows
+from reproduce.replication.timing import CELL, printed_rows
 
 NO_SLOWER = 1.1
 

@@ -11,7 +11,6 @@ from baselines.model import Floats
 from reproduce.errors import InputError
 from reproduce.sources.readers import labels
 
-QUANTITY = labels.QUANTITY
 MISSING_ADVICE = "fill it in, give --drop-missing to leave out such rows, or --ignore the column"
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reproduce.errors import InputError
-from reproduce.sources.readers import cells as by_column
 from reproduce.sources.readers.cells import Column, decimal_mark, from_columns
 from reproduce.sources.readers.dataset import Dataset, ReadOptions, find_column, same_name
 from reproduce.sources.readers.decoding import decode
@@ -18,7 +17,6 @@ from reproduce.sources.readers.numbers import find_decimal_mark, is_number
 
 DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces also occur in numbers
 SAMPLE_ROWS = 60
-TOTALS = by_column.TOTALS
 LONG_TEXT = 500_000  # characters
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.model import Fit, Floats
+from baselines.model import Floats
 from reproduce.errors import InputError
 from reproduce.sources.readers import _design, _spellings
 from reproduce.sources.readers._design import Catalogue, Term
@@ -28,21 +28,6 @@ class _Solution(NamedTuple):
     names: list[str]  # as in the file
     terms: list[list[Term]]
     n_unused: int  # coefficients of constant columns, which were left out
-
-
-def read_solution(path: Path, features: Sequence[str]) -> tuple[Floats, Fit]:
-    """Return the λ and the fits, with the coefficients in the order of `features`."""
-    with _naming(path):
-        found = _read(path, Catalogue(_design.variables_of(features)), None, [])
-        if found.lambdas is None or found.intercepts is None:
-            lacking = "lambda" if found.lambdas is None else "intercept"
-            raise InputError(f"no row or column is named {lacking!r}")
-        coefs = np.zeros((len(found.lambdas), len(features)))
-        for name, terms, values in zip(found.names, found.terms, found.coefs.T, strict=True):
-            if len(terms) > 1 or terms[0].place is None:
-                raise InputError(f"{name!r} is not a feature of the data")
-            coefs[:, terms[0].place] = values
-    return found.lambdas, Fit(found.intercepts, coefs, np.zeros(1))
 
 
 def _names_in(path: Path) -> list[str]:
@@ -74,7 +59,7 @@ def _naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path.name}: {error}") from error
 
 
-def _read(path: Path, catalogue: Catalogue, X: Floats | None, notes: list[str]) -> _Solution:
+def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> _Solution:
     entries = _entries(read_lines(path), catalogue)
     mark = find_decimal_mark(cell for _, cells in entries for _, cell in cells)[0] or "."
     lambdas = _take(entries, _LAMBDA_NAMES[:1], catalogue) or _take(

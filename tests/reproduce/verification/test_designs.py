@@ -9,8 +9,9 @@ import rdata
 
 import sncd
 from reproduce.cli import main
+from reproduce.sources.readers import Dataset
 from reproduce.sources.readers._spellings import unique_in_r
-from reproduce.sources.readers.solution import read_solution
+from reproduce.sources.readers.solution import _read_with_design
 from tests.problems import regression
 from tests.reproduce.verification.test_other_tools import FLAGS, move
 
@@ -105,7 +106,9 @@ def test_names_as_r_changes_them():
         "Größe",
     ]
     Path("fit.csv").write_text("X,lambda,X.Intercept.,a.b,a.b.1,in.\ns0,1,2,3,4,5\n")
-    assert read_solution(Path("fit.csv"), ["in", "a b", "a.b"])[1].coefs.tolist() == [[5, 4, 3]]
+    data = Dataset(np.eye(3), np.zeros(3), ["in", "a b", "a.b"], [])
+    found, design = _read_with_design(Path("fit.csv"), data, [])
+    assert (design.X @ found.coefs[0]).tolist() == [5, 4, 3]
 
 
 @pytest.mark.parametrize("heading", ["", "rownames"])
