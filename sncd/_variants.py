@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sncd._input.solvers import coordinate_solver, newton_solver
 from sncd._kernels.paper.start import ALL_DEPARTURES, Departures
 from sncd._solve.quantiles import fit_in_turn
 from sncd._solve.router import Choose
@@ -30,12 +29,12 @@ def fit_sncd(
 ) -> tuple[Path, float]:
     """Also return the work: the values of X visited. The path ends where that passes `budget`."""
     work = np.array([0.0, budget])
-    variant = Variant(coordinate_solver(departures), work=work, bookmark=bookmark)
+    variant = Variant(departures, work=work, bookmark=bookmark)
     return _fit(variant, X, y, loss, solver="sncd", **options)[0], float(work[0])
 
 
 def fit_sna(X: Any, y: Any, loss: Loss, departures: Departures, **options: Any) -> Path:
-    return _fit(Variant(newton_solver(departures)), X, y, loss, solver="sna", **options)[0]
+    return _fit(Variant(departures), X, y, loss, solver="sna", **options)[0]
 
 
 def fit_exactly(X: Any, y: Any, loss: Loss, choose: Choose, **options: Any) -> tuple[Path, Fitter]:

@@ -2,20 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sncd._input.checks import check_number
 from sncd._kernels.arrays import Floats
-from sncd._kernels.model import CLIPPED, KINKED, QUADRATIC
 
 
 class _DualBox:
     """A loss ℓ(r) = max of (u·r − γu²/2) over lower ≤ u ≤ upper."""
-
-    _kind: ClassVar[int]  # KINKED, CLIPPED or QUADRATIC, which says what methods apply
 
     def _box(self) -> tuple[float, float, float]:
         """Return lower, upper and γ."""
@@ -36,11 +32,7 @@ class _DualBox:
         """
         r = np.asarray(residuals, dtype=np.float64)
         lower, upper, gamma = self._box()
-        u = (
-            np.clip(r / gamma, lower, upper)
-            if self._kind != KINKED
-            else np.where(r > 0, upper, lower)
-        )
+        u = np.clip(r / gamma, lower, upper) if gamma > 0 else np.where(r > 0, upper, lower)
         return u * (r - 0.5 * gamma * u)
 
 
@@ -60,7 +52,6 @@ class Quantile(_DualBox):
     array([1., 3.])
     """
 
-    _kind = KINKED
     tau: float = 0.5
 
     def __post_init__(self) -> None:
@@ -89,7 +80,6 @@ class Huber(_DualBox):
     array([0.25, 9.  ])
     """
 
-    _kind = CLIPPED
     gamma: float | None = None
 
     def __post_init__(self) -> None:
@@ -112,8 +102,6 @@ class Squared(_DualBox):
     >>> Squared()([1, -4])
     array([0.5, 8. ])
     """
-
-    _kind = QUADRATIC
 
     def _box(self) -> tuple[float, float, float]:
         return -math.inf, math.inf, 1.0

@@ -15,7 +15,6 @@ from sncd._input.checks import check_number
 from sncd._input.frames import Names
 from sncd._input.labels import labels_by_column, number_groups, stored_labels
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.concave import FALLING_LINE, POWER_LAW
 from sncd._output.messages import counted
 from sncd._problem.robust import paper_gamma
 
@@ -25,8 +24,8 @@ FLOOR_PER_GAMMA = 0.2
 class _Penalty:
     _is_convex: ClassVar[bool] = False
 
-    def _shape(self, unit: float) -> tuple[int, float, float]:
-        """Return the kind, the knee and the parameter of `Concave`. `unit` turns λ into y's unit."""
+    def _shape(self, unit: float) -> tuple[bool, float, float]:
+        """Return whether it is a power law, and the knee and the parameter of `Concave`. `unit` turns λ into y's unit."""
         raise NotImplementedError
 
     def _l1_weights(self, p: int, y_scale: float) -> Floats:
@@ -72,8 +71,8 @@ class SCAD(_Penalty):
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", check_number("a", self.a, above=2))
 
-    def _shape(self, unit: float) -> tuple[int, float, float]:
-        return FALLING_LINE, unit, self.a * unit
+    def _shape(self, unit: float) -> tuple[bool, float, float]:
+        return False, unit, self.a * unit
 
 
 @dataclass(frozen=True)
@@ -103,8 +102,8 @@ class MCP(_Penalty):
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", check_number("a", self.a, above=1))
 
-    def _shape(self, unit: float) -> tuple[int, float, float]:
-        return FALLING_LINE, 0.0, self.a * unit
+    def _shape(self, unit: float) -> tuple[bool, float, float]:
+        return False, 0.0, self.a * unit
 
 
 @dataclass(frozen=True)
@@ -159,9 +158,9 @@ class Adaptive(_Penalty):
             return self
         return replace(self, floor=FLOOR_PER_GAMMA * paper_gamma(y, weights))
 
-    def _shape(self, unit: float) -> tuple[int, float, float]:
+    def _shape(self, unit: float) -> tuple[bool, float, float]:
         assert self.floor is not None
-        return POWER_LAW, self.floor, self.power
+        return True, self.floor, self.power
 
     def _l1_weights(self, p: int, y_scale: float) -> Floats:
         assert self.floor is not None

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from sncd._input import storage
 from sncd._input.frames import CONVERT, ENCODE, column_names, frame_values
-from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.scaling import LARGEST, SMALLEST
+from sncd._kernels.arrays import LARGEST, SMALLEST, Floats, Ints
 from sncd._output.messages import counted
 
 Matrix = Any  # a NumPy array of a real type, or a SciPy sparse matrix

@@ -12,11 +12,9 @@ from sncd._input.checks import check_choice, check_count, check_flag, check_numb
 from sncd._input.data import check_not_negative, check_vector
 from sncd._input.frames import Names, by_column, check_same_columns
 from sncd._input.solvers import SOLVERS
-from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.scaling import LARGEST, SMALLEST
+from sncd._kernels.arrays import LARGEST, SMALLEST, Floats, Ints
 from sncd._kernels.screening import RULES
 from sncd._output.messages import column_label, counted
-from sncd.path import Path
 from sncd.penalties import Penalty
 
 PREPROCESSING = ("standardize", "rescale", "none")
@@ -130,8 +128,8 @@ def _check_penalty(name: str, penalty: Any, names: Names | None, p: int) -> Pena
     return penalty._for_columns(names, p)
 
 
-def _check_start(name: str, start: Any, names: Names | None, p: int) -> Path:
-    if not isinstance(start, Path):
+def _check_start(name: str, start: Any, names: Names | None, p: int) -> Any:
+    if not all(hasattr(start, field) for field in ("lambdas", "coefs", "feature_names")):
         raise ValueError(f"{name} must be a Path from an earlier fit, not {type(start).__name__}")
     if start.coefs.shape[1] != p:
         raise ValueError(

@@ -1,23 +1,16 @@
-"""The table of solvers. Nothing outside it knows a solver by name."""
+"""The values of the option `solver`, each with its default settings and its limits."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-from sncd._kernels.dispatch import State
-from sncd._kernels.model import UNLIMITED, Problem
-from sncd._kernels.paper.coordinate import new_coordinate
-from sncd._kernels.paper.sna import new_sna
-from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures, PaperSetup
+from sncd._kernels.model import UNLIMITED
 from sncd.losses import Huber, Loss
 
 
-class Solver(NamedTuple):
+class SolverTraits(NamedTuple):
     tol: float
     max_iter: int
-    new_state: Callable[[Problem, PaperSetup], State] | None = (
-        None  # of one of the paper's algorithms
-    )
-    departures: Departures = ALL_DEPARTURES
+    algorithm: str | None = None  # "sncd" or "sna", if it is one of the paper's
+    is_printed: bool = False  # so it makes none of our departures
     screens: bool = True
     may_diverge: bool = False
     only_loss: type[Loss] | None = None
@@ -25,32 +18,16 @@ class Solver(NamedTuple):
 
     @property
     def is_exact(self) -> bool:
-        return self.new_state is None
+        return self.algorithm is None
 
 
-def coordinate_solver(departures: Departures) -> Solver:
-    may_diverge = not departures.borrowed_curvature
-    return Solver(3e-8, 10_000, new_coordinate, departures, may_diverge=may_diverge)
-
-
-def newton_solver(departures: Departures) -> Solver:
-    return Solver(
-        1e-9,
-        100,
-        new_sna,
-        departures,
-        screens=False,
-        may_diverge=True,
-        only_loss=Huber,
-        holds_square=not departures.active_block,
-    )
-
-
-EXACT = Solver(1e-9, UNLIMITED)
+EXACT = SolverTraits(1e-9, UNLIMITED)
+_SNCD = SolverTraits(3e-8, 10_000, "sncd")
+_SNA = SolverTraits(1e-9, 100, "sna", screens=False, may_diverge=True, only_loss=Huber)
 SOLVERS = {
     "auto": EXACT,
-    "sncd": coordinate_solver(ALL_DEPARTURES),
-    "sna": newton_solver(ALL_DEPARTURES),
-    "sncd-printed": coordinate_solver(AS_PRINTED),
-    "sna-printed": newton_solver(AS_PRINTED),
+    "sncd": _SNCD,
+    "sna": _SNA,
+    "sncd-printed": _SNCD._replace(is_printed=True, may_diverge=True),
+    "sna-printed": _SNA._replace(is_printed=True, holds_square=True),
 }

@@ -8,8 +8,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(np.float64).eps)
-
-
+SMALLEST, LARGEST = 1e-140, 1e150  # squares must neither underflow nor overflow
 LINE = 8  # values in a cache line; a vector load that spans two lines costs double
 
 

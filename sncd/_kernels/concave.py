@@ -9,7 +9,6 @@ from sncd._kernels.jit import entry, inlined, kernel
 from sncd._kernels.linalg.vectors import clip
 from sncd._kernels.model import Problem
 
-FALLING_LINE, POWER_LAW = 0, 1
 SETTLED = 1e-10  # change in a weight, which is at most 1
 MAX_ROUNDS = 1000
 
@@ -17,14 +16,14 @@ MAX_ROUNDS = 1000
 class Concave(NamedTuple):
     """A weight is 1 up to the knee. Then it falls to 0 at `parameter`, or by that power."""
 
-    kind: int
+    is_power_law: bool
     knee: float  # for a falling line, in units of the column's own λ
     parameter: float
     base: Floats  # (p,) l1 at weight 1
     stretch: Floats  # (p,) the penalty sees β times this
 
 
-CONVEX = Concave(FALLING_LINE, 0.0, 0.0, np.zeros(0), np.zeros(0))  # no column is reweighted
+CONVEX = Concave(False, 0.0, 0.0, np.zeros(0), np.zeros(0))  # no column is reweighted
 
 
 @inlined
@@ -37,7 +36,7 @@ def weight(
     problem: Problem, concave: Concave, j: int, beta: float, strength: float
 ) -> tuple[float, float]:
     """Return the weight of a column that `is_reweighted`, and how fast it falls with |β|."""
-    if concave.kind == POWER_LAW:
+    if concave.is_power_law:
         size = abs(beta) * concave.stretch[j] / concave.knee
         share = size**-concave.parameter if size > 1.0 else 1.0
         return share, concave.parameter * share / abs(beta) if size > 1.0 else 0.0

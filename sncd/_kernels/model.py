@@ -104,6 +104,11 @@ def is_quantile(problem: Problem) -> bool:
     return problem.kind == KINKED
 
 
+def kind_of(lower: float, upper: float, gamma: float) -> int:
+    """The kind of a loss says what methods apply."""
+    return KINKED if gamma == 0 else CLIPPED if math.isfinite(upper - lower) else QUADRATIC
+
+
 def is_bounded(problem: Problem) -> bool:
     return len(problem.bounds) > 0
 

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from sncd._kernels.arrays import EPSILON, Floats, Ints
+from sncd._kernels.arrays import EPSILON, SMALLEST, Floats, Ints
 from sncd._kernels.jit import entry, kernel
 from sncd._kernels.linalg.columns import Columns, stored, stored_rows
 
-SMALLEST, LARGEST = 1e-140, 1e150  # squares must neither underflow nor overflow
 CONSTANT_SHARE = 2 * EPSILON  # of its mean, within which a column varies by rounding alone
 OUTLIER_SIZE = 1e4  # `Problem.reach`, in typical residuals
 CRITERION_CAP = 10.0  # `Problem.cap`, in typical residuals

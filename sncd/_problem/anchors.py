@@ -12,8 +12,7 @@ import numpy as np
 
 from sncd._input.data import Data, is_sparse
 from sncd._input.options import Options
-from sncd._kernels.arrays import EPSILON, Floats
-from sncd._kernels.scaling import LARGEST
+from sncd._kernels.arrays import EPSILON, LARGEST, Floats
 
 ROUNDING = 8 * EPSILON  # of scaling there and back
 

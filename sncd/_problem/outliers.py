@@ -10,17 +10,16 @@ import numpy as np
 
 from sncd._input.data import Data, is_sparse
 from sncd._kernels.arrays import Floats
-from sncd._kernels.model import QUADRATIC
 from sncd._kernels.scaling import CRITERION_CAP, OUTLIER_SIZE
 from sncd._problem.robust import typical_size
-from sncd.losses import Loss
+from sncd.losses import Loss, Squared
 
 APPROACH_SHARE = 0.4  # share of the way to a moved row; the certificate trusts it up to a half
 
 
 def choose_limits(centred_y: Floats, loss: Loss, least: float) -> tuple[float, float]:
     """Return the largest |y| to keep, or infinity if no row lies beyond it, and `Problem.cap`."""
-    if loss._kind == QUADRATIC:
+    if isinstance(loss, Squared):
         return math.inf, math.inf
     lower, upper, gamma = loss._box()
     typical = max(typical_size(centred_y), gamma * max(upper, -lower))

@@ -9,17 +9,10 @@ from sncd._input.data import Matrix, is_sparse
 from sncd._input.options import Options
 from sncd._input.solvers import SOLVERS
 from sncd._input.storage import as_columns
-from sncd._kernels.arrays import Floats, Ints, aligned
+from sncd._kernels.arrays import LARGEST, SMALLEST, Floats, Ints, aligned
 from sncd._kernels.linalg.columns import Columns
-from sncd._kernels.model import NO_BOUNDS, NO_GROUPS, Problem
-from sncd._kernels.scaling import (
-    CONSTANT_SHARE,
-    LARGEST,
-    SMALLEST,
-    normalize,
-    normalize_sparse,
-    sparse_moments,
-)
+from sncd._kernels.model import NO_BOUNDS, NO_GROUPS, Problem, kind_of
+from sncd._kernels.scaling import CONSTANT_SHARE, normalize, normalize_sparse, sparse_moments
 from sncd._problem.anchors import Anchored
 from sncd._problem.blocks import dense_columns, within_bounds
 from sncd._problem.outliers import choose_limits
@@ -131,8 +124,9 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
         l1 = l1 + anchor_slope
         l1_shape = np.where(l1 > 0, l1 / (options.l1_ratio or RIDGE_L1_RATIO), l1_shape)
     X = X._replace(start=X.start[kept], stop=X.stop[kept])
+    box = loss._box()
     problem = Problem(
-        X, y, root_weight, l1, l2, loss._kind, *loss._box(), float(n), reach, cap, NO_BOUNDS, groups
+        X, y, root_weight, l1, l2, kind_of(*box), *box, float(n), reach, cap, NO_BOUNDS, groups
     )
     if options.has_bounds:
         bounds = np.column_stack([select(-np.inf, floor), select(np.inf, ceiling)]) / unit[:, None]

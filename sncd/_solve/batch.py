@@ -15,7 +15,7 @@ from sncd._kernels.batch.loop import Answers, Room, Runs, fit_runs
 from sncd._kernels.batch.rank import new_basis
 from sncd._kernels.batch.restart import SPARE_CANDIDATES
 from sncd._kernels.linalg.columns import Columns
-from sncd._kernels.model import KINKED, Control, Point, Problem
+from sncd._kernels.model import KINKED, Control, Point, Problem, kind_of
 from sncd._kernels.newton import new_newton
 from sncd._kernels.screening import all_eligible
 from sncd._kernels.simplex.solver import new_vertex, without_copies
@@ -23,7 +23,7 @@ from sncd._problem.blocks import NO_ROWS
 from sncd._solve.costs import new_meter
 from sncd._solve.methods.active_set import BASE_STEPS
 from sncd._solve.runtime.interrupt import new_stop_flag
-from sncd.losses import Loss
+from sncd.losses import Loss, Quantile
 from sncd.path import Path
 
 SMALL_FIT_ROWS, SMALL_FIT_COLUMNS = 1000, 20  # beyond which `Fitter`'s own overhead hardly shows
@@ -92,7 +92,7 @@ def new_runs(
         gammas,
         y_scales,
         np.array([loss._box()[:2] for loss in losses]),
-        losses[0]._kind,
+        kind_of(*losses[0]._box()),
         float(options.lambdas[0]),
         options.l1_ratio,
         PREPROCESSING.index(options.preprocess),
@@ -129,7 +129,7 @@ def fit_if_small(data: Data, loss: Loss, options: Options) -> Path | None:
         value = getattr(options, name)
         if value is not default and (default is None or value != default):
             return None
-    key = p, loss._kind == KINKED
+    key = p, isinstance(loss, Quantile)
     batch = _SPARE.pop(key, None) or Batch(SMALL_FIT_ROWS, *key)
     ends = (_ZERO, np.array([n], np.int64))
     gammas = np.array(loss._box()[2:])
@@ -155,7 +155,7 @@ def fit_if_small(data: Data, loss: Loss, options: Options) -> Path | None:
         losses=out.losses[0],
         n_rows=effective_rows(data),
         has_offset=data.observed is not None,
-        methods=np.array(["simplex" if loss._kind == KINKED else "newton"]),
+        methods=np.array(["simplex" if isinstance(loss, Quantile) else "newton"]),
         _encoder=data.encoder,
         y_scale=options.y_scale,
     )

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from sncd._input.solvers import Solver
 from sncd._kernels import penalty
 from sncd._kernels.arrays import Floats
 from sncd._kernels.driver import Plan, Solutions
 from sncd._kernels.model import Control, Problem, Status, is_squared
-from sncd._kernels.paper.start import PaperSetup
+from sncd._kernels.paper.coordinate import new_coordinate
+from sncd._kernels.paper.sna import new_sna
+from sncd._kernels.paper.start import Departures, PaperSetup
 from sncd._kernels.screening import NO_CAP
 from sncd._problem.blocks import free_columns, orthonormal_basis, residuals, row_losses
 from sncd._problem.robust import typical_size
@@ -21,7 +22,8 @@ OUTLIER_SIZE = 100.0  # typical residuals
 
 
 class PaperRun(NamedTuple):
-    solver: Solver
+    algorithm: str  # "sncd" or "sna"
+    departures: Departures
     problem: Problem
     rule: int  # of screening
     null: WarmStart
@@ -32,10 +34,9 @@ class PaperRun(NamedTuple):
         self, plan: Plan, control: Control, out: Solutions, bookmark: Bookmark | None
     ) -> tuple[int, Status]:
         """The path goes on from `bookmark`, and offers it the state after each λ that ran out of sweeps."""
-        assert self.solver.new_state is not None
         workspace = self._workspace(plan.strengths[0])
         setup = self._setup(plan.strengths)
-        state = self.solver.new_state(self.problem, setup)
+        state = (new_coordinate if self.algorithm == "sncd" else new_sna)(self.problem, setup)
         plan = plan._replace(must_certify=False)
         saved = bookmark and PathState(
             bookmark,
@@ -57,7 +58,7 @@ class PaperRun(NamedTuple):
     def _workspace(self, first_strength: float) -> Workspace:
         """From zero, the first λ has no earlier cⱼ, so penalized columns enter by the KKT check alone."""
         workspace = Workspace(self.problem, self.rule, reads_all=True)
-        if self.solver.departures.exact_start:
+        if self.departures.exact_start:
             workspace.watch_all_columns(self.null.strength)
             for own, found in zip(workspace.point, self.null.point, strict=True):
                 own[:] = found
@@ -67,13 +68,13 @@ class PaperRun(NamedTuple):
         else:
             workspace.watch_all_columns(first_strength)
             workspace.point.beta[:1] -= self.y_origin
-        if not self.solver.departures.capped_multiplier:
+        if not self.departures.capped_multiplier:
             workspace.screen = workspace.screen._replace(max_multiplier=NO_CAP)
         return workspace
 
     def _setup(self, strengths: Floats) -> PaperSetup:
         problem = self.problem
-        departures = self.solver.departures
+        departures = self.departures
         null_r = residuals(problem, self.null.point.beta)
         y = problem.y + self.y_origin * problem.root_weight
         free = orthonormal_basis(problem, free_columns(problem))

@@ -6,12 +6,13 @@ import numpy as np
 
 from sncd._input.data import Data, effective_rows
 from sncd._input.options import Options
-from sncd._input.solvers import EXACT, SOLVERS, Solver
+from sncd._input.solvers import EXACT, SOLVERS
 from sncd._kernels import penalty
 from sncd._kernels.arrays import Flags, Floats, Ints
 from sncd._kernels.concave import Concave
 from sncd._kernels.driver import Plan, Solutions, record
 from sncd._kernels.model import UNLIMITED, Control, Status, is_bounded, is_quantile, is_squared
+from sncd._kernels.paper.start import ALL_DEPARTURES, AS_PRINTED, Departures
 from sncd._kernels.screening import NO_RULE, RULES
 from sncd._output.freedom import Freedom
 from sncd._problem.hat_matrix import hat_trace
@@ -45,7 +46,7 @@ class Fits(NamedTuple):
 class Variant(NamedTuple):
     """What the library's own callers, studies and tests may change, and users may not."""
 
-    solver: Solver | None = None  # in place of the one that the options name
+    departures: Departures | None = None  # in place of those of the solver that the options name
     choose: Choose = cheapest
     work: Floats | None = None  # this and the next are as in `PaperRun`
     bookmark: Bookmark | None = None
@@ -70,7 +71,9 @@ class Fitter:
         self, data: Data, options: Options, stop: Ints, variant: Variant | None = None
     ) -> None:
         self._variant = variant or Variant()
-        self._solver = self._variant.solver or SOLVERS[options.solver]
+        self._solver = SOLVERS[options.solver]
+        usual = AS_PRINTED if self._solver.is_printed else ALL_DEPARTURES
+        self._departures = self._variant.departures or usual
         self._max_features = UNLIMITED if options.max_features is None else options.max_features
         self._rule = RULES[options.screening] if self._solver.screens else NO_RULE
         is_exact = self._solver.is_exact
@@ -166,7 +169,7 @@ class Fitter:
         n = self.exact.problem.total_weight
         lambdas = lambda_grid(self.reduced, loss, null)
         n_null = 0
-        if self._solver.departures.exact_start and not self._variant.keeps_duals:
+        if self._departures.exact_start and not self._variant.keeps_duals:
             least = null.lambda_max.certified * (1 - STRENGTH_ROUNDING)
             n_null = int(np.count_nonzero(n * lambdas * options.l1_ratio >= least))
         self._record_null(null, out, n_null)
@@ -214,10 +217,16 @@ class Fitter:
 
     def _follow(self, solved: Solved, plan: Plan, out: Solutions) -> Solved:
         exact, variant = self.exact, self._variant
-        if not self._solver.is_exact:
+        if (algorithm := self._solver.algorithm) is not None:
             origin = self.reduced.scaled.y_origin
             run = PaperRun(
-                self._solver, exact.problem, self._rule, exact.start, origin, variant.work
+                algorithm,
+                self._departures,
+                exact.problem,
+                self._rule,
+                exact.start,
+                origin,
+                variant.work,
             )
             count, status = run.follow(plan, self.control, out, variant.bookmark)
             return Solved(solved.lambdas, solved.methods + [self.options.solver] * count, status)

@@ -6,10 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sncd._kernels.arrays import Floats, Ints
-from sncd._kernels.model import QUADRATIC
 from sncd._output.messages import warn_caller
 from sncd.exceptions import GridWarning
-from sncd.losses import Loss
+from sncd.losses import Loss, Squared
 
 CRITERIA = ("bic", "aic", "hbic")
 SAME = 1e-9  # rounding must not choose between equal fits
@@ -25,7 +24,7 @@ SPARE_REFITS = 10  # columns past twice the best size, after which no more are r
 def criterion_values(
     name: str, loss: Loss, losses: Floats, sizes: Floats, n: float, p: int, is_refit: bool = False
 ) -> Floats:
-    degree = 2 if loss._kind == QUADRATIC else 1  # of the loss in the residuals
+    degree = 2 if isinstance(loss, Squared) else 1  # of the loss in the residuals
     per_feature = degree * (1.0 if name == "aic" else math.log(n) / 2)
     if name == "hbic":  # with few columns its own formula would be laxer than BIC's
         # Unshrunk, the best of p noise columns gains 2 log p in least squares.

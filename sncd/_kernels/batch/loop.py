@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from sncd._kernels.arrays import Flags, Floats, Ints
+from sncd._kernels.arrays import LARGEST, SMALLEST, Flags, Floats, Ints
 from sncd._kernels.batch.rank import Basis, drop_redundant
 from sncd._kernels.batch.restart import restart
 from sncd._kernels.certificate import relative_gap
@@ -13,14 +13,7 @@ from sncd._kernels.linalg.columns import stored
 from sncd._kernels.linalg.selection import select
 from sncd._kernels.linalg.vectors import copy_scaled, fill
 from sncd._kernels.model import QUADRATIC, Control, Point, Problem
-from sncd._kernels.scaling import (
-    CONSTANT_SHARE,
-    CRITERION_CAP,
-    LARGEST,
-    OUTLIER_SIZE,
-    SMALLEST,
-    normalize_column,
-)
+from sncd._kernels.scaling import CONSTANT_SHARE, CRITERION_CAP, OUTLIER_SIZE, normalize_column
 from sncd._kernels.screening import Eligible, members, refresh_correlations
 
 STANDARDIZE, RESCALE, AS_GIVEN = range(3)

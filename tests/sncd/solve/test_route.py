@@ -11,7 +11,7 @@ from scipy import sparse
 
 import sncd
 from reproduce.sources.families import crossed_labels, fixed_effects, independent, text
-from sncd._kernels.model import CLIPPED, Status
+from sncd._kernels.model import Status
 from sncd._kernels.work import spent
 from sncd._solve import costs, router
 from sncd._solve.methods import active_set, listing, sweeps
@@ -227,8 +227,6 @@ def test_many_unpenalized_dummies_have_a_null_fit_that_the_papers_solver_can_use
 @dataclass(frozen=True)
 class SmoothedQuantile(_DualBox):
     """A new loss, by the recipe in docs/development.md."""
-
-    _kind = CLIPPED
 
     def _box(self):
         return -0.4, 1.6, 0.5
