@@ -42,9 +42,9 @@ class Hook(BuildHookInterface):
         if not _is_asked_for(version):
             return
         self._built = tempfile.TemporaryDirectory()
-        command = [sys.executable, "-B", "-m", "sncd._prebuilt.build", self._built.name]
+        command = [sys.executable, "-B", "-m", "sncd.precompiling.build", self._built.name]
         if subprocess.run(command, cwd=self.root).returncode:
             sys.exit(FAILED.format("their build failed for the reason above"))
         for file in Path(self._built.name).iterdir():
-            build_data["force_include"][str(file)] = f"sncd/_prebuilt/{file.name}"
+            build_data["force_include"][str(file)] = f"sncd/compiled/{file.name}"
         build_data.update(pure_python=False, tag=TAG)

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as installed_version
 
-from reproduce.replication.report import _title
+from reproduce.paper.report import _title
 
 project = "sncd"
 release = installed_version("sncd")

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import sncd
-from sncd._kernels.model import Control
-from sncd._kernels.screening import NO_RULE
-from sncd._problem.anchors import anchor
-from sncd._problem.scaling import scale_problem
-from sncd._solve.costs import new_meter
-from sncd._solve.exact import ExactSolver
-from sncd._solve.runtime.interrupt import new_stop_flag
-from sncd.fit import check_inputs
+from sncd.compiled.interrupt import new_stop_flag
+from sncd.exact.costs import new_meter
+from sncd.exact.solver import ExactSolver
+from sncd.path.fit import check_inputs
+from sncd.problem.anchors import anchor
+from sncd.problem.model import Control
+from sncd.problem.scaling import scale_problem
+from sncd.problem.screening import NO_RULE
 
 x, y = np.arange(1.0, 8.0), np.array([1.0, 2.5, 5.5, 3.2, 6.0, 5.0, 8.5])
 

@@ -13,22 +13,22 @@ from reproduce.harness.arguments import at_least
 from reproduce.harness.experiment import Experiment, Settings
 
 _MODULES = {  # by experiment
-    "real_data": "replication.tables_1_2",
-    "figure2": "replication.figure2.study",
-    "table3": "replication.table3",
-    "table4": "replication.table4",
-    "table5": "replication.table5",
-    "departures": "replication.departures",
-    "microarray": "replication.tables_6_7.study",
-    "benchmark": "benchmarks._benchmark.study",
-    "peers": "benchmarks.peers.study",
-    "scaling": "benchmarks.scaling",
-    "routes": "benchmarks.routes.study",
-    "variants": "benchmarks.variants",
-    "recovery": "benchmarks.recovery",
-    "coverage": "benchmarks.coverage.study",
-    "inference": "benchmarks.inference",
-    "real_tables": "benchmarks.rdatasets.study",
+    "real_data": "paper.tables_1_2",
+    "figure2": "paper.figure2.study",
+    "table3": "paper.table3",
+    "table4": "paper.table4",
+    "table5": "paper.table5",
+    "departures": "paper.departures",
+    "microarray": "paper.tables_6_7.study",
+    "benchmark": "benchmark.study",
+    "peers": "benchmark.peers.study",
+    "scaling": "studies.scaling",
+    "routes": "studies.routes.study",
+    "variants": "studies.variants",
+    "recovery": "studies.recovery",
+    "coverage": "studies.coverage.study",
+    "inference": "studies.inference.study",
+    "real_tables": "studies.rdatasets.study",
 }
 # Command: its experiment, and its help. Commands of one experiment share one run.
 EXPERIMENTS = {
@@ -132,7 +132,7 @@ def _build_parser(command: str) -> ArgumentParser:
         return root
     parser.add_argument("--quick", action="store_true", help="a small version, labelled as such")
     if command == "verify":
-        import_module("reproduce.verification.verify").add_options(parser)
+        import_module("reproduce.verify.command").add_options(parser)
         return root
     parser.add_argument(
         "--seed", type=at_least(int, 0), default=0, help="seed of the simulated data and splits (0)"
@@ -159,13 +159,13 @@ def _build_parser(command: str) -> ArgumentParser:
 
 def _dispatch(arguments: Namespace) -> int:
     if arguments.command == "verify":
-        return import_module("reproduce.verification.verify").run(arguments)
+        return import_module("reproduce.verify.command").run(arguments)
     if arguments.command == "all":
         for experiment in _paper_experiments():
             _run(experiment, arguments)
     elif arguments.command != "report":
         return _run(_load(EXPERIMENTS[arguments.command][0]), arguments)
-    import_module("reproduce.replication.report").write_report(arguments.out)
+    import_module("reproduce.paper.report").write_report(arguments.out)
     return 0
 
 
@@ -191,13 +191,13 @@ def _settings(experiment: Experiment, arguments: Namespace) -> Settings:
 def _verdicts(experiment: Experiment, name: str, out: Path) -> list[str]:
     if experiment.name in BENCHMARKS:
         return []
-    return import_module("reproduce.replication.report").verdict_lines(name, out)
+    return import_module("reproduce.paper.report").verdict_lines(name, out)
 
 
 def _run(experiment: Experiment, arguments: Namespace) -> int:
     settings = _settings(experiment, arguments)
     if settings.options.get("list"):
-        return import_module("reproduce.benchmarks._benchmark.listing").show_all(settings)
+        return import_module("reproduce.benchmark.listing").show_all(settings)
     with nullcontext() if arguments.redraw else experiment.resources(settings, arguments.out):
         return _measure_and_render(experiment, settings, arguments)
 
@@ -206,7 +206,7 @@ def _measure_and_render(experiment: Experiment, settings: Settings, arguments: N
     """Return the exit status."""
     import pandas as pd
 
-    from reproduce.harness._blocks import BlockPrinter
+    from reproduce.harness.blocks import BlockPrinter
     from reproduce.harness.checkpoints import Checkpoints
     from reproduce.harness.continuing import continue_run
     from reproduce.harness.provenance import describe_run

@@ -4,21 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sncd.certificates import Certificate, certify
-from sncd.compiling import precompile
 from sncd.exceptions import ConvergenceWarning, GridWarning
-from sncd.fit import fit_path
 from sncd.losses import Huber, Quantile, Squared
 from sncd.many import ManyFits, fit_many
-from sncd.path import Path
+from sncd.output.moved import find_moved_modules
+from sncd.path.fit import fit_path
+from sncd.path.result import Path
 from sncd.penalties import MCP, SCAD, Adaptive, GroupLasso
+from sncd.precompiling import precompile
 
 if TYPE_CHECKING:
     from sncd.cv import CrossValidation, cross_validate
     from sncd.estimators import HuberNet, HuberNetCV, QuantileNet, QuantileNetCV, QuantileRegressor
-    from sncd.predictions import Prediction
-    from sncd.regression import quantreg, rlm
-    from sncd.results import HuberFit, QuantileFit, WaldTest
-    from sncd.summaries import Summary
+    from sncd.inference.predictions import Prediction
+    from sncd.inference.regression import quantreg, rlm
+    from sncd.inference.results import HuberFit, QuantileFit, WaldTest
+    from sncd.inference.summaries import Summary
 
 __version__ = "0.4.0"
 __all__ = [
@@ -57,20 +58,20 @@ __all__ = [
 _LAZY = {
     "cv": ("CrossValidation", "cross_validate"),
     "estimators": ("HuberNet", "HuberNetCV", "QuantileNet", "QuantileNetCV", "QuantileRegressor"),
-    "predictions": ("Prediction",),
-    "regression": ("quantreg", "rlm"),
-    "results": ("HuberFit", "QuantileFit", "WaldTest"),
-    "summaries": ("Summary",),
+    "inference.predictions": ("Prediction",),
+    "inference.regression": ("quantreg", "rlm"),
+    "inference.results": ("HuberFit", "QuantileFit", "WaldTest"),
+    "inference.summaries": ("Summary",),
 }
+find_moved_modules()
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _LAZY.items():
-        if name == module or name in names:
-            loaded = import_module(f"sncd.{module}")
-            return loaded if name == module else getattr(loaded, name)
+        if name in names:
+            return getattr(import_module(f"sncd.{module}"), name)
     raise AttributeError(f"module 'sncd' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__, *_LAZY})
+    return sorted({*globals(), *__all__})

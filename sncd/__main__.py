@@ -7,8 +7,8 @@ import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be found
 from threadpoolctl import threadpool_info
 
 import sncd
-from sncd._kernels.jit import IS_INTERPRETED
-from sncd._prebuilt import library
+from sncd.compiled import library
+from sncd.compiled.jit import IS_INTERPRETED
 
 _PACKAGES = (
     "numpy",

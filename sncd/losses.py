@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sncd._input.checks import check_number
-from sncd._kernels.arrays import Floats
+from sncd.compiled.arrays import Floats
+from sncd.inputs.checks import check_number
 
 
 class _DualBox:

@@ -11,12 +11,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sncd._input.checks import check_number
-from sncd._input.frames import Names
-from sncd._input.labels import labels_by_column, number_groups, stored_labels
-from sncd._kernels.arrays import Floats, Ints
-from sncd._output.messages import counted
-from sncd._problem.robust import paper_gamma
+from sncd.compiled.arrays import Floats, Ints
+from sncd.inputs.checks import check_number
+from sncd.inputs.frames import Names
+from sncd.inputs.labels import labels_by_column, number_groups, stored_labels
+from sncd.inputs.robust import paper_gamma
+from sncd.output.messages import counted
 
 FLOOR_PER_GAMMA = 0.2
 

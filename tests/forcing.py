@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import sncd
-from sncd._solve.router import cheapest, forced
-from sncd._variants import fit_exactly
+from sncd.exact.router import cheapest, forced
+from sncd.path.variants import fit_exactly
 
 SPARSE_ONLY = ("gram sweeps", "row sweeps")
 DENSE_ONLY = ("row screening", "ridge newton")
@@ -19,9 +19,9 @@ DENSE_ONLY = ("row screening", "ridge newton")
 def few_screened_rows():
     """Let row screening leave rows out of a problem of any size."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sncd._solve.costs.LEAST_SCREENED_ROWS", 2)
-        patch.setattr("sncd._solve.costs.LEAST_SCREENED_ROWS_PER_COLUMN", 1)
-        patch.setattr("sncd._solve.methods.row_screening.MOST_SHARE", 1.0)
+        patch.setattr("sncd.exact.costs.LEAST_SCREENED_ROWS", 2)
+        patch.setattr("sncd.exact.costs.LEAST_SCREENED_ROWS_PER_COLUMN", 1)
+        patch.setattr("sncd.exact.row_screening.method.MOST_SHARE", 1.0)
         yield
 
 
@@ -95,12 +95,12 @@ def handovers(case, path):
 def reduced(case, path):
     """Take the reductions that only large data earns."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sncd._problem.blocks.LARGE", 0)
-        patch.setattr("sncd._input.storage.SMALL", 0)
-        patch.setattr("sncd._problem.merging.LEAST_ROWS", 0)
-        patch.setattr("sncd._problem.compression.LEAST_SAVING", 0)
-        patch.setattr("sncd._problem.compression.WEAK_SHARE", np.inf)
-        patch.setattr("sncd._problem.structure.ELIMINATION_COST", 0)
+        patch.setattr("sncd.problem.blocks.LARGE", 0)
+        patch.setattr("sncd.inputs.storage.SMALL", 0)
+        patch.setattr("sncd.problem.merging.LEAST_ROWS", 0)
+        patch.setattr("sncd.problem.compression.LEAST_SAVING", 0)
+        patch.setattr("sncd.problem.compression.WEAK_SHARE", np.inf)
+        patch.setattr("sncd.problem.structure.ELIMINATION_COST", 0)
         smooth = isinstance(case.loss, sncd.Squared)
         return refit(case, path, cheapest if smooth or case.X.size % 2 else forced("interior"))[0]
 

@@ -4,10 +4,10 @@ import functools
 
 import numba
 
-from sncd._kernels import jit
-from sncd._problem.anchors import anchor
-from sncd._problem.scaling import scale_problem
-from sncd.fit import check_inputs
+from sncd.compiled import jit
+from sncd.path.fit import check_inputs
+from sncd.problem.anchors import anchor
+from sncd.problem.scaling import scale_problem
 
 
 def scaled_problem(X, y, loss, **options):

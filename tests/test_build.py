@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.sncd.solve.test_resources import python
+from tests.sncd.exact.test_resources import python
 
 ROOT = Path(__file__).parents[1]
 

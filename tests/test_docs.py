@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import sncd
-from reproduce.benchmarks._benchmark.earlier_rows import current_rows
-from reproduce.benchmarks.peers import _headline
+from reproduce.benchmark.earlier_rows import current_rows
+from reproduce.benchmark.peers import headline
 from reproduce.harness.results import read_result
 
 ROOT = Path(__file__).parents[1]
@@ -43,7 +43,7 @@ def test_the_reference_lists_every_public_name():
 
 def test_the_readme_has_its_speed_ups_only_in_the_picture_of_the_stored_run():
     stored = read_result(ROOT / "results" / "headline.csv").rows
-    fresh = _headline.winners(current_rows(read_result(ROOT / "results" / "peers.csv")))
+    fresh = headline.winners(current_rows(read_result(ROOT / "results" / "peers.csv")))
     assert stored["speed_up"].tolist() == pytest.approx(fresh["speed_up"].tolist(), nan_ok=True)
     readme = (ROOT / "README.md").read_text("utf-8")
     assert "(figures/headline.png)" in readme

@@ -10,13 +10,13 @@ import pytest
 from sklearn.base import BaseEstimator, clone
 
 from baselines import objective
-from reproduce.benchmarks._benchmark.earlier_rows import current_rows
+from reproduce.benchmark.earlier_rows import current_rows
 from reproduce.cli import main
 from reproduce.harness.results import read_result
-from reproduce.replication.figure2.unfinished import UnfinishedFit
+from reproduce.paper.figure2.unfinished import UnfinishedFit
 from reproduce.sources.designs import accuracy_design
 from tests.problems import model_of
-from tests.reproduce.replication.test_unfinished import fit as fit_with_bookmark
+from tests.reproduce.paper.test_unfinished import fit as fit_with_bookmark
 
 RELEASED = Path(__file__).with_name("released")
 STUDY = ["figure2", "--datasets", "3", "--max-size", "20"]
@@ -133,7 +133,7 @@ def test_an_unfinished_fit_goes_on(name, tmp_path):
 
 def test_a_pickle_from_a_later_format_is_refused(stored, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sncd._output.pickles.FORMAT_VERSION", 99)
+        patch.setattr("sncd.output.pickles.FORMAT_VERSION", 99)
         later = pickle.dumps(stored["fits"]["path"])
     with pytest.raises(ValueError, match="format version 99: upgrade"):
         pickle.loads(later)

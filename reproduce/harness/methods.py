@@ -17,7 +17,7 @@ from baselines.model import Floats
 from baselines.python_rivals import solve_with_scikit_learn, solve_with_skglm
 from baselines.r_rivals import PACKAGES, VARIANTS, installed_r_packages, solve_in_r
 from reproduce.sources.paper import AS_IN_PAPER, LAMBDA_MIN_RATIO, N_LAMBDAS
-from sncd._problem.robust import paper_gamma
+from sncd.inputs.robust import paper_gamma
 from sncd.losses import Loss
 
 Value = TypeVar("Value")

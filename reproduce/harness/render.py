@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from sncd._output.latex import escape_latex
+from sncd.output.latex import escape_latex
 
 MISSING = "–"
 COLUMN_GAP = 3

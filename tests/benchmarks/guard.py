@@ -8,8 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from reproduce.harness._regression import ATTEMPTS, TIME_LIMIT, lasting_faults
 from reproduce.harness.provenance import describe_hardware
+from reproduce.harness.regression import ATTEMPTS, TIME_LIMIT, lasting_faults
 from tests.benchmarks.paired import compare_with
 
 SUITE = Path(__file__).with_name("test_timings.py")

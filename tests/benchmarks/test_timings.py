@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import sncd
-from reproduce.harness._regression import calibration_seconds
+from reproduce.harness.regression import calibration_seconds
 from reproduce.sources import paper
 from reproduce.sources.designs import timing_design
 from reproduce.sources.families import FAMILIES, many_labels

@@ -9,16 +9,16 @@ import pytest
 
 import sncd
 from baselines.r_rivals import installed_r_packages
-from reproduce.benchmarks.coverage import joint_tests, real_samples, simulations
 from reproduce.cli import main
 from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
-from reproduce.replication import table3, table4, table5
-from reproduce.replication.claims import CLAIMS
-from reproduce.replication.figure2 import study as figure2
-from reproduce.replication.figure2.outputs import uncapped_seconds
-from reproduce.replication.report import NOT_RUN, judge
-from reproduce.replication.tables_6_7 import study as microarray
+from reproduce.paper import table3, table4, table5
+from reproduce.paper.claims import CLAIMS
+from reproduce.paper.figure2 import study as figure2
+from reproduce.paper.figure2.outputs import uncapped_seconds
+from reproduce.paper.report import NOT_RUN, judge
+from reproduce.paper.tables_6_7 import study as microarray
+from reproduce.studies.coverage import joint_tests, real_samples, simulations
 from tests.problems import regression
 
 NAMES = [*(f"table{number}" for number in range(1, 8)), "figure1", "figure2", "departures"]
@@ -33,8 +33,8 @@ def run(out, *arguments):
 @pytest.mark.pictures
 def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))  # R would start afresh for every cell
-    monkeypatch.setattr("reproduce.replication.timing.QUICK_SHAPES", [(100, 10), (15, 30)])
-    monkeypatch.setattr("reproduce.replication.departures.RUNS", 1)
+    monkeypatch.setattr("reproduce.paper.timing.QUICK_SHAPES", [(100, 10), (15, 30)])
+    monkeypatch.setattr("reproduce.paper.departures.RUNS", 1)
     assert (
         run(tmp_path, "all", "--quick", "--jobs", "1", "--datasets", "4", "--partitions", "1") == 0
     )
@@ -193,7 +193,7 @@ def test_coverage_reports_every_cell(tmp_path):
 @pytest.mark.skipif("quantreg" not in installed_r_packages(), reason="needs R's quantreg")
 def test_inference_agrees_with_r(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "reproduce.benchmarks._inference_times.TIMED",
+        "reproduce.studies.inference.times.TIMED",
         [("quantreg/engel", "foodexp ~ income", "nid", ("br",))],
     )
     assert run(tmp_path, "inference", "--quick") == 0

@@ -6,9 +6,9 @@ from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 import sncd
 from baselines import Model, column_scales
 from baselines.reference import solve_reference
-from sncd._input.data import Data
-from sncd._input.options import Options
-from sncd._tuning.folds import make_folds
+from sncd.cv.folds import make_folds
+from sncd.inputs.data import Data
+from sncd.problem.options import Options
 from tests.problems import LOSSES, regression
 
 X, y = regression(48, 10)

@@ -17,7 +17,7 @@ from sklearn.model_selection import KFold, PredefinedSplit
 import sncd
 from baselines import Model, column_scales, objective
 from baselines.reference import solve_reference
-from sncd._solve.many import ManyFitter
+from sncd.many.fitter import ManyFitter
 from tests.problems import LOSSES, regression, three_signals
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sncd
-from sncd._problem.robust import paper_gamma
+from sncd.inputs.robust import paper_gamma
 from tests.problems import assert_optimal, regression
 
 

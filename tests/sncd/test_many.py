@@ -9,9 +9,9 @@ import pytest
 from scipy import sparse
 
 import sncd
-from sncd._solve import many as sharing
-from sncd._solve.running import run
-from sncd.fit import check_inputs
+from sncd.many import fitter as sharing
+from sncd.path.fit import check_inputs
+from sncd.path.running import run
 from tests.forcing import spy
 from tests.problems import LOSSES, awkward_case, excess, regression
 
@@ -81,7 +81,7 @@ def test_windows_of_awkward_data_are_optimal(first_seed):
 
 @pytest.mark.parametrize("loss", ALL_LOSSES, ids=str)
 def test_a_small_fit_is_that_of_the_general_solver(loss, monkeypatch):
-    monkeypatch.delattr("sncd._solve.running.run")
+    monkeypatch.delattr("sncd.path.running.run")
     X, y = regression(200, 5)
     weights = np.random.default_rng(0).integers(0, 4, 200)
     for options in ({"l1_ratio": 1}, {"sample_weight": weights}, {"fit_intercept": False}):

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import sncd
-from sncd._kernels import calls
-from sncd._prebuilt import library
-from sncd._prebuilt.manifest import LIBRARY, MANIFEST
-from sncd._problem.blocks import dense_columns
+from sncd.compiled import library
+from sncd.compiled.manifest import LIBRARY, MANIFEST
+from sncd.problem import calls
+from sncd.problem.blocks import dense_columns
 
 EVERYTHING = """
 import sys, numpy as np, sncd
@@ -29,8 +29,8 @@ print(sorted({"numba", "llvmlite"} & set(sys.modules)))
 """
 ONE_KERNEL = """
 import sys, numpy as np
-from sncd._kernels.calls import correlate
-from sncd._problem.blocks import dense_columns
+from sncd.problem.calls import correlate
+from sncd.problem.blocks import dense_columns
 out = np.empty(2)
 for _ in range(2):
     correlate(dense_columns(np.eye(2)), np.arange(2), np.array([3, 4], {}), out)
@@ -74,14 +74,14 @@ def edit(old, new):
 @pytest.mark.parametrize(
     ("file", "spoil", "reason"),
     [
-        (f"_prebuilt/{LIBRARY}", Path.unlink, "cannot be read"),
-        (f"_prebuilt/{MANIFEST}", Path.unlink, "cannot be read"),
-        (f"_prebuilt/{LIBRARY}", lambda path: os.truncate(path, 50_000), "is damaged"),
-        (f"_prebuilt/{MANIFEST}", lambda path: os.truncate(path, 100), "is damaged"),
-        (f"_prebuilt/{MANIFEST}", edit(b"[f81", b"[f41"), "is damaged"),
-        (f"_prebuilt/{MANIFEST}", edit(b"x86_64", b"aarch64"), "another platform"),
+        (f"compiled/{LIBRARY}", Path.unlink, "cannot be read"),
+        (f"compiled/{MANIFEST}", Path.unlink, "cannot be read"),
+        (f"compiled/{LIBRARY}", lambda path: os.truncate(path, 50_000), "is damaged"),
+        (f"compiled/{MANIFEST}", lambda path: os.truncate(path, 100), "is damaged"),
+        (f"compiled/{MANIFEST}", edit(b"[f81", b"[f41"), "is damaged"),
+        (f"compiled/{MANIFEST}", edit(b"x86_64", b"aarch64"), "another platform"),
         (
-            "_kernels/linalg/vectors.py",
+            "compiled/vectors.py",
             edit(b"total += x[i]", b"total += 2 * x[i]"),
             "source has changed",
         ),
@@ -102,7 +102,7 @@ def test_arguments_that_the_build_missed_are_compiled_for_with_one_line(tmp_path
     done = run("-c", ONE_KERNEL.format("np.float32"), NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stdout == "[3. 4.] True\n"
     (line,) = done.stderr.splitlines()
-    assert "no prebuilt form of sncd._kernels.calls.correlate" in line
+    assert "no prebuilt form of sncd.problem.calls.correlate" in line
 
 
 VECTOR = np.arange(3.0)

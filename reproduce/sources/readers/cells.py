@@ -9,7 +9,6 @@ import numpy as np
 
 from baselines.model import Floats
 from reproduce.errors import InputError
-from reproduce.sources.readers._evidence import Evidence
 from reproduce.sources.readers.dataset import (
     MISSING_ADVICE,
     Dataset,
@@ -19,6 +18,7 @@ from reproduce.sources.readers.dataset import (
     is_row_label,
     join_blocks,
 )
+from reproduce.sources.readers.evidence import Evidence
 from reproduce.sources.readers.labels import (
     MISSING_LABELS,
     _few_levels,

@@ -10,10 +10,10 @@ import numpy as np
 
 from baselines.model import Floats
 from reproduce.errors import InputError
-from reproduce.sources.readers import _design, _spellings
-from reproduce.sources.readers._design import Catalogue, Term
+from reproduce.sources.readers import design, spellings
 from reproduce.sources.readers.dataset import Dataset
 from reproduce.sources.readers.delimited import Line, read_lines
+from reproduce.sources.readers.design import Catalogue, Term
 from reproduce.sources.readers.numbers import MISSING, find_decimal_mark, is_number, parse_number
 
 INTERCEPT_NAMES = ("intercept", "(intercept)", "x.intercept.", "const", "intercept_")
@@ -41,7 +41,7 @@ def _read_with_design(
     """Also return the data as it was fitted: one column for each coefficient, in their order."""
     notes: list[str] = []
     with _naming(path):
-        found = _read(path, Catalogue(_design.variables_of(data.names, others)), data.X, notes)
+        found = _read(path, Catalogue(design.variables_of(data.names, others)), data.X, notes)
     X = np.column_stack(
         [np.prod([term.values(data.X) for term in terms], axis=0) for terms in found.terms]
     )
@@ -66,7 +66,7 @@ def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> _Sol
         entries, _LAMBDA_NAMES, catalogue
     )
     intercepts = _take(entries, INTERCEPT_NAMES, catalogue)
-    matched = _design.match([name for name, _ in entries], catalogue, X, notes)
+    matched = design.match([name for name, _ in entries], catalogue, X, notes)
     features = []
     n_unused = max(0, len(intercepts) - 1)
     for entry, terms in zip(entries, matched, strict=True):
@@ -74,11 +74,11 @@ def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> _Sol
             features.append(entry)
         elif _is_absent_level(entry, catalogue, mark):
             n_unused += 1
-        elif not (_design.ROW_NAMES.fullmatch(entry[0]) or _is_text(entry)):
+        elif not (design.ROW_NAMES.fullmatch(entry[0]) or _is_text(entry)):
             raise InputError(
                 f"{entry[0]!r} is not a feature of the data; a transformed one must be a column of the file"
             )
-    _design.check_complete(matched, catalogue.variables, X, notes)
+    design.check_complete(matched, catalogue.variables, X, notes)
     lengths = {len(cells) for _, cells in (*lambdas, *intercepts, *features)}
     if len(lengths) > 1 or 0 in lengths or len(lambdas) > 1 or not features:
         raise InputError("each name needs the same number of values, one for each λ")
@@ -141,7 +141,7 @@ def _take(entries: list[Entry], names: Sequence[str], catalogue: Catalogue) -> l
 
 def _is_absent_level(entry: Entry, catalogue: Catalogue, mark: str) -> bool:
     """R keeps a factor's levels that no row has, and their coefficients are 0."""
-    name = _spellings.unwrapped(entry[0])
+    name = spellings.unwrapped(entry[0])
     cells = entry[1]
     is_level = any(v.levels and name.startswith((v.name, v.name_in_r)) for v in catalogue.variables)
     return is_level and all(parse_number(cell, mark) == 0 for _, cell in cells)

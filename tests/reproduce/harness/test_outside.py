@@ -41,7 +41,7 @@ slow = partial(pytest.param, marks=pytest.mark.slow)
 
 @pytest.fixture(autouse=True)
 def small_and_without_r(monkeypatch):
-    monkeypatch.setattr("reproduce.replication.timing.QUICK_SHAPES", [(60, 8)])
+    monkeypatch.setattr("reproduce.paper.timing.QUICK_SHAPES", [(60, 8)])
     monkeypatch.setattr("baselines.r_rivals.installed_r_packages", dict)
     monkeypatch.setattr("reproduce.harness.methods.installed_r_packages", dict)
 

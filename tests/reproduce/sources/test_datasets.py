@@ -9,7 +9,7 @@ import pytest
 import rdata
 
 from reproduce.errors import InputError
-from reproduce.replication.tables_6_7.study import screen_genes
+from reproduce.paper.tables_6_7.study import screen_genes
 from reproduce.sources.datasets import (
     DataUnavailableError,
     Remote,

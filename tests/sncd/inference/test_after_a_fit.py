@@ -111,7 +111,7 @@ def test_slopes_of_a_logarithm_and_of_a_number_made_categorical():
 
 @pytest.mark.parametrize("most_formed", [0, 1000])
 def test_a_list_of_quantiles_gives_what_each_does_alone(most_formed, monkeypatch):
-    monkeypatch.setattr("sncd._inference.covariance.MOST_FORMED", most_formed)
+    monkeypatch.setattr("sncd.inference.covariance.MOST_FORMED", most_formed)
     fit, alone = (sncd.quantreg("y ~ x + `a b`", DATA, tau) for tau in (TAUS, 0.8))
     assert fit.wald_test("x = 1", tau=0.8).statistic == pytest.approx(
         alone.wald_test("x = 1").statistic

@@ -7,7 +7,7 @@ from scipy import optimize
 
 import sncd
 from reproduce.sources.tables import load
-from sncd._solve.refits import Refits
+from sncd.inference.refits import Refits
 from tests.sncd.inference.data import FROM_R, survey
 
 DATA, FORMULA = survey(), "y ~ x + z + sector"
@@ -169,7 +169,7 @@ def test_each_draw_of_the_bootstrap_is_an_exact_weighted_fit(n, cluster, monkeyp
 
 
 def test_draws_depend_on_the_seed_alone_and_a_refit_that_fails_is_made_afresh(monkeypatch, capsys):
-    monkeypatch.setattr("sncd._inference.bootstrap.BATCH_VALUES", 3000)
+    monkeypatch.setattr("sncd.inference.bootstrap.BATCH_VALUES", 3000)
     first = CALLS["boot"](FORMULA, DATA).bse
     np.testing.assert_array_equal(CALLS["boot"](FORMULA, DATA, n_jobs=2, progress=True).bse, first)
     assert "30/30" in capsys.readouterr().err
@@ -178,7 +178,7 @@ def test_draws_depend_on_the_seed_alone_and_a_refit_that_fails_is_made_afresh(mo
     np.testing.assert_array_equal(
         CALLS["boot"](FORMULA, DATA, random_state=1, n_jobs=-2).bse, other
     )
-    monkeypatch.setattr("sncd._solve.refits.BASE_STEPS", 2)
+    monkeypatch.setattr("sncd.inference.refits.BASE_STEPS", 2)
     np.testing.assert_allclose(CALLS["boot"](FORMULA, DATA).bse, first, 1e-7)
 
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import sncd
-from sncd._output import pickles
+from sncd.output import pickles
 from tests.sncd.inference.data import survey
 
 DATA = survey()

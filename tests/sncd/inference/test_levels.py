@@ -32,7 +32,7 @@ def men(count):
 def test_sparse_storage_changes_no_error(call, formula, monkeypatch):
     data = survey(2000).assign(shift=np.arange(2000) % 9, site=np.arange(2000) % 7)
     dense = call(formula, data, weights="w")
-    monkeypatch.setattr("sncd._inference.columns.MOST_DENSE_COLUMNS", 5)
+    monkeypatch.setattr("sncd.inference.columns.MOST_DENSE_COLUMNS", 5)
     fit = call(formula, data, weights="w")
     assert fit._encoder.is_sparse
     np.testing.assert_allclose(fit.params, dense.params, 1e-5, 1e-4)
@@ -46,9 +46,9 @@ def test_a_covariance_that_waits_to_be_asked_for_is_the_same(options, monkeypatc
     data = survey(2000).assign(shift=np.arange(2000) % 9)
     given = "y ~ x + C(shift)", data, [0.3, 0.6]
     formed = sncd.quantreg(*given, weights="w", **options)
-    monkeypatch.setattr("sncd._inference.covariance.MOST_FORMED", 0)
+    monkeypatch.setattr("sncd.inference.covariance.MOST_FORMED", 0)
     for most_dense in (200, 5):
-        monkeypatch.setattr("sncd._inference.columns.MOST_DENSE_COLUMNS", most_dense)
+        monkeypatch.setattr("sncd.inference.columns.MOST_DENSE_COLUMNS", most_dense)
         fit = pickle.loads(pickle.dumps(sncd.quantreg(*given, weights="w", **options)))
         assert not isinstance(fit._covariance, np.ndarray)
         np.testing.assert_allclose(fit.cov_params(), formed.cov_params(), 1e-3, 1e-6)

@@ -18,8 +18,8 @@ def levels(n, **counts):
 
 @pytest.fixture
 def builds_nothing(monkeypatch):
-    monkeypatch.delattr("sncd._inference.design.design_matrix")
-    monkeypatch.delattr("sncd._inference.design.column_names")
+    monkeypatch.delattr("sncd.inference.design.design_matrix")
+    monkeypatch.delattr("sncd.inference.design.column_names")
 
 
 @pytest.mark.usefixtures("builds_nothing")
@@ -61,14 +61,14 @@ def test_a_formula_that_is_too_large_is_refused(fit, formula, n, counts, message
     ],
 )
 def test_a_fit_beyond_the_memory_is_refused(formula, options, message, monkeypatch):
-    monkeypatch.setattr("sncd._input.memory.memory_limit", lambda: 5e8)
+    monkeypatch.setattr("sncd.inputs.memory.memory_limit", lambda: 5e8)
     with pytest.raises(MemoryError, match=message):
         sncd.quantreg(formula, levels(50_000, a=3, b=190, c=190).assign(x=range(50_000)), **options)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_covariance_of_many_quantiles_is_formed_only_when_asked_for(monkeypatch):
-    monkeypatch.setattr("sncd._input.memory.memory_limit", lambda: 2e8)
+    monkeypatch.setattr("sncd.inputs.memory.memory_limit", lambda: 2e8)
     data = pd.DataFrame(np.random.default_rng(0).standard_normal((300, 25))).rename(
         columns={0: "y"}
     )
@@ -80,7 +80,7 @@ def test_the_covariance_of_many_quantiles_is_formed_only_when_asked_for(monkeypa
 
 
 UNDER_A_LIMIT = """
-import resource, numpy as np, sncd.regression
+import resource, numpy as np, sncd.inference.regression
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 10**9, resource.RLIM_INFINITY))
 rows = np.arange(100_000)

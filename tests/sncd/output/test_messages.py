@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import sncd
-from sncd._kernels import cache, jit
-from sncd._output import progress
-from sncd._prebuilt.manifest import source_digest
+from sncd.compiled import cache, jit
+from sncd.compiled.manifest import source_digest
+from sncd.output import progress
 from tests.problems import three_signals
-from tests.sncd.solve.test_resources import python
+from tests.sncd.exact.test_resources import python
 
 
 class Toy(NamedTuple):
@@ -67,13 +67,15 @@ def test_without_a_cache_folder_the_notice_says_how_to_get_one(monkeypatch, capl
     assert "is cached" not in caplog.text
 
 
-def test_the_cache_digest_sees_an_edit_in_a_subfolder(tmp_path):
-    (tmp_path / "linalg").mkdir()
-    digests = set()
-    for text in ("a = 1", "a = 2"):
-        (tmp_path / "linalg" / "deep.py").write_text(text)
-        digests.add(source_digest(tmp_path))
-    assert len(digests) == 2
+def test_the_cache_digest_sees_an_edit_to_a_kernel_and_no_other(tmp_path):
+    def digest_with(name, text):
+        (tmp_path / "method" / name).write_text(text)
+        return source_digest(tmp_path)
+
+    (tmp_path / "method").mkdir()
+    first = digest_with("steps.py", "\n@kernel\ndef one(): return 1")
+    second = digest_with("steps.py", "\n@kernel\ndef one(): return 2")
+    assert first != second == digest_with("plain.py", "def one(): return 3")
 
 
 def fit_slowly(monkeypatch, call, is_terminal=True, **options):

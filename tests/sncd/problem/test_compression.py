@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import sncd
-from reproduce.benchmarks.rdatasets.checks import _squares_by_svd, _squares_of_fit
+from reproduce.studies.rdatasets.checks import _squares_by_svd, _squares_of_fit
 from tests.problems import labelled_table
 
 TABLES = [(levels, seed) for levels in [(5, 7, 8), (40, 3), (60, 12, 5)] for seed in range(3)]

@@ -1,0 +1,1 @@
+"""`peers`: the benchmark on our own cases, beside each installed rival."""

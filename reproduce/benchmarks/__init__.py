@@ -1,1 +1,0 @@
-"""Our own measurements: rivals, scaling, routing and real tables."""

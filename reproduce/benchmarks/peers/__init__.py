@@ -1,1 +1,0 @@
-"""Time and accuracy beside each installed rival."""

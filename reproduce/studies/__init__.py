@@ -1,0 +1,1 @@
+"""Studies of sncd itself: scaling, routing, recovery, coverage and real tables."""

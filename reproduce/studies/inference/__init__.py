@@ -1,0 +1,1 @@
+"""The values and times of `quantreg` and `rlm` beside R's."""

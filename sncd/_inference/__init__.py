@@ -1,1 +1,0 @@
-"""Formulas, covariances, the bootstrap and tables, for unpenalized fits. It loads pandas."""

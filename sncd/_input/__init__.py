@@ -1,1 +1,0 @@
-"""Stage 1: check the caller's data and options."""

@@ -1,1 +1,0 @@
-"""Compiled loops. They allocate nothing: Python builds every workspace and passes it in."""

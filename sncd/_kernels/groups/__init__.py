@@ -1,1 +1,0 @@
-"""The group lasso: its certificate, and Newton's method on the active groups."""

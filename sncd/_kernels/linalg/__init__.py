@@ -1,1 +1,0 @@
-"""Vectors, columns, Cholesky factors and selection. Nothing here knows of losses."""

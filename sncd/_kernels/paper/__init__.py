@@ -1,1 +1,0 @@
-"""The paper's algorithms, SNCD and SNA."""

@@ -1,1 +1,0 @@
-"""What results need: text, plots and pickles."""

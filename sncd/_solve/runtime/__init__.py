@@ -1,1 +1,0 @@
-"""What solvers run in: threads, interrupts, workspaces and bookmarks."""

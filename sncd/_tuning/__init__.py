@@ -1,1 +1,0 @@
-"""Cross-validation: folds, fits and held-out errors."""

@@ -1,0 +1,169 @@
+"""Put an active set at given coefficients on new rows, in the room that it already has."""
+
+import math
+from typing import Any
+
+from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.columns import add_column
+from sncd.compiled.jit import chooses_for, kernel, spliced, variable
+from sncd.compiled.vectors import clip, copy_scaled
+from sncd.exact.newton import Newton, border_gram
+from sncd.exact.simplex.crash import ON_FIT, choose_tight_rows
+from sncd.exact.simplex.pivots import Rows
+from sncd.exact.simplex.solver import Simplex, Vertex
+from sncd.problem.model import Point, Problem
+from sncd.problem.screening import Eligible
+
+SPARE_CANDIDATES = 6  # rows that may become tight, beyond one for each coefficient
+
+
+def restart(
+    state: Any, problem: Problem, point: Point, eligible: Eligible, typical: float, scratch: Ints
+) -> Any:
+    """Return the state on the problem's rows, at `point.beta`. `typical` is the size of y.
+
+    Overwrites the arrays of `state`, `point.u`, `eligible.is_active` and `scratch` (p + spare,).
+    """
+    return _RESTARTS[type(state)](state, problem, point, eligible, typical, scratch)
+
+
+@chooses_for(restart)
+def _compiled_restart(state: Any, *others: Any) -> Any:
+    return _RESTARTS[state.instance_class]
+
+
+@kernel
+def _activate_nonzeros(
+    problem: Problem, beta: Floats, eligible: Eligible, active: Ints, r: Floats
+) -> int:
+    """List them in `active`, count them, and put their residuals in r."""
+    copy_scaled(r, 1.0, problem.y)
+    size = 0
+    for j in range(len(beta)):
+        eligible.is_active[j] = beta[j] != 0.0
+        if beta[j] != 0.0:
+            add_column(r, -beta[j], problem.X, j)
+            active[size] = j
+            size += 1
+    return size
+
+
+def _restart_newton(
+    state: Newton, problem: Problem, point: Point, eligible: Eligible, typical: float, scratch: Ints
+) -> Newton:
+    n = len(problem.y)
+    r, z, inside = state.r[:n], state.z[:n], state.inside[:n]
+    own = Newton(
+        state.active,
+        state.size,
+        state.sign,
+        state.gram,
+        state.factor,
+        state.factored_strength,
+        state.descent,
+        state.direction,
+        state.scratch,
+        r,
+        z,
+        inside,
+        state.crossed,
+    )
+    count = _activate_nonzeros(problem, point.beta, eligible, own.active, r)
+    for i in range(n):
+        low, high = problem.lower * problem.root_weight[i], problem.upper * problem.root_weight[i]
+        point.u[i] = clip(r[i] / problem.gamma, low, high)
+        inside[i] = low < point.u[i] < high
+    own.size[0] = 0
+    own.factored_strength[0] = math.nan
+    for t in range(count):
+        own.sign[t] = math.copysign(1.0, point.beta[own.active[t]])
+        border_gram(problem, own, own.active[t])
+    return own
+
+
+@spliced
+def _list_nearest(rows: Rows, nearest: Ints) -> None:
+    """Fill `nearest` with the rows of least |r|/√w, in order. Leaves those distances in r."""
+    r = rows.r
+    count = 0
+    for i in range(len(r)):
+        r[i] = abs(r[i]) / rows.root_weight[i]
+    for i in range(len(r)):
+        if count < len(nearest) or r[i] < r[nearest[count - 1]]:
+            count = min(count + 1, len(nearest))
+            place = count - 1
+            while place > 0 and r[i] < r[nearest[place - 1]]:
+                nearest[place] = nearest[place - 1]
+                place -= 1
+            nearest[place] = i
+
+
+@spliced
+def _make_basis(
+    vertex: Vertex, problem: Problem, beta: Floats, eligible: Eligible, nearest: Ints
+) -> None:
+    """Make the rows nearest the fit tight. A coefficient that gets no row, and needs one, becomes 0."""
+    basis, rows = vertex.basis, vertex.rows
+    _list_nearest(rows, nearest)
+    n_on_fit = variable(0)
+    for i in nearest:
+        n_on_fit += rows.r[i] <= ON_FIT * vertex.typical
+    for t in range(basis.size[0]):
+        basis.l2[t] = problem.l2[basis.active[t]]
+    choose_tight_rows(basis, problem.X, nearest, n_on_fit)
+    size = 0
+    for t in range(basis.size[0]):
+        j, row = basis.active[t], basis.owner[t]
+        if row < 0 and problem.l2[j] == 0.0:
+            beta[j] = 0.0
+            eligible.is_active[j] = False
+            continue
+        basis.active[size] = j
+        basis.owner[size] = row
+        basis.coef[size] = beta[j]
+        basis.sign[size] = math.copysign(1.0, beta[j])
+        basis.l2[size] = problem.l2[j]
+        size += 1
+        if row >= 0:
+            rows.side[row] = 0.0
+            rows.u[row] = 0.0
+    basis.size[0] = size
+    basis.length[0] = math.nan
+
+
+def _restart_simplex(
+    state: Simplex,
+    problem: Problem,
+    point: Point,
+    eligible: Eligible,
+    typical: float,
+    scratch: Ints,
+) -> Simplex:
+    """Every loose row begins above the fit. The solver's first step corrects that."""
+    n = len(problem.y)
+    old = state.vertex
+    X, r, _, side, _, source, n_moving, outside, _, _, _ = old.rows
+    lower, upper, root_weight = problem.lower, problem.upper, problem.root_weight
+    rows = Rows(
+        X, r[:n], point.u, side[:n], root_weight, source, n_moving, outside, lower, upper, False
+    )
+    vertex = Vertex(
+        old.basis, rows, old.trend, old.stride, old.jitter_size, old.strength, typical, root_weight
+    )
+    rows.n_moving[0] = n
+    vertex.stride[0] = typical
+    vertex.jitter_size[0] = 0.0
+    state.whole_steps.next_priced[0] = 0
+    for i in range(n):
+        rows.side[i] = 1.0
+        rows.u[i] = problem.upper * problem.root_weight[i]
+    size = _activate_nonzeros(problem, point.beta, eligible, vertex.basis.active, rows.r)
+    vertex.basis.size[0] = size
+    if size:
+        _make_basis(
+            vertex, problem, point.beta, eligible, scratch[: min(n, size + SPARE_CANDIDATES)]
+        )
+    return Simplex(vertex, state.whole_steps, state.near_steps, state.near)
+
+
+_RESTARTS: dict[type, Any] = {Newton: _restart_newton, Simplex: _restart_simplex}

@@ -1,0 +1,1 @@
+"""Block coordinate descent for the least-squares group lasso."""

@@ -1,0 +1,1 @@
+"""Coordinate descent with conjugate gradients, for a smooth loss on sparse data."""

@@ -1,0 +1,1 @@
+"""Newton's method on the active groups of a group lasso."""

@@ -1,0 +1,1 @@
+"""The primal-dual hybrid gradient method, which needs no factorization."""

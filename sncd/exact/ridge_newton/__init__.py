@@ -1,0 +1,1 @@
+"""Newton's method with conjugate gradients, for a ridge penalty on dense data."""

@@ -1,0 +1,216 @@
+"""An active set on tall data, which reads only the rows that may change their piece of the loss.
+
+A quadratic model predicts the solutions at the next few λ. One pass over X finds the rows that are
+near a kink there, and a few aggregates stand for the others. If one of those proves to have changed
+its piece, the stretch is solved again on more rows.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sncd.compiled import work
+from sncd.compiled.arrays import Floats
+from sncd.compiled.columns import is_dense
+from sncd.exact import costs
+from sncd.exact.active_set.method import ActiveSet
+from sncd.exact.base import Context, Method, Outcome, fits_in_memory
+from sncd.exact.facts import Facts
+from sncd.exact.forecast import Forecast
+from sncd.exact.row_screening.quadratic_model import QuadraticModel
+from sncd.exact.row_screening.screened_rows import ScreenedRows, Subproblem
+from sncd.problem.blocks import (
+    correlations,
+    loss_slopes,
+    residuals,
+    row_norms,
+    sample_rows,
+    take_rows,
+)
+from sncd.problem.driver import Plan, Solutions
+from sncd.problem.model import Control, Problem, Status, is_bounded, is_over_limit, is_quantile
+from sncd.problem.warm_start import Solution, WarmStart, start_at
+from sncd.problem.workspace import plan_for, raw_solutions, write_solution
+
+MOST_SHARE = 0.15  # of the rows; a copy of more would cost too much memory, so the method gives up
+WIDEST_SHARE = 0.8  # of that, which leaves room for the rows that are predicted to cross
+SAFETY_FACTOR = 1.5  # on the margin that a corrected prediction needs
+LARGEST_Z = 3.0  # of a row's move, in standard deviations
+WIDENING = 3.0  # of the rows, after a stretch that did not hold
+MOST_AIMS = 5  # for one stretch
+SHARE_WORTH_AN_AIM = 0.02  # of the rows; solving on more takes longer than a pass over all
+SAMPLE_TOLERANCE = 1e-4
+
+
+class RowScreening(Method):
+    name = "row screening"
+    is_nested = True
+    _model: QuadraticModel
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._last: WarmStart | None = None  # its last solution
+        self._length = 1  # of the next stretch
+
+    @cached_property
+    def _rows(self) -> ScreenedRows:
+        return ScreenedRows(self.problem)
+
+    def applies(self, strength: float) -> bool:
+        is_plain = self.context.concave is None and not is_bounded(self.problem)
+        is_tall = self.facts.n > 2 * self.facts.p > 0
+        is_robust = 0 < self.problem.cap < math.inf  # not least squares, nor a constant y
+        # Among dummies, the simplex method takes as many pivots from a prediction as from the last λ.
+        gains = is_dense(self.problem.X) or not is_quantile(self.problem)
+        return super().applies(strength) and is_plain and is_tall and is_robust and gains
+
+    def fits(self, forecast: Forecast) -> bool:
+        return fits_in_memory(12 * self.facts.p**2)
+
+    def estimate(self, forecast: Forecast) -> Floats:
+        if forecast.start.is_uninformed and not self._goes_on_from(forecast.start):
+            return costs.row_screening_from_sample(self.facts, forecast)
+        return costs.row_screening(self.facts, forecast)
+
+    def estimate_setup(self, start: WarmStart) -> Floats:
+        return costs.no_counts() if "_rows" in vars(self) else costs.row_screening_setup(self.facts)
+
+    def release(self) -> None:
+        self._last = None
+        for name in ("_rows", "_model"):
+            vars(self).pop(name, None)
+
+    def _goes_on_from(self, start: WarmStart) -> bool:
+        return self._last is not None and self._last.strength == start.strength
+
+    def follow(self, plan: Plan, start: WarmStart, control: Control, out: Solutions) -> Outcome:
+        control.meter.counts[:] += self.estimate_setup(start)
+        if not self._goes_on_from(start):
+            self._initialize(start, float(plan.strengths[0]), control)
+        step = 0
+        while step < len(plan.strengths):
+            if step and work.spent(control.meter) > plan.pause:
+                return Outcome(step, Status.PAUSED, self._last)
+            strengths = plan.strengths[step : step + self._length]
+            for _ in strengths[1:]:
+                control = control._replace(limit=control.limit + plan.allowance)
+            solutions = self._solve_stretch(
+                strengths, control, step + len(strengths) == len(plan.strengths)
+            )
+            if not solutions and len(strengths) > 1:  # one λ needs fewer rows
+                continue
+            if not solutions:
+                status = Status.OVER_LIMIT if is_over_limit(control) else Status.UNCERTIFIED
+                return Outcome(step, status, self._last if step else None)
+            for found in solutions:
+                slot = plan.slots[step]
+                out.n_iter[slot] += found.n_iter
+                if write_solution(out, slot, self.problem, found, control.tol) > plan.max_features:
+                    return Outcome(step, Status.TOO_MANY_FEATURES, None)
+                step += 1
+            control = control._replace(limit=work.spent(control.meter) + plan.allowance)
+        return Outcome(step, Status.SOLVED, self._last)
+
+    def _initialize(self, start: WarmStart, strength: float, control: Control) -> None:
+        problem = self.problem
+        sample = sample_rows(row_norms(problem), costs.screening_sample_size(self.facts))
+        if start.is_uninformed:
+            rough = control._replace(tol=max(control.tol, SAMPLE_TOLERANCE))
+            found = self.context.solve_other(take_rows(problem, *sample), strength, rough, None)
+            start = start_at(problem, found.point.beta, strength)
+        beta, _, c = start.point
+        c = c if start.has_correlations else _correlations_at(problem, beta)
+        self._model = QuadraticModel(problem, sample, beta, c)
+        self._last = start
+        self._length = 1
+
+    def _predict(self, strengths: Floats) -> Floats:
+        return np.array([self._model.predict(strength) for strength in strengths])
+
+    def _aim(self, strengths: Floats, control: Control) -> tuple[Floats, float]:
+        """Return the likely β at the first strength, and the margin that the stretch needs.
+
+        Each pass gives the gradient at the prediction, and so shows how far off that is.
+        """
+        rows = self._rows
+        betas = self._predict(strengths)
+        limit = math.inf
+        for attempt in range(MOST_AIMS):
+            if attempt:
+                self._model.estimate_hessian(betas[0])
+            rows.aim(betas[[0, -1]] if len(betas) > 1 else betas)
+            control.meter.counts[:] += costs.screening_stretch(self.facts)
+            self._model.centre_at(betas[0], rows.correlations())
+            betas = self._predict(strengths)
+            spread = min(1.0, LARGEST_Z / math.sqrt(1 + np.count_nonzero(betas[-1])))
+            last_limit, limit = limit, SAFETY_FACTOR * spread * rows.distance(betas)
+            if limit <= rows.limit_for(SHARE_WORTH_AN_AIM) or limit > 0.5 * last_limit:
+                break
+        return betas[0], limit
+
+    def _solve_stretch(
+        self, strengths: Floats, control: Control, needs_dual: bool
+    ) -> list[Solution]:
+        """Return the leading solutions, or none if it is stopped or fails."""
+        rows = self._rows
+        n = self.facts.n
+        beta, limit = self._aim(strengths, control)
+        began = work.spent(control.meter)
+        widest = rows.limit_for(WIDEST_SHARE * MOST_SHARE)
+        limit = min(widest, limit + rows.limit_for(costs.least_screened_share(self.facts)))
+        self._length = 1
+        while len(chosen := rows.within(limit)) <= MOST_SHARE * n and not is_over_limit(control):
+            control.meter.counts[:] += costs.screened_rows(self.facts, len(chosen) / n)
+            part = rows.subproblem(limit, chosen)
+            solutions, end = self._solve_part(part, beta, strengths, control)
+            if not solutions:
+                break
+            holds = rows.check(part, np.array([found.point.beta for found in solutions]))
+            if count := len(holds) if holds.all() else int(np.argmin(holds)):
+                spent = work.spent(control.meter) - began
+                is_cheap = spent < costs.price(costs.screening_stretch(self.facts))
+                self._length = count + 1 if is_cheap and holds.all() else max(1, count - 1)
+                self._go_to(solutions[count - 1].point.beta, float(strengths[count - 1]), part)
+                if needs_dual and end is not None and count == len(strengths):
+                    u = rows.dual(end.point.beta, part, end.point.u)
+                    self._last = WarmStart(end.point._replace(u=u), end.strength)
+                return solutions[:count]
+            if limit >= widest:
+                break
+            del part, solutions, end
+            limit = min(
+                widest, max(SAFETY_FACTOR * limit, rows.limit_for(WIDENING * len(chosen) / n))
+            )
+        return []
+
+    def _go_to(self, beta: Floats, strength: float, part: Subproblem) -> None:
+        self._model.note_solution(beta, _correlations_at(part.problem, beta), strength)
+        self._last = start_at(self.problem, beta, strength)._replace(distance=0.0)
+
+    def _solve_part(
+        self, part: Subproblem, beta: Floats, strengths: Floats, control: Control
+    ) -> tuple[list[Solution], WarmStart | None]:
+        """Return the leading solutions that are certified, with no dual, and where the solver ended."""
+        problem = part.problem
+        out = raw_solutions(len(strengths), part.problem)
+        start = start_at(problem, beta, float(strengths[0]))
+        solver = ActiveSet(self.context._replace(facts=Facts(problem)))
+        outcome = solver.follow(plan_for(strengths), start, control, out)
+        solutions = []
+        for step, found in enumerate(out.coefs[: outcome.n_solved]):
+            gap, loss = out.gaps[step], out.losses[step]
+            if rounding := part.others.rounding(found, problem.gamma):
+                gap += rounding / max(
+                    rounding, loss + strengths[step] * self.facts.penalty.value(found)
+                )
+            if not gap <= control.tol:
+                break
+            solutions.append(
+                Solution(start.point._replace(beta=found), gap, out.n_iter[step], loss)
+            )
+        return solutions, outcome.end
+
+
+def _correlations_at(problem: Problem, beta: Floats) -> Floats:
+    return correlations(problem, loss_slopes(problem, residuals(problem, beta)))

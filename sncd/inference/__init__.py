@@ -1,0 +1,1 @@
+"""`quantreg` and `rlm`: unpenalized fits with standard errors, tests and tables. It loads pandas."""

@@ -1,0 +1,1 @@
+"""Check the caller's data and arguments, and name the cause of any error."""

@@ -1,0 +1,1 @@
+"""What every result needs: warnings, a progress bar and a format version for its pickle."""

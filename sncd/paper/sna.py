@@ -1,0 +1,186 @@
+"""The semismooth Newton algorithm of Appendix B, undamped."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sncd.compiled import cholesky
+from sncd.compiled.arrays import Floats, Ints, square_workspace
+from sncd.compiled.columns import add_column, add_columns, correlate, is_dense
+from sncd.compiled.jit import kernel
+from sncd.compiled.vectors import add_scaled, clip, fill
+from sncd.paper.departures import PaperSetup
+from sncd.problem import penalty
+from sncd.problem.dispatch import solves
+from sncd.problem.duality_gap import project_dual
+from sncd.problem.model import Control, Point, Problem, Status
+from sncd.problem.screening import Eligible, members, refresh_correlations
+
+SINGULAR = 1e-13  # share of ‖xⱼ‖²
+MAX_ACTIVE = 4000
+MAX_DENSE_ACTIVE = 6000
+
+
+class Sna(NamedTuple):
+    r: Floats  # (n,)
+    s: Floats  # (p,) the paper's subgradient
+    model: Floats  # (n,) d − Ψ X D: the derivative of the loss that the Newton model predicts
+    inside: Floats  # (n,) the diagonal of γΨ
+    z: Floats  # (n,) a change in the fit, or a column times `inside`
+    active: Ints  # (k,)
+    hessian: Floats  # (k, k), factored in place
+    direction: Floats  # (k,), like the next two
+    diagonal: Floats
+    scratch: Floats
+    whole: Floats  # (p, p) upper triangle of γXᵀΨX; empty if only the active block is formed
+    every: Ints  # (p,) 0 to p − 1
+    start: PaperSetup
+
+
+def new_sna(problem: Problem, start: PaperSetup) -> Sna:
+    n, p = len(start.r), len(problem.l1)
+    by_rows = min(n + n // 2, MAX_DENSE_ACTIVE) if is_dense(problem.X) else 0
+    capacity = min(p, max(MAX_ACTIVE, by_rows))
+    model, inside, z = np.empty((3, n))
+    direction, diagonal, scratch = np.empty((3, capacity))
+    s = np.zeros(p)
+    active = np.empty(capacity, np.int64)
+    hessian = square_workspace(capacity)
+    whole = np.empty((0, 0) if start.departures.active_block else (p, p))
+    by_active = active, hessian, direction, diagonal, scratch
+    return Sna(start.r, s, model, inside, z, *by_active, whole, np.arange(p, dtype=np.int64), start)
+
+
+@kernel
+def _subtract_fit(problem: Problem, state: Sna) -> None:
+    """Apply a change of `z` in the fit to the residuals and to the model."""
+    add_scaled(state.r, -1.0, state.z)
+    for i in range(len(state.z)):
+        state.model[i] -= state.inside[i] * state.z[i] / problem.gamma
+
+
+@kernel
+def _weighted_products(
+    problem: Problem, state: Sna, columns: Ints, out: Floats, stop: Ints
+) -> None:
+    """Fill the upper triangle of `out` with γXᵀΨX on `columns`. Overwrites `z`."""
+    for t in range(len(columns)):
+        if stop[0]:
+            return
+        fill(state.z, 0.0)
+        add_column(state.z, 1.0, problem.X, columns[t])
+        for i in range(len(state.z)):
+            state.z[i] *= state.inside[i]
+        correlate(problem.X, columns[t:], state.z, out[t, t:])
+
+
+@kernel
+def _form_hessian(problem: Problem, state: Sna, active: Ints, stop: Ints) -> None:
+    """As printed, each step forms all of XᵀΨX, at O(np²), and partitions it (section 2.3.1)."""
+    if state.start.departures.active_block:
+        _weighted_products(problem, state, active, state.hessian, stop)
+        return
+    _weighted_products(problem, state, state.every, state.whole, stop)
+    for t, j in enumerate(active):
+        for v in range(t, len(active)):
+            state.hessian[t, v] = state.whole[min(j, active[v]), max(j, active[v])]
+
+
+@kernel
+def _iterate(
+    problem: Problem, point: Point, eligible: Eligible, state: Sna, strength: float, stop: Ints
+) -> bool:
+    """Take one Newton step. Return False if its system is singular or too large to hold."""
+    beta = point.beta
+    s = state.s
+    size = 0
+    for i in range(len(state.r)):
+        state.model[i] = point.u[i]
+        state.inside[i] = abs(state.r[i]) <= problem.gamma * problem.root_weight[i]
+    fill(state.z, 0.0)
+    for j in members(eligible):  # step (i)
+        eligible.is_active[j] = abs(beta[j] + s[j]) > 1.0 or strength * problem.l1[j] == 0.0
+        if eligible.is_active[j]:
+            if size == len(state.active):
+                return False
+            s[j] = math.copysign(1.0, beta[j] + s[j])
+            state.active[size] = j
+            size += 1
+        elif beta[j] != 0.0:
+            add_column(state.z, -beta[j], problem.X, j)
+            beta[j] = 0.0
+    _subtract_fit(problem, state)
+
+    active, direction = state.active[:size], state.direction[:size]  # step (ii), times nγ
+    correlate(problem.X, active, state.model, direction)
+    for t in range(size):
+        j = active[t]
+        direction[t] -= strength * penalty.slope(beta[j], s[j], problem.l1[j], problem.l2[j])
+        direction[t] *= problem.gamma
+        state.diagonal[t] = problem.gamma * strength * problem.l2[j]
+    _form_hessian(problem, state, active, stop)
+    hessian = state.hessian
+    if not cholesky.factorize(
+        hessian, hessian, state.diagonal[:size], SINGULAR * problem.total_weight, state.scratch
+    ):
+        return False
+    cholesky.solve(hessian, direction)
+
+    fill(state.z, 0.0)  # step (iii); the paper prints the sign of Ψ X_A D_A wrongly
+    add_columns(state.z, problem.X, active, direction)
+    _subtract_fit(problem, state)
+    for t in range(size):
+        beta[active[t]] += direction[t]
+    columns = members(eligible)
+    correlate(problem.X, columns, state.model, eligible.scratch)
+    for t in range(len(columns)):
+        if not eligible.is_active[columns[t]]:
+            s[columns[t]] = eligible.scratch[t] / (strength * problem.l1[columns[t]])
+    return True
+
+
+@kernel
+def _update_dual(problem: Problem, u: Floats, state: Sna) -> float:
+    """Set u = h′(r), and return its distance from the model's prediction, relative to its norm."""
+    error = norm = 0.0
+    for i in range(len(u)):
+        u[i] = clip(state.r[i] / problem.gamma, -problem.root_weight[i], problem.root_weight[i])
+        error += (u[i] - state.model[i]) ** 2
+        norm += u[i] ** 2
+    return math.sqrt(error / norm) if error != 0.0 else 0.0
+
+
+@solves(Sna)
+def solve_sna(
+    state: Sna,
+    problem: Problem,
+    point: Point,
+    eligible: Eligible,
+    strength: float,
+    attempt: int,
+    control: Control,
+) -> tuple[Status, int]:
+    """Iterate until (2.11) holds. Return the status and the number of Newton steps."""
+    beta = point.beta
+    s = state.s
+    _update_dual(problem, point.u, state)
+    for steps in range(1, control.max_iter + 1):
+        is_regular = _iterate(problem, point, eligible, state, strength, control.stop)
+        if control.stop[0]:
+            return Status.INTERRUPTED, steps
+        if not is_regular:
+            return Status.DIVERGED, steps
+        solved = _update_dual(problem, point.u, state) <= control.tol
+        for j in members(eligible):
+            if strength * problem.l1[j] > 0.0:
+                solved &= beta[j] * s[j] >= 0.0 and abs(s[j]) <= 1.0 + control.tol
+        if solved:
+            project_dual(
+                problem,
+                point.u,
+                state.start.free_basis if strength > 0.0 else state.start.full_basis,
+            )
+            refresh_correlations(problem, point, eligible)
+            return Status.SOLVED, steps
+    return Status.DIVERGED, control.max_iter

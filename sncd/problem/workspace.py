@@ -1,0 +1,93 @@
+"""The arrays that the compiled driver works in, and the ones that it fills."""
+
+import numpy as np
+
+from sncd.compiled.arrays import Floats, Ints
+from sncd.problem import driver
+from sncd.problem.blocks import total_loss
+from sncd.problem.dispatch import State
+from sncd.problem.driver import Plan, Solutions
+from sncd.problem.model import UNLIMITED, Control, Point, Problem, Status
+from sncd.problem.screening import new_eligible, new_screen
+from sncd.problem.warm_start import Solution
+
+
+class Workspace:
+    def __init__(self, problem: Problem, rule: int, reads_all: bool = False) -> None:
+        n, p = len(problem.y), len(problem.l1)
+        self.problem = problem
+        self.point = Point(np.zeros(p), np.zeros(n), np.zeros(p))
+        self.best = np.empty(p)  # β, written only if a λ fails
+        self.eligible = new_eligible(p)
+        self.screen = new_screen(n, p, len(problem.X.values), rule, reads_all)
+
+    def watch_all_columns(self, strength: float) -> None:
+        """Make the screen begin at `strength`, for a start that no scan has seen."""
+        screen = self.screen
+        p = len(self.point.beta)
+        screen.near[:] = np.arange(p)
+        screen.n_near[0] = p
+        screen.strength[0] = strength
+
+    def follow(
+        self,
+        state: State,
+        plan: Plan,
+        control: Control,
+        out: Solutions,
+        first: int,
+        row_scratch: Floats | None = None,
+    ) -> tuple[int, Status]:
+        """Return the step at which the driver stopped, and why."""
+        fixed = self.problem, self.point, self.best, self.eligible, self.screen
+        beta, u, _ = self.point
+        scratch = (
+            np.empty(len(u)) if row_scratch is None else row_scratch,
+            np.empty(len(beta), np.int64),
+        )
+        step, status = driver.follow_path(state, *fixed, plan, control, out, *scratch, first)
+        if status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return step, status
+
+
+def plan_for(strengths: Floats, first_slot: int = 0, max_features: int = UNLIMITED) -> Plan:
+    slots = np.arange(first_slot, first_slot + len(strengths), dtype=np.int64)
+    return Plan(strengths, slots, True, max_features)
+
+
+def new_solutions(k: int, p: int, target: Ints, unit: Floats, offset: Floats) -> Solutions:
+    fits = np.zeros((k, p)), np.zeros(k), np.full(k, np.inf), np.zeros(k), np.zeros(k, np.bool_)
+    n_iter, n_violations, n_scanned = np.zeros((3, k), np.int64)
+    is_used = np.zeros(len(target), np.bool_)
+    return Solutions(*fits, n_iter, n_violations, n_scanned, target, unit, offset, is_used)
+
+
+def raw_solutions(k: int, problem: Problem) -> Solutions:
+    """Return an output that keeps the kernels' own coefficients."""
+    p = len(problem.l1)
+    return new_solutions(k, p, np.arange(p, dtype=np.int64), np.ones(p), np.zeros(p))
+
+
+def overwrite(out: Solutions, slot: int, beta: Floats) -> int:
+    """Replace one solution, and count its nonzero features."""
+    out.coefs[slot] = 0.0
+    return driver.record(out, slot, beta, np.flatnonzero(beta))
+
+
+def write_solution(out: Solutions, slot: int, problem: Problem, found: Solution, tol: float) -> int:
+    """Do as `overwrite`, with the gap and the loss."""
+    beta = found.point.beta
+    loss = found.loss
+    out.gaps[slot] = found.gap
+    out.converged[slot] = found.gap <= tol
+    out.losses[slot] = total_loss(problem, beta, problem.cap) if loss is None else loss
+    return overwrite(out, slot, beta)
+
+
+def take_back(out: Solutions, slot: int, point: Point) -> Solution:
+    """Clear what the driver wrote for a point without a certificate, and return that."""
+    found = Solution(point, float(out.gaps[slot]), 0, float(out.losses[slot]))
+    out.gaps[slot] = np.inf
+    out.coefs[slot] = 0.0
+    return found
