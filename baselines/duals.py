@@ -59,16 +59,17 @@ def _conjugate(model: Model, lam: float, c: Floats, rounding: Floats) -> float:
     (l1, l2, allowed), (lower, upper) = model.penalties(len(c)), model.bounds(len(c))
     anchor = np.clip(0.0, lower, upper)  # the point nearest 0, from which βⱼ moves with cⱼ
     gains = c * anchor - lam * np.abs(anchor) * (l1 + l2 * np.abs(anchor) / 2)
-    room = np.where(allowed, np.where(c > 0, upper - anchor, anchor - lower), 0.0)
+    to_bound = np.where(allowed, np.where(c > 0, upper - anchor, anchor - lower), 0.0)
     beyond = np.abs(c) - lam * (l1 + l2 * np.abs(anchor))
     is_over = beyond > rounding
-    if (is_endless := is_over & (lam * l2 == 0) & np.isinf(room)).any():
+    if (is_endless := is_over & (lam * l2 == 0) & np.isinf(to_bound)).any():
         column = int(np.argmax(is_endless))
         raise InvalidDualError(f"column {column} passes its bound by {beyond[column]:g}")
     beyond = beyond[is_over]
     ridge = lam * l2[is_over]
     with np.errstate(divide="ignore"):
-        best = np.minimum(beyond / ridge, room[is_over])  # the move at which cⱼβⱼ − penaltyⱼ peaks
+        # This is the move at which cⱼβⱼ − penaltyⱼ peaks.
+        best = np.minimum(beyond / ridge, to_bound[is_over])
     return float(gains.sum() + best @ (beyond - ridge * best / 2))
 
 

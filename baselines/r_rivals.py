@@ -71,11 +71,11 @@ def solve_in_r(
     model: Model,
     lambdas: Floats,
     runs: int = 1,
-    patience: float = np.inf,
+    repeat_time_limit: float = np.inf,
     *,
     limit: float = np.inf,
 ) -> Fit:
-    """Return the fastest of `runs` fits, cut short once `patience` seconds are spent.
+    """Return the fastest of `runs` fits, cut short once `repeat_time_limit` seconds are spent.
 
     Most standardize inside, so the columns must have unit deviation already for the problem to match.
     A fit that passes `limit` seconds raises `TooSlowError`. `package` may also be one of `VARIANTS`.
@@ -94,7 +94,7 @@ def solve_in_r(
         np.split(lambdas, len(lambdas)) if package == "quantreg" else [lambdas]
     )  # Table 2 times each
     problems = [Problem(X, y, model, piece) for piece in pieces]
-    table, seconds = _run(solver, problems, runs, patience, limit, may_recover=False)
+    table, seconds = _run(solver, problems, runs, repeat_time_limit, limit, may_recover=False)
     return Fit(table[:, 0], table[:, 1:], seconds)
 
 
@@ -106,7 +106,7 @@ def call_r(
     model: Model,
     lambdas: Floats,
     runs: int,
-    patience: float,
+    repeat_time_limit: float,
     limit: float,
     width: int,
 ) -> tuple[Floats, Floats]:
@@ -115,12 +115,12 @@ def call_r(
     quantreg's own methods take the intercept as a column of X, and those "by tau" take quantiles as λ.
     """
     if method.split()[0] == package:
-        fit = solve_in_r(method, X, y, model, lambdas, runs, patience, limit=limit)
+        fit = solve_in_r(method, X, y, model, lambdas, runs, repeat_time_limit, limit=limit)
         return np.column_stack([fit.intercepts, fit.coefs]), fit.seconds
     parts = tuple((0, len(y), float(tau)) for tau in lambdas if method.endswith("by tau"))
     problem = Problem(X, y, replace(model, fit_intercept=False), np.zeros(1), parts)
     solver = _rival(f"{package} {method.split()[0]}")
-    table, seconds = _run(solver, [problem], runs, patience, limit, method in MAY_RECOVER)
+    table, seconds = _run(solver, [problem], runs, repeat_time_limit, limit, method in MAY_RECOVER)
     return table[:, 1 : width + 1], seconds
 
 
@@ -132,7 +132,7 @@ def _run(
     solver: Solver,
     problems: list[Problem],
     runs: int,
-    patience: float,
+    repeat_time_limit: float,
     limit: float,
     may_recover: bool,
 ) -> tuple[Floats, Floats]:
@@ -142,7 +142,9 @@ def _run(
     with closing(Runner(solver)) as runner:
         for problem in problems:
             with runner.given(problem) as trial:
-                reply = trial.run(None, limit, runs, min(patience / len(problems), runs * limit))
+                reply = trial.run(
+                    None, limit, runs, min(repeat_time_limit / len(problems), runs * limit)
+                )
             if reply.status == NOT_INSTALLED:
                 raise UnavailableError(reply.message)
             if reply.status == STOPPED:

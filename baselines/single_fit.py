@@ -52,13 +52,13 @@ def solve_with_quantreg(
     model: Model,
     lam: float,
     runs: int,
-    patience: float,
+    repeat_time_limit: float,
     limit: float,
 ) -> Fit:
     plain = without_penalty(X, y, model, lam, "quantreg")
     design = plain.X if method == "sfn" else plain.X.toarray()
     task = "quantreg", method, design, plain.y, model, np.zeros(1)
-    coefs, seconds = call_r(*task, runs, patience, limit, len(plain.kept))
+    coefs, seconds = call_r(*task, runs, repeat_time_limit, limit, len(plain.kept))
     return plain.restore(coefs[0], seconds)
 
 

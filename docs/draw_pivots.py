@@ -25,7 +25,7 @@ def vertices():
     control = Control(1, 1e-9, new_stop_flag(), new_meter())
     solver = ExactSolver(scaled.problem, NO_RULE)
     solver.fit_null(control)
-    solver.active_set.strength = 0.0  # so that it passes no hidden λ
+    solver.active_set.strength = 0.0  # so that it takes no continuation step
     found, gap = [(np.median(y), 0.0)], 1.0
     while gap > control.tol:
         (beta, _, _), gap, *_ = solver.solve_one(0.0, control)

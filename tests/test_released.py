@@ -16,7 +16,7 @@ from reproduce.harness.results import read_result
 from reproduce.paper.figure2.unfinished import UnfinishedFit
 from reproduce.sources.designs import accuracy_design
 from tests.problems import model_of
-from tests.reproduce.paper.test_unfinished import fit as fit_with_bookmark
+from tests.reproduce.paper.test_unfinished import fit as fit_with_checkpoint
 
 RELEASED = Path(__file__).with_name("released")
 STUDY = ["figure2", "--datasets", "3", "--max-size", "20"]
@@ -118,9 +118,9 @@ def test_every_type_of_regression_keeps_its_errors(every_type):
 @pytest.mark.filterwarnings("ignore::sncd.ConvergenceWarning")
 @pytest.mark.parametrize("name", ["unfinished-v1.npz", "unfinished-0.4.0.npz"])
 def test_an_unfinished_fit_goes_on(name, tmp_path):
-    bookmark = UnfinishedFit(Path(shutil.copy(RELEASED / name, tmp_path)))
-    resumed, whole = fit_with_bookmark(bookmark)[0], fit_with_bookmark(None)[0]
-    assert bookmark.earlier_seconds > 0
+    checkpoint = UnfinishedFit(Path(shutil.copy(RELEASED / name, tmp_path)))
+    resumed, whole = fit_with_checkpoint(checkpoint)[0], fit_with_checkpoint(None)[0]
+    assert checkpoint.earlier_seconds > 0
     with np.load(RELEASED / name) as saved:
         step = int(saved["step"])
         np.testing.assert_array_equal(resumed.coefs[:step], saved["out.coefs"][:step])

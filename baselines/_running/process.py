@@ -70,14 +70,14 @@ def _command(solver: Solver, folder: Path) -> list[str]:
 
 
 class Process:
-    """`greeting` says whether the solver could be loaded. Close it when done."""
+    """`handshake` says whether the solver could be loaded. Close it when done."""
 
     def __init__(self, solver: Solver) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="solver-"))
         self._process = None
         command = _command(solver, self._folder)
         if shutil.which(command[0]) is None:
-            self.greeting = Reply(NOT_INSTALLED, f"{command[0]} is not on the PATH")
+            self.handshake = Reply(NOT_INSTALLED, f"{command[0]} is not on the PATH")
             return
         environment = os.environ | ONE_THREAD
         if solver.python:
@@ -91,36 +91,43 @@ class Process:
                 env=environment,
                 start_new_session=True,
             )
-        self.greeting = self._wait(START_SECONDS)
+        self.handshake = self._wait(START_SECONDS)
 
     @property
     def is_ready(self) -> bool:
         return (
-            self.greeting.status == OK
+            self.handshake.status == OK
             and self._process is not None
             and self._process.poll() is None
         )
 
     @property
     def has_tol(self) -> bool:
-        """In a greeting, the place of the seconds holds `worker.tol_use`."""
-        return self.greeting.seconds in (TOL_WITH_DEFAULT, TOL_REQUIRED)
+        """In a handshake, the place of the seconds holds `worker.tol_use`."""
+        return self.handshake.seconds in (TOL_WITH_DEFAULT, TOL_REQUIRED)
 
     @property
     def has_default(self) -> bool:
-        return self.greeting.seconds != TOL_REQUIRED
+        return self.handshake.seconds != TOL_REQUIRED
 
     def run(
-        self, problem: Path, tol: float | None, limit: float, runs: int = 1, patience: float = 0.0
+        self,
+        problem: Path,
+        tol: float | None,
+        limit: float,
+        runs: int = 1,
+        repeat_time_limit: float = 0.0,
     ) -> Reply:
-        """Return the fastest of up to `runs` runs. None begins after `patience` seconds."""
+        """Return the fastest of up to `runs` runs. None begins after `repeat_time_limit` seconds."""
         assert self._process is not None
         assert self._process.stdin is not None
-        line = f"{problem}\t{'default' if tol is None else repr(tol)}\t{runs}\t{patience}\n"
+        line = (
+            f"{problem}\t{'default' if tol is None else repr(tol)}\t{runs}\t{repeat_time_limit}\n"
+        )
         with suppress(OSError):  # it has crashed, which the wait will tell
             self._process.stdin.write(line.encode())
             self._process.stdin.flush()
-        reply = self._wait(limit + patience)
+        reply = self._wait(limit + repeat_time_limit)
         if reply.status != OK:
             return reply._replace(seconds=limit if reply.status == STOPPED else math.nan)
         answer = np.fromfile(self._folder / "answer")

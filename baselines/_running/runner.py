@@ -82,7 +82,7 @@ class Runner:
     def ready(self, small: Path, tol: float | None, limit: float) -> Reply:
         """Start and warm up the process if need be. Only a hang in the small problem counts as a fault."""
         for is_last_try in (False, True):
-            if self.process.greeting.status == OK and not self.process.is_ready:
+            if self.process.handshake.status == OK and not self.process.is_ready:
                 self.process.close()
                 self.process = Process(self.solver)
                 self._is_warm = is_last_try
@@ -92,7 +92,7 @@ class Runner:
             if (reply := self.process.run(small, tol, allowed)).status == STOPPED:
                 return reply._replace(seconds=limit)
             self._is_warm = True
-        return self.process.greeting
+        return self.process.handshake
 
 
 class Trial:
@@ -106,11 +106,13 @@ class Trial:
         self._places = np.append(0, columns + 1)
         self._p = p
 
-    def run(self, tol: float | None, limit: float, runs: int = 1, patience: float = 0.0) -> Reply:
+    def run(
+        self, tol: float | None, limit: float, runs: int = 1, repeat_time_limit: float = 0.0
+    ) -> Reply:
         """An answer has a row for each fit: its intercept, and then its coefficients."""
         if (state := self._runner.ready(self._small, tol, limit)).status != OK:
             return state
-        reply = self._runner.process.run(self._folder, tol, limit, runs, patience)
+        reply = self._runner.process.run(self._folder, tol, limit, runs, repeat_time_limit)
         self.has_run = True
         if reply.answer is None:
             return reply

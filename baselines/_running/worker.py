@@ -124,7 +124,7 @@ def serve(folder: Path) -> None:
     except BaseException as error:  # importing runs the user's code
         return reply(folder, "failed", 0, described(error))
     for line in sys.stdin.buffer:
-        place, tol, runs, patience = line.decode().split("\t")
+        place, tol, runs, repeat_time_limit = line.decode().split("\t")
         parameters = job["parameters"] | ({} if tol == "default" else {"tol": float(tol)})
         fit, many = (each and partial(each, **parameters) for each in functions)
         problem = read(Path(place))
@@ -136,7 +136,7 @@ def serve(folder: Path) -> None:
                 for _ in range(int(runs)):
                     found = run_once(fit, many, problem)
                     best = found if best is None or found[1] < best[1] else best
-                    if time.perf_counter() - started > float(patience):
+                    if time.perf_counter() - started > float(repeat_time_limit):
                         break
         except NotImplementedError as error:
             reply(folder, "cannot solve", 0, str(error))

@@ -17,7 +17,7 @@ from reproduce.harness.experiment import Settings
 from reproduce.sources import tables
 from reproduce.sources.datasets import REAL_DATA
 from reproduce.sources.designs import accuracy_design
-from reproduce.sources.families import FAMILIES, grouped_numbers, many_labels
+from reproduce.sources.families import FAMILIES, grouped_numbers, many_factors
 from reproduce.sources.readers import read_dataset
 from reproduce.sources.workloads import WORKLOADS, load_cps, load_workload, workload_groups
 
@@ -43,7 +43,7 @@ SIMULATED: dict[str, Callable[..., tuple[Any, ...]]] = {
     "normal": _normal,
     "figure2": partial(accuracy_design, theta=FIGURE_2_THETA),
     "grouped": grouped_numbers,
-    "dummies": lambda rng, n, p: many_labels(rng, n, max(1, p // LEVELS), LEVELS),
+    "dummies": lambda rng, n, p: many_factors(rng, n, max(1, p // LEVELS), LEVELS),
 }
 
 

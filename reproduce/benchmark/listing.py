@@ -14,7 +14,7 @@ from reproduce.sources.datasets import DataUnavailableError
 
 def _solver_line(solver: Solver) -> list[str]:
     with closing(Process(solver)) as process:
-        status, message, *_ = process.greeting
+        status, message, *_ = process.handshake
     state = (
         f"available{f' ({message})' if message else ''}" if status == OK else f"{status}: {message}"
     )

@@ -109,9 +109,9 @@ class Study:
         if reason := solver.why_not(problem):
             return [{"status": CANNOT_SOLVE, "remark": reason} | about]
         runner, limit = self._runner(solver), options.time_limit(settings)
-        if (greeting := runner.process.greeting).status != OK:
-            return [{"status": greeting.status, "remark": greeting.message} | about]
-        about["version"] = greeting.message or None
+        if (handshake := runner.process.handshake).status != OK:
+            return [{"status": handshake.status, "remark": handshake.message} | about]
+        about["version"] = handshake.message or None
         if tols is None:
             return [row | about for row in sweep(runner, problem, drawn.judge, limit)]
         with runner.given(problem) as trial:
@@ -159,7 +159,7 @@ class Study:
 
 def _check_loaded(runner: Runner) -> None:
     """A slip in the solver's name ends the run. Any other fault costs only its own rows."""
-    status, message, *_ = runner.process.greeting
+    status, message, *_ = runner.process.handshake
     module = runner.solver.source.split(".")[0]
     slips = (
         f"No module named '{module}",

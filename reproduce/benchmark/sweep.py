@@ -13,7 +13,7 @@ from reproduce.harness.experiment import Row
 from reproduce.harness.regression import calibration_seconds, interpreted_seconds
 
 RUNS = 7
-PATIENCE = 0.7  # seconds, after which no run begins
+REPEAT_TIME_LIMIT = 0.7  # seconds, after which no run begins
 LEAST_SECONDS = 0.2  # a quicker fit is repeated for so long
 MOST_RUNS = 200
 RUN_ONCE_ABOVE = 5.0  # seconds
@@ -33,7 +33,7 @@ def timed_row(runner: Runner, trial: Trial, judge: Judge, tol: float | None, lim
     reply = trial.run(tol, limit + compiling)
     if reply.status == OK and (reply.seconds < RUN_ONCE_ABOVE or compiling):
         runs = min(MOST_RUNS, max(RUNS, math.ceil(LEAST_SECONDS / max(reply.seconds, 1e-6))))
-        again = trial.run(tol, limit, runs, PATIENCE)
+        again = trial.run(tol, limit, runs, REPEAT_TIME_LIMIT)
         reply = again if again.status != OK or again.seconds < reply.seconds else reply
     after = _calibrations()
     row = {"tol": tol, "status": reply.status, "remark": reply.message[:LONGEST_REMARK] or None}

@@ -55,7 +55,7 @@ def label(method: str) -> str:
     return LABELS.get(method) or LABELS.get(name, name) + comma + variant
 
 
-class Case(NamedTuple):
+class PathTask(NamedTuple):
     X: Floats  # standardized, so that every tool states the same problem
     y: Floats
     model: Model
@@ -84,10 +84,10 @@ def with_paper_gamma(loss: Loss, y: Floats, weights: Floats | None = None) -> Lo
     return sncd.Huber(paper_gamma(y, weights)) if loss == sncd.Huber() else loss
 
 
-def make_case(X: Floats, y: Floats, model: Model, n_lambdas: int = N_LAMBDAS) -> Case:
+def make_case(X: Floats, y: Floats, model: Model, n_lambdas: int = N_LAMBDAS) -> PathTask:
     options: dict[str, Any] = AS_IN_PAPER | {"l1_ratio": model.l1_ratio, "n_lambdas": 1}
     top = sncd.fit_path(X, y, loss_of(model), **options).lambdas[0]
-    return Case(X, y, model, top * np.geomspace(1, LAMBDA_MIN_RATIO, n_lambdas))
+    return PathTask(X, y, model, top * np.geomspace(1, LAMBDA_MIN_RATIO, n_lambdas))
 
 
 @cache
@@ -100,7 +100,7 @@ def warm_up(loss: Loss, solver: str) -> None:
         )
 
 
-def fit_ours(method: str, case: Case) -> sncd.Path:
+def fit_ours(method: str, case: PathTask) -> sncd.Path:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sncd.ConvergenceWarning)  # the rows record it
         return sncd.fit_path(
@@ -115,11 +115,11 @@ def fit_ours(method: str, case: Case) -> sncd.Path:
 
 
 def repeat(
-    call: Callable[[], Value], runs: int, patience: float = math.inf
+    call: Callable[[], Value], runs: int, repeat_time_limit: float = math.inf
 ) -> tuple[Value, list[float]]:
-    """Time up to `runs` calls, stopping once `patience` seconds are spent."""
+    """Time up to `runs` calls, stopping once `repeat_time_limit` seconds are spent."""
     seconds: list[float] = []
-    while len(seconds) < runs and sum(seconds) <= patience:
+    while len(seconds) < runs and sum(seconds) <= repeat_time_limit:
         value = None  # free the last result, or every other call gets warm memory
         started = time.perf_counter()
         value = call()
@@ -129,24 +129,24 @@ def repeat(
 
 
 def time_ours(
-    method: str, case: Case, runs: int, patience: float = math.inf
+    method: str, case: PathTask, runs: int, repeat_time_limit: float = math.inf
 ) -> tuple[sncd.Path, list[float]]:
     fit_ours(method, _miniature(case))
-    return repeat(partial(fit_ours, method, case), runs, patience)
+    return repeat(partial(fit_ours, method, case), runs, repeat_time_limit)
 
 
 def time_rival(
-    method: str, case: Case, runs: int, patience: float = math.inf
+    method: str, case: PathTask, runs: int, repeat_time_limit: float = math.inf
 ) -> tuple[Fit, list[float]]:
     """Return a fit and its times. R times itself and reports only its best."""
     if method in (*PACKAGES, *VARIANTS):
-        fit = solve_in_r(method, *case, runs, patience)
+        fit = solve_in_r(method, *case, runs, repeat_time_limit)
         return fit, [float(fit.seconds.sum())]
     PYTHON_RIVALS[method](*_miniature(case))
-    return repeat(partial(PYTHON_RIVALS[method], *case), runs, patience)
+    return repeat(partial(PYTHON_RIVALS[method], *case), runs, repeat_time_limit)
 
 
-def _miniature(case: Case) -> Case:
+def _miniature(case: PathTask) -> PathTask:
     """Return a problem that reaches the same code, so that compiling it is not timed."""
     X, y = np.ascontiguousarray(case.X[:40, :8]), case.y[:40]
-    return Case(X, y, case.model, make_case(X, y, case.model).lambdas[:4])
+    return PathTask(X, y, case.model, make_case(X, y, case.model).lambdas[:4])

@@ -18,7 +18,7 @@ import numpy as np
 from baselines import Fit, Model, SolverError, objective
 from baselines.model import Floats
 from reproduce.errors import InputError
-from reproduce.harness.methods import Case
+from reproduce.harness.methods import PathTask
 from reproduce.harness.reference import checked_bounds
 
 OPTION, SOURCES = "with_solvers", "with_sources"
@@ -110,18 +110,18 @@ def solve(name: str, X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
 
 
 def time_solver(
-    name: str, case: Case, runs: int, patience: float = math.inf
+    name: str, case: PathTask, runs: int, repeat_time_limit: float = math.inf
 ) -> tuple[Fit, list[float]]:
     """A first call on two λ warms it up, and is not timed."""
     with suppress(SolverError):
         solve(name, *case._replace(lambdas=case.lambdas[:2]))
     fits = [solve(name, *case)]
-    while len(fits) < runs and sum(fit.seconds[0] for fit in fits) <= patience:
+    while len(fits) < runs and sum(fit.seconds[0] for fit in fits) <= repeat_time_limit:
         fits.append(solve(name, *case))
     return fits[0], [float(fit.seconds[0]) for fit in fits]
 
 
-def worst_excess(case: Case, fit: Any, *, bounds: Floats | None = None) -> float:
+def worst_excess(case: PathTask, fit: Any, *, bounds: Floats | None = None) -> float:
     """A fit that ended early is judged on the λ that it solved."""
     k = len(fit.intercepts)
     bounds = checked_bounds(*case, "none") if bounds is None else bounds

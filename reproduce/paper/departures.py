@@ -9,7 +9,7 @@ import pandas as pd
 import sncd
 from baselines import Model, objective, standardize
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import Case, label, loss_of, make_case, warm_up
+from reproduce.harness.methods import PathTask, label, loss_of, make_case, warm_up
 from reproduce.harness.reference import checked_bounds
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.harness.results import Result
@@ -21,7 +21,7 @@ from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED, Departures
 from sncd.path.variants import fit_sna, fit_sncd
 
 RUNS = 7
-PATIENCE = 2.0  # seconds for one variant
+REPEAT_TIME_LIMIT = 2.0  # seconds for one variant
 OURS, PRINTED = "Ours", "As printed"
 TAKEN_BACK = {
     "repeated_update": "One Newton step per visit",
@@ -64,7 +64,7 @@ def units(settings: Settings) -> list[Unit]:
     ]
 
 
-def _case(settings: Settings, unit: Unit) -> Case:
+def _case(settings: Settings, unit: Unit) -> PathTask:
     if unit["data"] in REAL_DATA:
         X, y, _, _ = REAL_DATA[unit["data"]]()
         return make_case(standardize(X), y, Model(unit["loss"], unit["parameter"]))
@@ -81,7 +81,7 @@ def _case(settings: Settings, unit: Unit) -> Case:
 
 
 def _fit(
-    algorithm: str, case: Case, departures: Departures, options: dict[str, Any]
+    algorithm: str, case: PathTask, departures: Departures, options: dict[str, Any]
 ) -> tuple[sncd.Path, float]:
     """Also return the counted work, which only SNCD has."""
     problem = case.X, case.y, loss_of(case.model), departures
@@ -103,7 +103,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     fits = {}
     seconds: dict[str, list[float]] = {name: [] for name in tried}
     for name in [*tried] * RUNS:  # in rounds, so that all meet the same noise
-        if sum(seconds[name]) < PATIENCE:
+        if sum(seconds[name]) < REPEAT_TIME_LIMIT:
             started = time.perf_counter()
             fits[name] = _fit(unit["algorithm"], case, *tried[name])
             seconds[name].append(time.perf_counter() - started)

@@ -7,7 +7,7 @@ import pandas as pd
 
 import sncd
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import LABELS, Case, loss_of, time_ours
+from reproduce.harness.methods import LABELS, PathTask, loss_of, time_ours
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.paper import timing
@@ -60,12 +60,12 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     return timing.time_cell(settings, unit, unit["n_lambdas"], runs=1)
 
 
-def _iterate(method: str, case: Case) -> sncd.Path:
+def _iterate(method: str, case: PathTask) -> sncd.Path:
     options = AS_IN_PAPER | {"l1_ratio": case.model.l1_ratio, "lambdas": case.lambdas}
     return fit_sna(case.X, case.y, loss_of(case.model), ITERATES[method], **options)
 
 
-def _extrapolate(case: Case, n_timed: int) -> Row:
+def _extrapolate(case: PathTask, n_timed: int) -> Row:
     """Every printed step forms the same p × p product, so time the first and count the rest."""
     path = _iterate("printed SNA", case)
     first, (seconds,) = time_ours("printed SNA", case._replace(lambdas=case.lambdas[:n_timed]), 1)

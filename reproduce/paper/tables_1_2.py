@@ -23,7 +23,7 @@ LOOSE, CENTRED = "ASR, tol 3e-7", "printed ASR, y centred"
 METHODS = ("ASR", LOOSE, "printed ASR", CENTRED, "hqreg", "exact", LP, "HiGHS warm", "quantreg")
 QUICK_N_LAMBDAS = 5
 RUNS = 3
-PATIENCE = 1.0
+REPEAT_TIME_LIMIT = 1.0
 STYLES = {  # label, colour, line and width
     LP: ("LP optimum", "0.78", "-", 4.5),
     "ASR": ("SNCD-ASR", "#E69F00", "--", 1.4),
@@ -59,7 +59,9 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         case = given._replace(y=given.y - given.y.mean()) if method == CENTRED else given
         others = outside.time_solver if outside.is_outside(method) else time_rival
         try:
-            fit, seconds = (time_ours if method in OURS else others)(method, case, RUNS, PATIENCE)
+            fit, seconds = (time_ours if method in OURS else others)(
+                method, case, RUNS, REPEAT_TIME_LIMIT
+            )
         except (UnavailableError, SolverError) as error:
             rows.append({"method": method, "skipped": str(error)})
             continue

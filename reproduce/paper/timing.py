@@ -17,7 +17,7 @@ from reproduce.harness import outside
 from reproduce.harness.experiment import Row, Settings, Unit
 from reproduce.harness.methods import (
     OURS,
-    Case,
+    PathTask,
     label,
     make_case,
     time_ours,
@@ -30,8 +30,8 @@ from reproduce.sources.designs import timing_design
 from reproduce.sources.paper import L1_RATIO, N_LAMBDAS, PRINTED, shapes
 
 RUNS = 3
-PATIENCE = 1.0  # seconds, after which a cell is not run again
-RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {PATIENCE:g} s is spent"
+REPEAT_TIME_LIMIT = 1.0  # seconds, after which a cell is not run again
+RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {REPEAT_TIME_LIMIT:g} s is spent"
 QUICK_SHAPES = [(400, 40), (50, 400)]
 Column = tuple[str, float]  # a loss and its τ or γ
 CELL = ["n", "p", "loss", "parameter"]
@@ -92,7 +92,7 @@ def timing_data(seed: int, n: int, p: int) -> tuple[Floats, Floats]:
     return standardize(X), y
 
 
-def timing_case(settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS) -> Case:
+def timing_case(settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS) -> PathTask:
     model = Model(unit["loss"], unit["parameter"], L1_RATIO)
     return make_case(*timing_data(settings.seed, unit["n"], unit["p"]), model, n_lambdas)
 
@@ -100,7 +100,7 @@ def timing_case(settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS) -> C
 @lru_cache(maxsize=1)
 def _judged_case(
     seed: int, n: int, p: int, loss: str, parameter: float, n_lambdas: int
-) -> tuple[Case, Floats | None]:
+) -> tuple[PathTask, Floats | None]:
     """One cell's methods come in a row. Checking a bound at thousands of λ would take longer than they do."""
     case = timing_case(
         Settings(seed=seed), {"n": n, "p": p, "loss": loss, "parameter": parameter}, n_lambdas
@@ -115,12 +115,12 @@ def time_cell(
         settings.seed, unit["n"], unit["p"], unit["loss"], unit["parameter"], n_lambdas
     )
     if unit["method"] in OURS:
-        path, seconds = time_ours(unit["method"], case, runs, PATIENCE)
+        path, seconds = time_ours(unit["method"], case, runs, REPEAT_TIME_LIMIT)
         excess = np.nan if bounds is None else outside.worst_excess(case, path, bounds=bounds)
         return [{"seconds": np.mean(seconds), "worst_D": excess} | describe_path(path)]
     timer = outside.time_solver if outside.is_outside(unit["method"]) else time_rival
     try:
-        fit, seconds = timer(unit["method"], case, runs, PATIENCE)
+        fit, seconds = timer(unit["method"], case, runs, REPEAT_TIME_LIMIT)
     except SolverError as error:
         return [{"skipped": str(error)}]
     excess = outside.worst_excess(case, fit, bounds=bounds)

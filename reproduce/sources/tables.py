@@ -66,11 +66,11 @@ def responses(table: pd.DataFrame, count: int) -> list[str]:
     return [names[place] for place in places]
 
 
-def sparse_design(table: pd.DataFrame, numbers: Sequence[str], labels: Sequence[str]) -> Any:
+def sparse_design(table: pd.DataFrame, numbers: Sequence[str], factors: Sequence[str]) -> Any:
     """Return the numbers as they are, then a dummy for every level of each categorical variable."""
     n = len(table)
     blocks = [sparse.csc_array(table[list(numbers)].to_numpy(np.float64))]
-    for name in labels:
+    for name in factors:
         codes = pd.factorize(table[name], sort=is_number(table[name]))[0].astype(np.int32)
         blocks.append(sparse.csc_array((np.ones(n), (np.arange(n, dtype=np.int32), codes))))
     return sparse.hstack(blocks, format="csc")

@@ -14,7 +14,7 @@ class Workload(NamedTuple):
     table: str
     response: str
     numbers: tuple[str, ...] | None = None  # None takes every column by its type
-    labels: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()
 
 
 WORKLOADS = {
@@ -39,30 +39,30 @@ WORKLOADS = {
 
 
 def _table(name: str) -> tuple[pd.DataFrame, tuple[str, ...], tuple[str, ...]]:
-    """Return the rows, and the names of the numbers and of the labels."""
-    table_name, response, numbers, labels = WORKLOADS[name]
+    """Return the rows, and the names of the numbers and of the factors."""
+    table_name, response, numbers, factors = WORKLOADS[name]
     table = load(table_name)
     if numbers is None:
         others = [column for column in table if column != response]
         numbers = tuple(column for column in others if is_number(table[column]))
-        labels = tuple(column for column in others if column not in numbers)
-        table = table.fillna(dict.fromkeys(labels, "None"))  # a level that was read as missing
-    return table[[response, *numbers, *labels]].dropna(), numbers, labels
+        factors = tuple(column for column in others if column not in numbers)
+        table = table.fillna(dict.fromkeys(factors, "None"))  # a level that was read as missing
+    return table[[response, *numbers, *factors]].dropna(), numbers, factors
 
 
 @lru_cache(maxsize=1)
 def load_workload(name: str) -> tuple[Any, Floats]:
     """Return X, as a sparse matrix in its own units, and y."""
-    table, numbers, labels = _table(name)
-    return sparse_design(table, numbers, labels), table[WORKLOADS[name].response].to_numpy(
+    table, numbers, factors = _table(name)
+    return sparse_design(table, numbers, factors), table[WORKLOADS[name].response].to_numpy(
         np.float64
     )
 
 
 def workload_groups(name: str) -> Any:
     """Return the number of the variable that each column of X comes from."""
-    table, numbers, labels = _table(name)
-    widths = [1] * len(numbers) + [table[label].nunique() for label in labels]
+    table, numbers, factors = _table(name)
+    widths = [1] * len(numbers) + [table[factor].nunique() for factor in factors]
     return np.repeat(np.arange(len(widths)), widths)
 
 

@@ -19,8 +19,8 @@ QUICK_SHAPE = (60, 40)
 N_DATASETS = 200
 QUICK_DATASETS = 2
 SIGNALS = (2.0, -1.5, 1.5, -1.0, 1.0)
-LABELS, QUICK_LABELS = (300, 100), (60, 8)  # rows, and labels
-EFFECTS = (-1.0, -0.5, 0.5, 1.0)  # of a label's levels, times its signal
+FACTORS, QUICK_FACTORS = (300, 100), (60, 8)  # rows, and factors
+EFFECTS = (-1.0, -0.5, 0.5, 1.0)  # of a factor's levels, times its signal
 NOISES = {"normal": 1e6, "t with 2 degrees of freedom": 2, "Cauchy": 1}
 LOSSES: dict[str, Loss] = {
     "median": sncd.Quantile(),
@@ -53,11 +53,11 @@ def _chosen(path: sncd.Path, criterion: str) -> Any:
         return path.coefs[path.index(path.select(criterion))]
 
 
-def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
-    n, n_labels = QUICK_LABELS if settings.quick else LABELS
+def _measure_factors(settings: Settings, unit: Unit) -> list[Row]:
+    n, n_factors = QUICK_FACTORS if settings.quick else FACTORS
     rng = settings.generator("recovery", unit)
-    X = np.eye(len(EFFECTS))[rng.integers(len(EFFECTS), size=(n, n_labels))].reshape(n, -1)
-    effects = np.zeros((n_labels, len(EFFECTS)))
+    X = np.eye(len(EFFECTS))[rng.integers(len(EFFECTS), size=(n, n_factors))].reshape(n, -1)
+    effects = np.zeros((n_factors, len(EFFECTS)))
     groups = np.arange(X.shape[1]) // len(EFFECTS)
     effects[: len(SIGNALS)] = np.outer(SIGNALS, EFFECTS)
     y = X @ effects.ravel() + rng.standard_t(NOISES[unit["noise"]], n)
@@ -76,7 +76,7 @@ def _measure_labels(settings: Settings, unit: Unit) -> list[Row]:
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     if "design" in unit:
-        return _measure_labels(settings, unit)
+        return _measure_factors(settings, unit)
     n, p = QUICK_SHAPE if settings.quick else SHAPE
     rng = settings.generator("recovery", unit)
     X = rng.standard_normal((n, p)) + 0.5 * rng.standard_normal((n, 1))
@@ -103,23 +103,23 @@ def _table(rows: pd.DataFrame, caption: str, title: str) -> Table:
 
 
 def tables(result: Result) -> list[Table]:
-    has_labels = result.rows.reindex(columns=["design"])["design"].notna()
-    (n, p), (n_rows, n_labels) = (
-        (QUICK_SHAPE, QUICK_LABELS) if result.settings["quick"] else (SHAPE, LABELS)
+    has_factors = result.rows.reindex(columns=["design"])["design"].notna()
+    (n, p), (n_rows, n_factors) = (
+        (QUICK_SHAPE, QUICK_FACTORS) if result.settings["quick"] else (SHAPE, FACTORS)
     )
     features = (
         f"Recovery of {len(SIGNALS)} true features of {p:,}, from {n} rows. The columns have correlation 0.2, and the true "
         f"coefficients are {', '.join(f'{b:g}' for b in SIGNALS)}. Each path has the "
         f'default grid, ends at {n // 4} features, and is chosen from by select("hbic").'
     )
-    labels = (
-        f"Recovery of {len(SIGNALS)} true labels of {n_labels}, from {n_rows} rows. A label has a dummy for each level, and counts as "
+    factors = (
+        f"Recovery of {len(SIGNALS)} true factors of {n_factors}, from {n_rows} rows. A factor has a dummy for each level, and counts as "
         f"selected if any is. The levels' effects are {', '.join(f'{b:g}' for b in EFFECTS)} times the coefficients above. Each path "
         f'ends at {n_rows // 3} dummies, and is chosen from by select("bic").'
     )
     parts = (
-        (result.rows[~has_labels], features, "Single features"),
-        (result.rows[has_labels], labels, "Whole labels"),
+        (result.rows[~has_factors], features, "Single features"),
+        (result.rows[has_factors], factors, "Whole factors"),
     )
     return [_table(*part) for part in parts if len(part[0])]
 

@@ -25,7 +25,7 @@ QUICK_DATA = ("60 × 20",)
 PENALTIES = {"SCAD": sncd.SCAD(), "MCP": sncd.MCP(), "Adaptive": sncd.Adaptive()}
 PLAIN = "Lasso"
 RUNS = 5
-PATIENCE = 1.0
+REPEAT_TIME_LIMIT = 1.0
 
 
 def units(settings: Settings) -> list[Unit]:
@@ -61,7 +61,7 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     rows = []
     for name, options in variants.items():
         fit(n_lambdas=2, lambda_min_ratio=0.9, **options)
-        path, seconds = repeat(partial(fit, **options), RUNS, PATIENCE)
+        path, seconds = repeat(partial(fit, **options), RUNS, REPEAT_TIME_LIMIT)
         found = {
             "seconds": min(seconds),
             "worst_gap": path.gaps.max(),

@@ -62,9 +62,9 @@ def _best_bound(reduced: Reduced, scaled_u: Floats, lam: float) -> tuple[Floats,
     if lam == 0 and reduced.independent is not None:  # the others count as exactly collinear
         c = np.where(np.isin(np.arange(len(c)), reduced.independent), c, 0.0)
     floor, ceiling = penalty.intervals(problem.bounds)
-    room = np.where(c > 0, ceiling, -floor)
+    to_bound = np.where(c > 0, ceiling, -floor)
     is_over = penalty.violations(problem.bounds, c, l1) > allowance
-    is_open = (l2 == 0) & np.isinf(room)  # there the conjugate is 0 or infinite
+    is_open = (l2 == 0) & np.isinf(to_bound)  # there the conjugate is 0 or infinite
     limits = np.where(is_over, l1 / np.where(is_over, np.abs(c), 1.0), 1.0)
     lower, upper, gamma = problem.lower, problem.upper, problem.gamma
     u = np.zeros(len(shares))
@@ -80,7 +80,7 @@ def _best_bound(reduced: Reduced, scaled_u: Floats, lam: float) -> tuple[Floats,
         beyond = shrink * np.abs(c) - l1
         counted = (beyond > allowance) & ~is_open
         with np.errstate(divide="ignore"):
-            best = np.minimum(beyond[counted] / l2[counted], room[counted])
+            best = np.minimum(beyond[counted] / l2[counted], to_bound[counted])
         conjugates = best @ (beyond[counted] - 0.5 * l2[counted] * best) / problem.total_weight
         return float(shares @ (shrink * u * (y - 0.5 * gamma * shrink * u)) - conjugates)
 

@@ -110,18 +110,18 @@ def count_pivots(counts: Floats, times: Amount, rows: Amount, k: Amount, read: B
 
 
 @formula
-def count_simplex_rounds(counts: Floats, times: Amount, n: int, eligible: Block) -> None:
+def count_simplex_rounds(counts: Floats, times: Amount, n: int, working_set: Block) -> None:
     """A round chooses the rows in view and copies them, and afterwards checks all the others."""
-    count_passes(counts, 3.0 * times, eligible)
+    count_passes(counts, 3.0 * times, working_set)
     counts[ROW] += 8.0 * times * n
 
 
 @formula
 def count_newton_steps(
-    counts: Floats, times: Amount, n: int, active: Block, eligible: Block
+    counts: Floats, times: Amount, n: int, active: Block, working_set: Block
 ) -> None:
     count_passes(counts, times, active)
-    count_passes(counts, times, eligible)
+    count_passes(counts, times, working_set)
     count_squares(counts, 1.0 * times, active.columns)
     counts[NEWTON_ROW] += times * (n + 4.0 * active.columns + 50.0)
 

@@ -32,17 +32,19 @@ class Scorer:
         self._measure = {"loss": loss, "mae": np.abs, "mse": np.square}[scoring]
         self._centre = float(quantiles(data.y, data.weights, getattr(loss, "tau", 0.5)))
         _, upper, gamma = loss._box()
-        self._reach = np.inf
+        self._clip_level = np.inf
         if scoring == "mae" or (scoring == "loss" and upper < np.inf):
             quadratic_zone = gamma if scoring == "loss" else 0.0
-            self._reach = OUTLIER_SIZE * typical_deviation(data.y, data.weights) + quadratic_zone
+            self._clip_level = (
+                OUTLIER_SIZE * typical_deviation(data.y, data.weights) + quadratic_zone
+            )
 
     def score(self, y: Floats, weights: Floats, predictions: Floats, k: int) -> FoldScores:
         """Score predictions of shape (rows, at most k)."""
         shares = weights / weights.sum()
         fitted = predictions.shape[1]
-        low = predictions.min(axis=1, initial=self._centre) - self._reach
-        high = predictions.max(axis=1, initial=self._centre) + self._reach
+        low = predictions.min(axis=1, initial=self._centre) - self._clip_level
+        high = predictions.max(axis=1, initial=self._centre) + self._clip_level
         near = np.clip(y, low, high)
         errors, clipped = np.full((2, k), np.inf)
         errors[:fitted] = shares @ self._measure(y[:, None] - predictions)

@@ -82,8 +82,8 @@ MOST_COLUMNS_WITHOUT_LAPACK = 40  # in the first basis
 BASIS_SQUARES_PER_COLUMN = 3
 BASIS_PRODUCTS_PER_CUBE = 1.6
 BASIS_LOOPS_PER_SQUARE = 15
-ELIGIBLE_PER_ACTIVE = 1.2
-ELIGIBLE_PER_ENTERING = 2
+WORKING_PER_ACTIVE = 1.2
+WORKING_PER_ENTERING = 2
 PIVOTS_PER_ENTERING = 3
 PIVOTS_PER_ACTIVE = 0.7
 PIVOTS_PER_CROWDING = 3
@@ -126,12 +126,12 @@ def active_set(facts: Facts, forecast: Forecast, of_rows: float = 1.0) -> Floats
     """It may read only a share of the rows, which holds all that cross."""
     k = np.maximum(forecast.sizes[1:], 1.0)
     entering = np.abs(np.diff(forecast.sizes))
-    eligible = np.minimum(facts.p, ELIGIBLE_PER_ACTIVE * k + ELIGIBLE_PER_ENTERING * entering)
+    working_set = np.minimum(facts.p, WORKING_PER_ACTIVE * k + WORKING_PER_ENTERING * entering)
     counts = np.zeros((len(work.KINDS), len(k)))
     count = _count_simplex if is_quantile(facts.problem) else _count_newton
     read = facts.on_rows(of_rows)
-    count(counts, read, k, entering, crossings(facts.n, k, forecast.moves), eligible)
-    work.count_scans(counts, 1.0, read.n, read.p, 0, read.block(0.5 * (eligible + read.p)))
+    count(counts, read, k, entering, crossings(facts.n, k, forecast.moves), working_set)
+    work.count_scans(counts, 1.0, read.n, read.p, 0, read.block(0.5 * (working_set + read.p)))
     return counts.sum(axis=1) * (SIMPLEX_MARGIN if is_quantile(facts.problem) else NEWTON_MARGIN)
 
 
@@ -140,27 +140,27 @@ def _pivots_for(crossing: Floats, k: Floats) -> Floats:
 
 
 def _count_simplex(
-    counts: Floats, facts: Facts, k: Floats, entering: Floats, crossing: Floats, eligible: Floats
+    counts: Floats, facts: Facts, k: Floats, entering: Floats, crossing: Floats, working_set: Floats
 ) -> None:
     n = facts.n
     X = facts.problem.X
     pivots = 1 + PIVOTS_PER_ENTERING * entering
     pivots += _pivots_for(crossing, k) * (1 + PIVOTS_PER_CROWDING * k / n)
     rows = np.minimum(n, near_rows.least_rows(n, k) + NEAR_ROWS_PER_CROSSING * crossing)
-    room = near_rows.room_for_copy(X, n, facts.p)
-    is_copied = rows <= near_rows.most_rows(X, n, k, eligible, room)
+    room = near_rows.copy_capacity(X, n, facts.p)
+    is_copied = rows <= near_rows.most_rows(X, n, k, working_set, room)
     rows = np.where(is_copied, rows, n)
     if is_dense(X):
         moving = np.where(is_copied, np.maximum(0, rows - k) + WATCHED_SHARE * k, n)
-        read = dense_reading(rows, moving, k, np.maximum(k, eligible))
+        read = dense_reading(rows, moving, k, np.maximum(k, working_set))
     else:
-        read = facts.block(eligible, rows / n)
+        read = facts.block(working_set, rows / n)
     work.count_pivots(counts, pivots, rows, k, read)
-    work.count_simplex_rounds(counts, 1.0 + is_copied, n, facts.block(eligible))
+    work.count_simplex_rounds(counts, 1.0 + is_copied, n, facts.block(working_set))
 
 
 def _count_newton(
-    counts: Floats, facts: Facts, k: Floats, entering: Floats, crossing: Floats, eligible: Floats
+    counts: Floats, facts: Facts, k: Floats, entering: Floats, crossing: Floats, working_set: Floats
 ) -> None:
     n = facts.n
     active = facts.block(k)
@@ -171,7 +171,7 @@ def _count_newton(
     steps += STEPS_PER_LOG_CROSSING * np.log1p(crossing)
     steps += STEPS_PER_CROWDED_CROSSING * crossing * np.minimum(1, k / n)
     factors = facts.has_ridge + np.log1p(FACTOR_LOG_SCALE * crossing / k)
-    work.count_newton_steps(counts, steps, n, active, facts.block(eligible))
+    work.count_newton_steps(counts, steps, n, active, facts.block(working_set))
     work.count_newton_changes(counts, n, active, entering, UPDATES_PER_CROSSING * crossing, factors)
 
 

@@ -9,8 +9,8 @@ from sncd.compiled.arrays import Floats
 from sncd.exact.facts import Facts
 from sncd.problem.warm_start import WarmStart
 
-HIDDEN_RATIO = 0.75  # an active set solves no λ from a start further away than this
-SMALLEST_HIDDEN_SHARE = 1e-4  # of the strength that the path began at
+CONTINUATION_RATIO = 0.75  # an active set solves no λ from a start further away than this
+LEAST_CONTINUATION_SHARE = 1e-4  # of the strength that the path began at
 USUAL_LARGEST_CORRELATION = 0.3  # of a column with the null fit's dual
 SIGNAL_EXPONENT = 0.6  # signals in the fit grow about as this power of 1/λ
 PRIOR_COLUMNS = 10  # so few say no more of the correlations' spread than the noise does
@@ -44,12 +44,12 @@ class Forecast(NamedTuple):
         return min(MOST_DIGITS, max(1.0, -math.log10(self.tol)))
 
 
-def hidden_strengths(above: float, below: float, top: float) -> Floats:
+def continuation_steps(above: float, below: float, top: float) -> Floats:
     """Return the strengths that an active set passes between two others, on a path that began at `top`."""
-    below = max(below, SMALLEST_HIDDEN_SHARE * top)
-    if not 0 < below < HIDDEN_RATIO * above:
+    below = max(below, LEAST_CONTINUATION_SHARE * top)
+    if not 0 < below < CONTINUATION_RATIO * above:
         return np.empty(0)
-    count = math.ceil(math.log(below / above, HIDDEN_RATIO))
+    count = math.ceil(math.log(below / above, CONTINUATION_RATIO))
     return above * (below / above) ** (np.arange(1, count) / count)
 
 
@@ -61,7 +61,7 @@ def forecast_of(
     if start.is_cold:
         largest_c = USUAL_LARGEST_CORRELATION * noise * math.sqrt(facts.n)
         top = max(strength, largest_c / facts.l1) if facts.l1 else strength
-    strengths = np.concatenate([[top], hidden_strengths(top, strength, top), [strength]])
+    strengths = np.concatenate([[top], continuation_steps(top, strength, top), [strength]])
     sizes = _sizes(facts, start, strengths, noise)
     steps = np.abs(np.diff(strengths))
     # Columns still outside the fit show that the thresholds matter, however small beside the noise.
@@ -84,10 +84,10 @@ def _sizes(facts: Facts, start: WarmStart, strengths: Floats, noise: float) -> F
     if start.has_correlations:  # they show how many could enter, whatever their distribution
         n_violators = np.count_nonzero(facts.penalty.likely(beta, c, strengths[-1])) - k
         as_noise = np.minimum(as_noise, ENTERING_PER_VIOLATOR * n_violators)
-    depth = strengths[0] / np.maximum(strengths, SMALLEST_HIDDEN_SHARE * strengths[0] + TINY)
+    depth = strengths[0] / np.maximum(strengths, LEAST_CONTINUATION_SHARE * strengths[0] + TINY)
     as_signals = np.minimum(facts.p - k, max(1, k - facts.n_free) * (depth**SIGNAL_EXPONENT - 1))
-    room = max(1, facts.n * (1 + facts.has_ridge) - k)
-    sizes = k - room * np.expm1(-np.maximum(as_noise, as_signals) / room)
+    n_places = max(1, facts.n * (1 + facts.has_ridge) - k)
+    sizes = k - n_places * np.expm1(-np.maximum(as_noise, as_signals) / n_places)
     sizes = np.maximum(sizes, facts.n_free if facts.l1 else facts.p)
     sizes[0] = k
     if strengths[-1] == 0:

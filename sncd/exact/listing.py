@@ -2,29 +2,29 @@
 
 from sncd.exact.active_set.method import ActiveSet
 from sncd.exact.base import Method
-from sncd.exact.block_descent.method import GroupSweeps
-from sncd.exact.coordinate_descent.method import GramSweeps, RowSweeps
+from sncd.exact.block_descent.method import BlockDescent
+from sncd.exact.coordinate_descent.method import GramDescent, RowDescent
 from sncd.exact.group_newton.method import GroupNewton
-from sncd.exact.interior_point.method import Interior
-from sncd.exact.interior_point.portnoy_koenker import Band
+from sncd.exact.interior_point.method import InteriorPoint
+from sncd.exact.interior_point.portnoy_koenker import PortnoyKoenker
 from sncd.exact.orthogonal import Orthogonal
-from sncd.exact.pdhg.method import PrimalDual
-from sncd.exact.proximal_point import Proximal
+from sncd.exact.pdhg.method import Pdhg
+from sncd.exact.proximal_point import ProximalPoint
 from sncd.exact.ridge_newton.method import RidgeNewton
 from sncd.exact.row_screening.method import RowScreening
 from sncd.exact.sequential_lasso import SequentialLasso
 
 ACTIVE_SETS = (ActiveSet, GroupNewton)
 OTHER_METHODS: list[type[Method]] = [
-    Interior,
-    Band,
+    InteriorPoint,
+    PortnoyKoenker,
     RowScreening,
-    GramSweeps,
-    RowSweeps,
-    GroupSweeps,
-    PrimalDual,
+    GramDescent,
+    RowDescent,
+    BlockDescent,
+    Pdhg,
     RidgeNewton,
-    Proximal,
+    ProximalPoint,
     SequentialLasso,
     Orthogonal,
 ]

@@ -13,7 +13,7 @@ from sncd.compiled.vectors import add_scaled, clip, dot, fill
 from sncd.problem import penalty
 from sncd.problem.dispatch import solves
 from sncd.problem.model import Control, Point, Problem, Status, is_over_limit, largest_correlation
-from sncd.problem.screening import Eligible, members, refresh_correlations
+from sncd.problem.screening import WorkingSet, members, refresh_correlations
 
 # This share of ‖xⱼ‖² is added to the Hessian, so that a singular one yields its null direction.
 RIDGE = 1e-13
@@ -110,10 +110,10 @@ def _activate(problem: Problem, state: Newton, strength: float, j: int, sign: fl
 
 
 @kernel
-def _deactivate(state: Newton, eligible: Eligible, position: int) -> None:
+def _deactivate(state: Newton, working_set: WorkingSet, position: int) -> None:
     """Remove one coefficient from `gram` and `factor`; the later ones move up."""
     size = state.size[0]
-    eligible.is_active[state.active[position]] = False
+    working_set.is_active[state.active[position]] = False
     cholesky.remove_index(state.gram, size, position)
     if not math.isnan(state.factored_strength[0]):
         cholesky.delete(state.factor, size, position, state.scratch)
@@ -124,13 +124,13 @@ def _deactivate(state: Newton, eligible: Eligible, position: int) -> None:
 
 @kernel
 def _worst_violator(
-    problem: Problem, point: Point, eligible: Eligible, strength: float, worst: float
+    problem: Problem, point: Point, working_set: WorkingSet, strength: float, worst: float
 ) -> int:
     chosen = -1
-    for j in members(eligible):
+    for j in members(working_set):
         l1, l2 = strength * problem.l1[j], strength * problem.l2[j]
         violation = penalty.rate_of_release(problem.bounds, j, point.beta[j], point.c[j], l1, l2)
-        if violation > worst and not eligible.is_active[j]:
+        if violation > worst and not working_set.is_active[j]:
             chosen = j
             worst = violation
     return chosen
@@ -150,7 +150,7 @@ def _load_descent(problem: Problem, point: Point, state: Newton, strength: float
 
 @spliced
 def _find_direction(
-    problem: Problem, point: Point, eligible: Eligible, state: Newton, strength: float
+    problem: Problem, point: Point, working_set: WorkingSet, state: Newton, strength: float
 ) -> None:
     """Fill `direction`, dropping the coefficients that it would move off their piece at once."""
     if state.factored_strength[0] != strength:
@@ -171,7 +171,7 @@ def _find_direction(
         for t in range(size - 1, -1, -1):
             is_at_end = point.beta[state.active[t]] == _end_ahead(problem, state, t)
             if is_at_end and state.direction[t] != 0.0:
-                _deactivate(state, eligible, t)
+                _deactivate(state, working_set, t)
 
 
 @kernel
@@ -191,9 +191,9 @@ def _search(
     inverse = 1.0 / problem.gamma
     low, high = 0.0, math.inf
     step = min(1.0, limit)
-    reach = 4.0 * math.sqrt(dot(r, r) / dot(z, z))  # a null direction is of no useful length
-    if 0.0 < reach < step:
-        step = reach
+    longest = 4.0 * math.sqrt(dot(r, r) / dot(z, z))  # a null direction is of no useful length
+    if 0.0 < longest < step:
+        step = longest
     for _ in range(MAX_SEARCH_STEPS):
         slope = bend = 0.0
         for i in range(len(r)):
@@ -258,7 +258,7 @@ def move_rows(problem: Problem, u: Floats, state: Newton, step: float, least_piv
 
 @spliced
 def _take_step(
-    problem: Problem, point: Point, eligible: Eligible, state: Newton, strength: float
+    problem: Problem, point: Point, working_set: WorkingSet, state: Newton, strength: float
 ) -> tuple[bool, int]:
     """Move along the direction. Return whether a coefficient's piece ended, and the rows that crossed."""
     size = state.size[0]
@@ -295,7 +295,7 @@ def _take_step(
         low, high = _piece(problem, state, t)
         if beta[active[t]] <= low or beta[active[t]] >= high:
             beta[active[t]] = clip(beta[active[t]], low, high)
-            _deactivate(state, eligible, t)
+            _deactivate(state, working_set, t)
     return blocked, move_rows(problem, point.u, state, step, cholesky.SAFE_DOWNDATE)
 
 
@@ -304,12 +304,12 @@ def solve_newton(
     state: Newton,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
-    """Minimize over the eligible columns. Return the status and the number of Newton steps."""
+    """Minimize over the working set. Return the status and the number of Newton steps."""
     keeps_factor = attempt == 0 and not math.isnan(state.factored_strength[0])
     for t in range(state.size[0]):
         j = state.active[t]
@@ -320,24 +320,24 @@ def solve_newton(
             state.sign[t] = math.copysign(1.0, point.beta[j])
     state.factored_strength[0] = strength if keeps_factor else math.nan
     if state.size[0] == 0:
-        refresh_correlations(problem, point, eligible)
+        refresh_correlations(problem, point, working_set)
 
     may_admit = False
     idle = 0
     n = len(state.r)
-    block = work.block_of(problem.X, members(eligible), n)
+    block = work.block_of(problem.X, members(working_set), n)
     for steps in range(control.max_iter + 1):
         noise = ROUNDING_SLOPE * largest_correlation(problem.total_weight, point.u)
         stationary = _load_descent(problem, point, state, strength) <= noise
         size = state.size[0]
         if may_admit or stationary:
             for _ in range(4 + size // 4):
-                j = _worst_violator(problem, point, eligible, strength, noise)
+                j = _worst_violator(problem, point, working_set, strength, noise)
                 if j < 0:
                     break
                 if state.size[0] == len(state.active):
                     return Status.TOO_LARGE, steps
-                eligible.is_active[j] = True
+                working_set.is_active[j] = True
                 side = point.beta[j] if point.beta[j] != 0.0 else point.c[j]
                 _activate(problem, state, strength, j, math.copysign(1.0, side))
         if (stationary and state.size[0] == size) or idle > MAX_IDLE_STEPS:
@@ -350,10 +350,10 @@ def solve_newton(
             return Status.OVER_LIMIT, steps
         n_entered = state.size[0] - size
         was_stale = state.factored_strength[0] != strength
-        _find_direction(problem, point, eligible, state, strength)
+        _find_direction(problem, point, working_set, state, strength)
         unchanged = state.size[0] == size
-        blocked, n_crossed = _take_step(problem, point, eligible, state, strength)
-        refresh_correlations(problem, point, eligible)
+        blocked, n_crossed = _take_step(problem, point, working_set, state, strength)
+        refresh_correlations(problem, point, working_set)
         active = work.block_of(problem.X, state.active[: state.size[0]], n)
         # A row costs three times as much if the factor follows it too, and a dropped column as one.
         updates = n_crossed * (3 if state.factored_strength[0] == strength else 1) + 2 * blocked

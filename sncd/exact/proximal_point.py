@@ -35,8 +35,8 @@ from sncd.problem.model import UNLIMITED, Control, Point, Problem, is_over_limit
 from sncd.problem.penalties import ConvexPenalty, penalty_of
 from sncd.problem.warm_start import Solution, WarmStart
 
-FIRST_STIFFNESS = 100.0
-MAX_STIFFNESS = 1e6
+FIRST_STEP_SIZE = 100.0
+MAX_STEP_SIZE = 1e6
 MAX_STEPS = 3000  # in all
 MAX_NEWTON_STEPS = 40  # in one round
 GROWTH = ((5, 10.0), (15, 3.0), (MAX_NEWTON_STEPS - 1, 1.5), (MAX_NEWTON_STEPS, 0.5))  # by steps
@@ -47,7 +47,7 @@ MAX_CG_STEPS = 5000
 CG_TOLERANCE = 0.1
 
 
-class Proximal(OneLambdaMethod):
+class ProximalPoint(OneLambdaMethod):
     name = "proximal"
     penalty = ConvexPenalty
 
@@ -85,27 +85,27 @@ def solve_proximal(problem: Problem, start: Point, strength: float, control: Con
         return certify_point(problem, beta.copy(), projected, everything, strength)
 
     best, best_gap = latest, _ = certify(u)
-    # The size of a residual per unit of u turns the stiffness into σ and ρ, whatever y's unit.
+    # The size of a residual per unit of u turns the step size into σ and ρ, whatever y's unit.
     typical = float(np.median(np.abs(problem.y))) or float(np.abs(problem.y).mean()) or 1.0
     unit = max(problem.gamma, typical / (problem.upper - problem.lower))
-    stiffness = FIRST_STIFFNESS
+    step_size = FIRST_STEP_SIZE
     n_steps = 0
     stalled = 0
     while best_gap > control.tol and n_steps < control.max_iter and stalled < MAX_STALLED_ROUNDS:
         columns = np.flatnonzero(terms.likely(beta, latest.c, LIKELY_SHARE * strength))
-        dual = _Dual(problem, terms, columns, strength, beta[columns], r, u, stiffness, unit)
+        dual = _Dual(problem, terms, columns, strength, beta[columns], r, u, step_size, unit)
         taken = dual.solve(min(MAX_NEWTON_STEPS, control.max_iter - n_steps), control)
         n_steps += max(1, taken)
         beta[columns], r, boxed = dual.primal(dual.change, dual.correlation)
         u = u + dual.change
         latest, gap = certify(boxed)
-        is_spent = stiffness == MAX_STIFFNESS or taken == MAX_NEWTON_STEPS
+        is_spent = step_size == MAX_STEP_SIZE or taken == MAX_NEWTON_STEPS
         stalled = 0 if gap < LEAST_PROGRESS * best_gap else stalled + is_spent
         if gap < best_gap:
             best = latest
             best_gap = gap
         growth = next(factor for steps, factor in GROWTH if taken <= steps)
-        stiffness = min(MAX_STIFFNESS, stiffness * growth)
+        step_size = min(MAX_STEP_SIZE, step_size * growth)
         if is_over_limit(control):
             break
     return Solution(best, best_gap, n_steps)
@@ -123,7 +123,7 @@ class _Dual:
         beta: Floats,
         r: Floats,
         u: Floats,
-        stiffness: float,
+        step_size: float,
         unit: float,
     ) -> None:
         self.problem = problem
@@ -133,9 +133,9 @@ class _Dual:
         values = self.by_column.size
         is_full = isinstance(self.by_column, np.ndarray)
         self.block = work.Block(len(columns), values * is_full, values * (not is_full))
-        self.rho = stiffness * unit
-        sigma = stiffness * unit / problem.total_weight
-        self.damping = unit / stiffness  # a proximal term on u as well
+        self.rho = step_size * unit
+        sigma = step_size * unit / problem.total_weight
+        self.damping = unit / step_size  # a proximal term on u as well
         self.map = terms.proximal_map(columns, beta, self.by_column @ u, sigma, strength)
         self.lower, self.upper = dual_box(problem)
         self.r_high = r + self.rho * (u - self.upper) - problem.gamma * self.upper

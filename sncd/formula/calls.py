@@ -1,4 +1,4 @@
-"""Call a function on columns, so that gaps stay gaps and integers do not overflow."""
+"""Call a function on columns, so that missing values stay missing and integers do not overflow."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sncd.compiled.arrays import Flags
-from sncd.formula.missing import can_be_missing, is_by_row, missing_rows, with_gaps
+from sncd.formula.missing import can_be_missing, is_by_row, missing_rows, with_missing
 from sncd.formula.table import plain
 
 COMPARISON = "a comparison"
 LOOKUPS = {"map", "apply", "replace", "isin"}
 _MAKE_LEVELS = {"C", "factor", "hashed", "interaction", "I", "astype", "groupby", "Categorical"}
 _KEEP_INTEGERS = {COMPARISON, *LOOKUPS, *_MAKE_LEVELS}
-_TEST_FOR_GAPS = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite", "isin"}
+_TEST_FOR_MISSING = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite", "isin"}
 _BASES = {"bs", "cr", "cs", "cc", "poly", "scale", "center", "standardize"}
 _CHOOSE_BY_CONDITION = {"where", "ifelse", "mask", "select", "case_when"}
 
@@ -85,7 +85,7 @@ def _attempts(
     if name in _BASES:
         yield partial(_basis, function, next(forms()), ~is_missing, index)
         return
-    if name in _TEST_FOR_GAPS or not is_missing.any():
+    if name in _TEST_FOR_MISSING or not is_missing.any():
         yield from (partial(form.given_to, function) for form in forms())
         return
     is_undecided = missing_rows(list(filter(is_logical, values)), len(index))
@@ -97,14 +97,14 @@ def _attempts(
 
 
 def _on_all_rows(function: Any, arguments: Arguments, is_present: Flags, index: pd.Index) -> Any:
-    """A function such as `shift` or `fillna` must see the gaps."""
+    """A function such as `shift` or `fillna` must see the missing values."""
     result = arguments.given_to(function)
     if not is_by_row(result, len(index)):
         is_spoiled = isinstance(result, float) and np.isnan(result)
     elif can_be_missing(result):
         is_spoiled = missing_rows([result], len(index)).all()
     else:
-        return with_gaps(result[is_present], is_present, index)
+        return with_missing(result[is_present], is_present, index)
     if is_spoiled and is_present.any():
         return _on_present_rows(function, arguments, is_present, index)  # one NaN spoiled them all
     return result
@@ -118,7 +118,7 @@ def _on_present_rows(
             return value
         return plain(value[is_present]) if isinstance(value, pd.Series) else value[is_present]
 
-    return with_gaps(arguments.changed(present).given_to(function), is_present, index)
+    return with_missing(arguments.changed(present).given_to(function), is_present, index)
 
 
 def _basis(function: Any, arguments: Arguments, is_present: Flags, index: pd.Index) -> Any:
@@ -131,4 +131,4 @@ def _basis(function: Any, arguments: Arguments, is_present: Flags, index: pd.Ind
         raise ValueError(f"its argument is infinite in row {index[infinite[0, 0]]}")
     if is_present.all():
         return function(column, *rest, **arguments.named)
-    return with_gaps(function(column[is_present], *rest, **arguments.named), is_present, index)
+    return with_missing(function(column[is_present], *rest, **arguments.named), is_present, index)

@@ -12,7 +12,7 @@ from sncd.formula.table import Table
 
 
 def read_numbers(table: Table, given: Any, argument: str) -> Floats:
-    """Return a column that is named or given, with NaN in its gaps."""
+    """Return a column that is named or given, with NaN where it is missing."""
     column = table.by_row(given, argument)
     try:
         return np.asarray(column.to_numpy(np.float64, na_value=np.nan))

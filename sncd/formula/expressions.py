@@ -43,7 +43,7 @@ def compiled(expression: str) -> Compiled:
 def evaluate(
     expression: str, table: Table, bindings: Bindings, states: States, is_fit: bool = False
 ) -> tuple[Any, bool]:
-    """Also say whether a function of the user's filled every gap of a column."""
+    """Also say whether a function of the user's filled every missing value of a column."""
     code, references = compiled(expression)
     values = [bindings.value(reference, table) for reference in references]
     if code is None:
@@ -60,7 +60,7 @@ def evaluate(
     except Exception as error:  # it runs the user's code
         cause = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
         raise ValueError(f"{readable(expression)} cannot be evaluated: {cause}") from error
-    return result, operations.has_filled_gaps
+    return result, operations.has_filled_missing
 
 
 def _operation(name: str, *arguments: Any, keywords: list[ast.keyword] | None = None) -> ast.Call:

@@ -68,7 +68,7 @@ def read_features(
         is_wanted &= ~np.isnan(offset)
     names_in_view = callers_names(options.pop("context", None))
     frame = model_frame(formula, table, names_in_view, is_wanted, spared)
-    _warn_of_gaps(frame, int(is_wanted.sum()))
+    _warn_of_missing(frame, int(is_wanted.sum()))
 
     blocks = _full_blocks(frame)
     is_sparse = _check_size(blocks, frame.variables, len(frame.rows))
@@ -104,11 +104,11 @@ def read_features(
     return Features(X, tuple(names), frame.y, kept_weights, options, source)
 
 
-def _warn_of_gaps(frame: ModelFrame, n_wanted: int) -> None:
+def _warn_of_missing(frame: ModelFrame, n_wanted: int) -> None:
     if 2 * len(frame.rows) < n_wanted:
         warn_caller(
             f"Only {len(frame.rows):,} of {n_wanted:,} rows have a value for every term, and the others "
-            f"are dropped. Leave out the columns with many gaps, such as {frame.most_missing}, or fill them."
+            f"are dropped. Leave out the columns with many missing values, such as {frame.most_missing}, or fill them."
         )
 
 

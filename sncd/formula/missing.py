@@ -7,7 +7,7 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 
 from sncd.compiled.arrays import Flags
-from sncd.formula.table import WITH_GAPS
+from sncd.formula.table import NULLABLE
 
 _ARRAYS = (pd.Series, pd.DataFrame, np.ndarray, pd.api.extensions.ExtensionArray)
 
@@ -31,13 +31,13 @@ def can_be_missing(result: Any) -> bool:
     return not any(isinstance(kind, np.dtype) and kind.kind in "biuUS" for kind in kinds)
 
 
-def with_gaps(result: Any, is_present: Flags, index: pd.Index) -> Any:
+def with_missing(result: Any, is_present: Flags, index: pd.Index) -> Any:
     """Spread a result for the present rows over all of `index`."""
     if isinstance(result, FactorValues):
-        spread = with_gaps(result.__wrapped__, is_present, index)
+        spread = with_missing(result.__wrapped__, is_present, index)
         return FactorValues(spread, metadata=result.__formulaic_metadata__)
     if isinstance(result, dict):
-        return {key: with_gaps(value, is_present, index) for key, value in result.items()}
+        return {key: with_missing(value, is_present, index) for key, value in result.items()}
     if not is_by_row(result, int(is_present.sum())):
         return result
     if isinstance(result, np.ndarray) and result.dtype.kind == "f":
@@ -45,8 +45,8 @@ def with_gaps(result: Any, is_present: Flags, index: pd.Index) -> Any:
         spread[is_present] = result
         return spread
     if result.ndim > 1:
-        return pd.DataFrame(with_gaps(dict(pd.DataFrame(result).items()), is_present, index))
+        return pd.DataFrame(with_missing(dict(pd.DataFrame(result).items()), is_present, index))
     values = pd.Series(result)
-    values = values.astype(WITH_GAPS.get(values.dtype.kind, values.dtype))
+    values = values.astype(NULLABLE.get(values.dtype.kind, values.dtype))
     places = np.where(is_present, np.cumsum(is_present) - 1, -1)
     return pd.Series(values.array.take(places, allow_fill=True), index)

@@ -29,7 +29,7 @@ class ModelFrame:
     effects: list[Term]  # those of the terms that came after a bar
     variables: Variables
     rows: Ints  # their places in the table
-    most_missing: str  # the variable with the most gaps
+    most_missing: str  # the variable with the most missing values
     _recipes: list[Recipe]
     _bindings: Bindings
     _types: dict[str, Any]
@@ -151,11 +151,11 @@ def _check_one_column(role: str, name: str, y: Variable) -> None:
 
 
 def _complete_rows(variables: dict[str, Variable], is_wanted: Flags) -> tuple[Ints, str]:
-    gaps = {name: variable.is_missing() for name, variable in variables.items()}
-    rows = np.flatnonzero(is_wanted & ~np.logical_or.reduce(list(gaps.values())))
-    worst = max(gaps, key=lambda name: np.count_nonzero(gaps[name]))
+    missing = {name: variable.is_missing() for name, variable in variables.items()}
+    rows = np.flatnonzero(is_wanted & ~np.logical_or.reduce(list(missing.values())))
+    worst = max(missing, key=lambda name: np.count_nonzero(missing[name]))
     if not len(rows):
-        cause = f"{worst} is missing in {gaps[worst].sum():,} of {len(is_wanted):,} rows"
+        cause = f"{worst} is missing in {missing[worst].sum():,} of {len(is_wanted):,} rows"
         if not is_wanted.any():
             cause = "every weight is 0 or missing, or every cluster is missing"
         raise ValueError(f"no row has a value for everything that the fit uses: {cause}")

@@ -70,7 +70,7 @@ class Operations:
         self._are_columns = are_columns
         self._table = table
         self._states = states
-        self.has_filled_gaps = False  # by a function of the user's
+        self.has_filled_missing = False  # by a function of the user's
 
     def reduction(
         self, slot: int, name: str, first: int, end: int, value_of: Callable[[], Any]
@@ -123,7 +123,7 @@ class Operations:
         result = call_on_columns(
             name, lambda values: bound(values, *given, **named), Arguments((owner,), {}), index
         )
-        self._note_filled_gaps(given, [owner], result)
+        self._note_filled_missing(given, [owner], result)
         scores = uncategorized(result)  # pandas maps categories to categories, even to numbers
         return scores if isinstance(scores, pd.Series) and scores.dtype.kind in "biuf" else result
 
@@ -134,15 +134,15 @@ class Operations:
         result = call_on_columns(
             name, function, arguments, self._index_of(arguments.positional[:1])
         )
-        self._note_filled_gaps([function], arguments.values(), result)
+        self._note_filled_missing([function], arguments.values(), result)
         return result
 
-    def _note_filled_gaps(self, functions: Iterable[Any], given: list[Any], result: Any) -> None:
+    def _note_filled_missing(self, functions: Iterable[Any], given: list[Any], result: Any) -> None:
         """The user's function may mean to fill them, or may have compared a value with NaN."""
         n = len(self._table.index)
         if any(map(_is_users, functions)) and is_by_row(result, n):
-            had_gaps = missing_rows(given, n).any()
-            self.has_filled_gaps |= bool(had_gaps and not missing_rows([result], n).any())
+            had_missing = missing_rows(given, n).any()
+            self.has_filled_missing |= bool(had_missing and not missing_rows([result], n).any())
 
     def _index_of(self, values: Iterable[Any]) -> pd.Index:
         indexes = (value.index for value in values if isinstance(value, pd.Series))

@@ -45,11 +45,11 @@ class Recipe:
 
     def fit(self, table: Table, bindings: Bindings, counts: Floats | None = None) -> Variable:
         """Evaluate it for the first time, which fills `states`."""
-        value, has_filled_gaps = evaluate(self.expression, table, bindings, self.states, True)
+        value, has_filled_missing = evaluate(self.expression, table, bindings, self.states, True)
         if counts is not None and counts.any() and any(self.states.values()):
             value = self._refitted_to_repeats(table, bindings, counts)
         variable = read_variable(value, self.name, table)
-        if has_filled_gaps:
+        if has_filled_missing:
             warn_caller(
                 f"{self.name} has a value even where its argument is missing, so those rows are "
                 "kept. If that is not meant, let your function return NaN there."
@@ -91,7 +91,7 @@ def _with_whole_levels(variable: Categories, columns: list[pd.Series]) -> Catego
 
 
 def telling_rows(columns: list[pd.Series], n_rows: int) -> list[int]:
-    """If a term reads other rows, that shows at the extremes of a column, or in a gap."""
+    """If a term reads other rows, that shows at the extremes of a column, or where it is missing."""
     rows = {n_rows // 2, n_rows - 1}
     for column in columns:
         is_missing = column.isna().to_numpy()
@@ -102,7 +102,7 @@ def telling_rows(columns: list[pd.Series], n_rows: int) -> list[int]:
 
 
 def value_in(variable: Variable, row: int) -> Any:
-    """Return the row's level or its numbers, or None in a gap."""
+    """Return the row's level or its numbers, or None where it is missing."""
     if isinstance(variable, Categories):
         return None if variable.codes[row] < 0 else variable.levels[variable.codes[row]]
     return None if np.isnan(variable.values[row]).any() else variable.values[row].copy()

@@ -10,8 +10,8 @@ import pandas as pd
 
 from sncd.inputs.frames import declared_levels, read_frame
 
-_WITHOUT_GAPS = {"b": np.dtype(np.bool_), "i": np.dtype(np.int64), "u": np.dtype(np.uint64)}
-WITH_GAPS = {"b": pd.BooleanDtype(), "i": pd.Int64Dtype(), "u": pd.UInt64Dtype()}
+_COMPLETE = {"b": np.dtype(np.bool_), "i": np.dtype(np.int64), "u": np.dtype(np.uint64)}
+NULLABLE = {"b": pd.BooleanDtype(), "i": pd.Int64Dtype(), "u": pd.UInt64Dtype()}
 _KINDS_OF_OBJECTS = {
     "boolean": "b",
     "integer": "i",
@@ -23,7 +23,7 @@ _KINDS_OF_OBJECTS = {
 
 
 def plain(values: pd.Series) -> pd.Series:
-    """Give numbers NumPy's widest type. Integers and booleans that have gaps are nullable."""
+    """Give numbers NumPy's widest type. Integers and booleans that have missing values are nullable."""
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return values
@@ -41,10 +41,10 @@ def plain(values: pd.Series) -> pd.Series:
             kind = "f"
     if kind == "f" and dtype != np.dtype(np.float64):
         return pd.Series(values.to_numpy(np.float64, na_value=np.nan), values.index)
-    if kind not in _WITHOUT_GAPS:
+    if kind not in _COMPLETE:
         return values
     kind = "i" if kind == "u" and dtype.itemsize < 8 else kind
-    wanted = WITH_GAPS[kind] if values.hasnans else _WITHOUT_GAPS[kind]
+    wanted = NULLABLE[kind] if values.hasnans else _COMPLETE[kind]
     return values if dtype == wanted else values.astype(wanted)
 
 

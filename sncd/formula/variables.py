@@ -13,7 +13,7 @@ from sncd.formula.table import Table
 
 
 class Numbers(NamedTuple):
-    values: Floats  # (n, k), with NaN in a gap
+    values: Floats  # (n, k), with NaN where it is missing
     fields: list[Any] | None  # the columns' own names, if it is a matrix
     spans_intercept: bool = False  # its columns sum to 1, so beside an intercept the first must go
 
@@ -25,7 +25,7 @@ class Numbers(NamedTuple):
 
 
 class Categories(NamedTuple):
-    codes: Ints  # (n,) places in `levels`, with -1 in a gap, and len(levels) for one that has no column
+    codes: Ints  # (n,) places in `levels`, with -1 where it is missing, and len(levels) for one that has no column
     levels: list[Any]
     contrasts: Any = None  # formulaic's, or None for a dummy for each level but the first
     spans_intercept: bool = True
@@ -38,7 +38,7 @@ class Categories(NamedTuple):
         return self._replace(codes=self.codes[rows])
 
     def with_levels(self, levels: list[Any], others: int = -1) -> "Categories":
-        """A level that is not among them gets the code `others`, by default that of a gap."""
+        """A level that is not among them gets the code `others`, by default that of a missing value."""
         places = {level: place for place, level in enumerate(levels)}
         moved = np.array([*(places.get(level, others) for level in self.levels), -1])
         return self._replace(codes=moved[self.codes], levels=levels)

@@ -11,7 +11,7 @@ import numpy as np
 from sncd.compiled.arrays import Floats
 from sncd.inference.design import Design
 from sncd.inference.refits import Refits
-from sncd.inference.solving import Solver
+from sncd.inference.solving import UnpenalizedFitter
 from sncd.output.progress import progress_bar
 
 BATCH_VALUES = 2**19  # multipliers
@@ -33,7 +33,9 @@ class Original(NamedTuple):
     errors: Floats  # (n,) a guess at the standard error of each fitted value
 
 
-def _refit(design: Design, solver: Solver, original: Original, multipliers: Floats) -> Floats:
+def _refit(
+    design: Design, solver: UnpenalizedFitter, original: Original, multipliers: Floats
+) -> Floats:
     """Return the reported coefficients for each row of `multipliers`."""
     betas = np.empty((len(multipliers), len(design.names)))
     is_done = np.zeros(len(multipliers), np.bool_)
@@ -42,7 +44,9 @@ def _refit(design: Design, solver: Solver, original: Original, multipliers: Floa
         betas = solver.restored(found)
     weights = 1.0 if design.weights is None else design.weights
     for draw in np.flatnonzero(~is_done):
-        afresh = Solver(design.X, design.y, design.has_intercept, multipliers[draw] * weights)
+        afresh = UnpenalizedFitter(
+            design.X, design.y, design.has_intercept, multipliers[draw] * weights
+        )
         betas[draw] = afresh.quantiles([original.tau])[0][0]
     return design.moved_back(betas)[:, design.is_reported]
 
@@ -57,7 +61,9 @@ def _multipliers(design: Design, rng: np.random.Generator, n_draws: int) -> Floa
     return np.asarray(rng.standard_gamma(design.counts, (n_draws, len(design.y))) / design.counts)
 
 
-def bootstrap(design: Design, solver: Solver, originals: list[Original], draws: Draws) -> Floats:
+def bootstrap(
+    design: Design, solver: UnpenalizedFitter, originals: list[Original], draws: Draws
+) -> Floats:
     """Return coefficients by quantile, draw and term. Batches depend on the data's shape alone, so threads change nothing."""
     n, p = design.X.shape
     size = max(1, min(BATCH_VALUES // n, BATCH_WORK // (n * p * p)))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sncd.compiled.arrays import Floats
-from sncd.inference.solving import TAU_DIGITS, Solver
+from sncd.inference.solving import TAU_DIGITS, UnpenalizedFitter
 from sncd.inputs.memory import require_memory
 from sncd.inputs.robust import quantiles
 
@@ -77,5 +77,5 @@ def pooled(u: Floats, counts: Floats | None, tau: float, p: int) -> Floats:
     ranks = np.arange(n_zero + 1, n_zero + count + 1)
     nearest = np.sort(u[order[np.searchsorted(ends, ranks)]])
     line = np.column_stack([np.ones(count), ranks / (n - p)])
-    slope = Solver(line, nearest, True).quantiles([0.5])[0][0, 1]
+    slope = UnpenalizedFitter(line, nearest, True).quantiles([0.5])[0][0, 1]
     return np.full(len(u), 1 / slope if slope > 1e-9 * np.abs(nearest).max() else 0.0)

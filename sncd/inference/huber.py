@@ -22,7 +22,7 @@ from sncd.inference.design import Design
 from sncd.inference.leverage import warn_if_carried
 from sncd.inference.notes import Notes, listed
 from sncd.inference.sampling import Dependence, Sum
-from sncd.inference.solving import Solver, Weighted
+from sncd.inference.solving import UnpenalizedFitter, Weighted
 from sncd.inference.support import effective_counts, unit_counts, with_degrees, without_support
 from sncd.inputs.robust import NORMAL_MAD, quantiles, typical_size
 from sncd.losses import Huber, Squared
@@ -63,8 +63,8 @@ def _fixed_point(update: Callable[[float], float], scale: float, least: float) -
         low, high = (scale, high) if change > 0 else (low, scale)
         guess = scale + change
         if last is not None and (slope := (change - last[1]) / (scale - last[0])) < 0:
-            reach = min(guess, scale / MAX_SCALE_FACTOR), max(guess, scale * MAX_SCALE_FACTOR)
-            guess = float(np.clip(scale - change / slope, *reach))
+            limits = min(guess, scale / MAX_SCALE_FACTOR), max(guess, scale * MAX_SCALE_FACTOR)
+            guess = float(np.clip(scale - change / slope, *limits))
         elif last is not None:
             guess = min(guess, scale / 2) if change < 0 else max(guess, 2 * scale)
         last = (scale, change)
@@ -141,7 +141,7 @@ def _is_survey(design: Design) -> bool:
     return design.sample.weight_type == "sampling"
 
 
-def _without_scale(design: Design, solver: Solver, notes: Notes) -> HuberEstimates:
+def _without_scale(design: Design, solver: UnpenalizedFitter, notes: Notes) -> HuberEstimates:
     """As the scale goes to 0, the fit becomes the median's."""
     beta = solver.quantiles([0.5])[0][0]
     residuals = design.y - design.X @ beta
@@ -168,7 +168,7 @@ def _problem(design: Design) -> Weighted:
 def estimate(design: Design, k: float, se: str) -> HuberEstimates:
     notes = Notes()
     problem = X, y, _, repeats = _problem(design)
-    solver = Solver(*problem)
+    solver = UnpenalizedFitter(*problem)
 
     def spread(beta: Floats) -> float:
         return float(quantiles(np.abs(y - X @ beta), repeats, 0.5)) / NORMAL_MAD

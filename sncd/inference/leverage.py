@@ -10,7 +10,7 @@ from scipy import sparse, special
 from sncd.compiled.arrays import Flags, Floats
 from sncd.inference.design import Design
 from sncd.inference.notes import Notes, listed
-from sncd.inference.solving import Solver, Weighted
+from sncd.inference.solving import UnpenalizedFitter, Weighted
 from sncd.inputs.robust import NORMAL_MAD
 from sncd.losses import Huber
 
@@ -73,7 +73,7 @@ def warn_if_carried(
     if not n_far or n - n_far < 2 * p:
         return
     weights = np.where(is_far, 0.0, 1.0 if repeats is None else repeats)
-    without = Solver(X, y, has_intercept, weights)(Huber(gamma))
+    without = UnpenalizedFitter(X, y, has_intercept, weights)(Huber(gamma))
     residuals = y - X @ without
     moves = X @ (without - beta)
     spread = np.median(np.abs(residuals[~is_far])) / NORMAL_MAD

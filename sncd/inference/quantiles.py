@@ -26,7 +26,7 @@ from sncd.inference.refits import Refits
 from sncd.inference.residuals import Residuals, at_lowest_effects, dual_scores, residuals_of
 from sncd.inference.sampling import Dependence
 from sncd.inference.smoothing import smoothed
-from sncd.inference.solving import Solver
+from sncd.inference.solving import UnpenalizedFitter
 from sncd.inference.support import effective_counts, unit_counts, with_degrees, without_support
 from sncd.inputs.robust import typical_size
 from sncd.output.messages import counted
@@ -119,7 +119,7 @@ def _from_draws(design: Design, drawn: Floats) -> list[Sandwich]:
 
 def _by_bootstrap(
     design: Design,
-    solver: Solver,
+    solver: UnpenalizedFitter,
     fits: list[Residuals],
     refits: list[Refits | None],
     draws: Draws,
@@ -227,7 +227,7 @@ def estimate(
     if se == "nid":
         n = design.n_rows
         wanted += [tau + side * densities.bandwidth(tau, n) for tau in taus for side in (-1, 1)]
-    solver = Solver(design.X, design.y, design.has_intercept, design.weights)
+    solver = UnpenalizedFitter(design.X, design.y, design.has_intercept, design.weights)
     found, refits = solver.quantiles(wanted, se == "boot" and not design.geometry.absorbed)
     betas = {tau: _at_vertex(design, beta) for tau, beta in zip(wanted, found, strict=True)}
     fits = [residuals_of(design, tau, betas[tau]) for tau in taus]

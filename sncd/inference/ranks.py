@@ -14,7 +14,7 @@ from scipy import linalg, sparse, special
 from sncd.compiled.arrays import Floats, Ints
 from sncd.inference.design import Design
 from sncd.inference.notes import Notes, at_quantiles, listed
-from sncd.inference.solving import Solver
+from sncd.inference.solving import UnpenalizedFitter
 from sncd.inputs.memory import require_memory
 from sncd.inputs.robust import typical_size
 
@@ -40,7 +40,7 @@ class _Vertex(NamedTuple):
 
 def _vertex(Z: Floats, y: Floats, tau: float) -> tuple[Floats, _Vertex | None]:
     """Return the coefficients on Z, and their vertex if the solver ended at one."""
-    solver = Solver(Z, y, has_intercept=False)
+    solver = UnpenalizedFitter(Z, y, has_intercept=False)
     (theta,), (refits,) = solver.quantiles([tau], keeps_vertices=True)
     if refits is None:
         return theta, None
@@ -76,8 +76,8 @@ def _steps(Z: Floats, vertex: _Vertex, tau: float, target: Floats) -> Iterator[t
         # As the slope rises, the duals in the basis move until one reaches its bound and leaves.
         rates = target @ inverse
         is_moving = np.abs(rates) > SMALLEST_PIVOT * np.abs(rates).max()
-        room = np.where(rates > 0, bounds[:, 1], bounds[:, 0]) - inside
-        rises = np.divide(room, rates, np.full(len(rates), np.inf), where=is_moving)
+        to_bound = np.where(rates > 0, bounds[:, 1], bounds[:, 0]) - inside
+        rises = np.divide(to_bound, rates, np.full(len(rates), np.inf), where=is_moving)
         leaving = int(np.argmin(rises))
         rise = max(float(rises[leaving]), 0.0)
         inside += rise * rates

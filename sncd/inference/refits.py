@@ -19,7 +19,7 @@ from sncd.path.running import run
 from sncd.problem.model import Control, Point
 from sncd.problem.options import Options
 from sncd.problem.scaling import INTERCEPT
-from sncd.problem.screening import all_eligible
+from sncd.problem.screening import full_working_set
 
 USUAL_MOVE = 2.3  # of a fitted value, in its standard errors; the solver widens this
 
@@ -46,14 +46,14 @@ class Refits:
         p = len(self._scaled.unit)
         state, row_scratch = working_copy(self._origin, USUAL_MOVE * errors)
         rows = state.vertex.rows
-        eligible = all_eligible(p)
+        working_set = full_working_set(p)
         problem = scaled.problem._replace(root_weight=rows.root_weight)
         point = Point(np.zeros(p), rows.u, np.zeros(p))
         control = Control(BASE_STEPS, self._tol, new_stop_flag(), new_meter())
         betas = np.empty((len(multipliers), p))
         gaps = np.empty(len(multipliers))
         outputs = betas, gaps, row_scratch, np.empty(p, np.int64)
-        refit_each(state, self._origin, problem, point, eligible, control, multipliers, *outputs)
+        refit_each(state, self._origin, problem, point, working_set, control, multipliers, *outputs)
         found = np.zeros((len(betas), len(scaled.moments.size) + 1))
         found[:, scaled.target - INTERCEPT] = betas * scaled.unit
         found[:, 0] = betas @ scaled.offset + scaled.y_origin

@@ -12,7 +12,7 @@ from sncd.compiled.arrays import Flags, Floats
 from sncd.inference.contrasts import FTest, t_columns
 from sncd.inference.fit import Fit, warn_if_unknown
 from sncd.inference.hypotheses import read_hypotheses
-from sncd.inference.solving import Solver
+from sncd.inference.solving import UnpenalizedFitter
 from sncd.inference.taus import TauIndex, check_taus
 from sncd.inputs.checks import check_flag, check_number
 from sncd.losses import Quantile, Squared
@@ -373,7 +373,9 @@ class QuantileFit(_TestedFit):
         X = sample.design(self._encoder)[:, places]
         y = self._y if sample.offset is None else self._y - sample.offset
         has_intercept = self._has_intercept or self._effects is not None
-        return Solver(X, y, has_intercept, sample.weights)(Squared())[-len(self._terms) :]
+        return UnpenalizedFitter(X, y, has_intercept, sample.weights)(Squared())[
+            -len(self._terms) :
+        ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -19,7 +19,7 @@ from sncd.inputs.robust import quantiles
 N_ROUNDS = 2  # a third would mostly follow its own noise
 KEPT_SHARE = 0.1  # of the last round's density, so that none is 0
 LEAST_BANDWIDTH = 0.5  # of Hall and Sheather's, so that a large sample uses many rows
-TAIL_BIAS, MOST_REACH = 3.5, 1.5  # chosen by `python -m reproduce coverage`
+TAIL_BIAS, MOST_LEVERAGE_RATIO = 3.5, 1.5  # chosen by `python -m reproduce coverage`
 LEAST_NEIGHBOURS = 2  # on each side of the fit, for the first density
 ANCHOR_WEIGHT = 1e4  # times the first density; it stands for infinity
 
@@ -50,8 +50,8 @@ def smoothed(design: Design, fit: Residuals, duals: Floats, sign: float) -> Smoo
     # These are the bandwidths at a density of 1.
     widths = np.sqrt(variance * leverages + least**2 / np.mean(design.row_scale**2))
     # A density is convex in its tails, so a kernel that reaches far toward the centre overstates it.
-    reach = np.minimum(leverages / variance, MOST_REACH)
-    bias = np.sqrt(1 + TAIL_BIAS * (2 * fit.tau - 1) ** 2 * reach)
+    leverage_ratio = np.minimum(leverages / variance, MOST_LEVERAGE_RATIO)
+    bias = np.sqrt(1 + TAIL_BIAS * (2 * fit.tau - 1) ** 2 * leverage_ratio)
     on_fit = np.flatnonzero(fit.u == 0)
     local = np.full(len(counts), pooled.density)
     for step in range(N_ROUNDS):

@@ -26,7 +26,7 @@ def orientation(y: Floats) -> float:
 
 
 class Weighted(NamedTuple):
-    """The arguments of `Solver`."""
+    """The arguments of `UnpenalizedFitter`."""
 
     X: Any
     y: Floats
@@ -34,7 +34,7 @@ class Weighted(NamedTuple):
     weights: Floats | None
 
 
-class Solver:
+class UnpenalizedFitter:
     """X's first column is the intercept's, if it has one.
 
     y at τ and −y at 1 − τ are solved as one problem, so where there are many optima they get the same.

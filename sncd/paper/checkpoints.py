@@ -13,7 +13,7 @@ STEP, IDENTITY = "step", "identity"
 STORED_NAMES = {"strength": "level"}  # fields that the stored format calls otherwise
 
 
-class Bookmark(Protocol):
+class Checkpoint(Protocol):
     def load(self) -> Arrays: ...
 
     def save(self, arrays: Arrays) -> None: ...
@@ -25,9 +25,9 @@ class Bookmark(Protocol):
 class PathState:
     """Every array that the kernels carry from one λ to the next."""
 
-    def __init__(self, bookmark: Bookmark, identity: Floats, **groups: Any) -> None:
+    def __init__(self, checkpoint: Checkpoint, identity: Floats, **groups: Any) -> None:
         """`identity` tells this fit from others, and `groups` are named tuples."""
-        self._bookmark = bookmark
+        self._checkpoint = checkpoint
         self._identity = identity
         self._arrays = {
             f"{group}.{STORED_NAMES.get(name, name)}": value
@@ -37,13 +37,13 @@ class PathState:
         }
 
     def save(self, next_step: int) -> None:
-        self._bookmark.save(self._before(next_step))
+        self._checkpoint.save(self._before(next_step))
 
     def restore(self) -> int:
-        """Return the step to take next, which is 0 if the bookmark is not of this fit."""
-        saved = self._bookmark.load()
+        """Return the step to take next, which is 0 if the checkpoint is not of this fit."""
+        saved = self._checkpoint.load()
         if not self._is_own(saved):
-            self._bookmark.reject()
+            self._checkpoint.reject()
             return 0
         for name, array in self._arrays.items():
             array[...] = saved[name]

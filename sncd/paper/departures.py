@@ -14,7 +14,7 @@ class Departures(NamedTuple):
     exact_start: bool  # the path begins at the exact null fit, not at zero
     step_halving: bool  # a step that raises the objective is halved
     borrowed_curvature: bool  # rows outside the quadratic zone lend some when few are inside
-    entry_order: bool  # columns are swept in the order that they became eligible
+    entry_order: bool  # columns are swept in the order that they joined the working set
     active_block: bool  # SNA forms only the active block of XᵀΨX
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sncd.compiled.arrays import Floats
 from sncd.inputs.robust import typical_size
-from sncd.paper.checkpoints import Bookmark, PathState
+from sncd.paper.checkpoints import Checkpoint, PathState
 from sncd.paper.departures import Departures, PaperSetup
 from sncd.paper.sna import new_sna
 from sncd.paper.sncd import new_coordinate
@@ -31,21 +31,21 @@ class PaperRun(NamedTuple):
     work: Floats | None  # as in `PaperSetup`, and updated; by default there is no limit
 
     def follow(
-        self, plan: Plan, control: Control, out: Solutions, bookmark: Bookmark | None
+        self, plan: Plan, control: Control, out: Solutions, checkpoint: Checkpoint | None
     ) -> tuple[int, Status]:
-        """The path goes on from `bookmark`, and offers it the state after each λ that ran out of sweeps."""
+        """The path goes on from `checkpoint`, and offers it the state after each λ that ran out of sweeps."""
         workspace = self._workspace(plan.strengths[0])
         setup = self._setup(plan.strengths)
         state = (new_coordinate if self.algorithm == "sncd" else new_sna)(self.problem, setup)
         plan = plan._replace(must_certify=False)
-        saved = bookmark and PathState(
-            bookmark,
+        saved = checkpoint and PathState(
+            checkpoint,
             np.concatenate([plan.strengths, self.problem.y]),
             point=workspace.point,
-            eligible=workspace.eligible,
+            eligible=workspace.working_set,
             screen=workspace.screen,
             state=state,
-            outset=setup,  # the name in stored bookmarks
+            outset=setup,  # the name in stored checkpoints
             out=out._replace(is_used=cast(Any, None)),  # only `Path.select` needs it
         )
         step, status = workspace.follow(state, plan, control, out, saved.restore() if saved else 0)
@@ -93,6 +93,6 @@ class PaperRun(NamedTuple):
 def _null_loss(problem: Problem, r: Floats) -> float:
     """Return the scale of the stopping rule, which no outlier under a robust loss may inflate."""
     if not is_squared(problem):
-        reach = OUTLIER_SIZE * max(typical_size(r / problem.root_weight), problem.gamma)
-        r = np.clip(r, -reach * problem.root_weight, reach * problem.root_weight)
+        clip_level = OUTLIER_SIZE * max(typical_size(r / problem.root_weight), problem.gamma)
+        r = np.clip(r, -clip_level * problem.root_weight, clip_level * problem.root_weight)
     return float(row_losses(problem, r).sum())

@@ -15,7 +15,7 @@ from sncd.problem import penalty
 from sncd.problem.dispatch import solves
 from sncd.problem.duality_gap import project_dual
 from sncd.problem.model import Control, Point, Problem, Status
-from sncd.problem.screening import Eligible, members, refresh_correlations
+from sncd.problem.screening import WorkingSet, members, refresh_correlations
 
 SINGULAR = 1e-13  # share of ‖xⱼ‖²
 MAX_ACTIVE = 4000
@@ -89,7 +89,7 @@ def _form_hessian(problem: Problem, state: Sna, active: Ints, stop: Ints) -> Non
 
 @kernel
 def _iterate(
-    problem: Problem, point: Point, eligible: Eligible, state: Sna, strength: float, stop: Ints
+    problem: Problem, point: Point, working_set: WorkingSet, state: Sna, strength: float, stop: Ints
 ) -> bool:
     """Take one Newton step. Return False if its system is singular or too large to hold."""
     beta = point.beta
@@ -99,9 +99,9 @@ def _iterate(
         state.model[i] = point.u[i]
         state.inside[i] = abs(state.r[i]) <= problem.gamma * problem.root_weight[i]
     fill(state.z, 0.0)
-    for j in members(eligible):  # step (i)
-        eligible.is_active[j] = abs(beta[j] + s[j]) > 1.0 or strength * problem.l1[j] == 0.0
-        if eligible.is_active[j]:
+    for j in members(working_set):  # step (i)
+        working_set.is_active[j] = abs(beta[j] + s[j]) > 1.0 or strength * problem.l1[j] == 0.0
+        if working_set.is_active[j]:
             if size == len(state.active):
                 return False
             s[j] = math.copysign(1.0, beta[j] + s[j])
@@ -132,11 +132,11 @@ def _iterate(
     _subtract_fit(problem, state)
     for t in range(size):
         beta[active[t]] += direction[t]
-    columns = members(eligible)
-    correlate(problem.X, columns, state.model, eligible.scratch)
+    columns = members(working_set)
+    correlate(problem.X, columns, state.model, working_set.scratch)
     for t in range(len(columns)):
-        if not eligible.is_active[columns[t]]:
-            s[columns[t]] = eligible.scratch[t] / (strength * problem.l1[columns[t]])
+        if not working_set.is_active[columns[t]]:
+            s[columns[t]] = working_set.scratch[t] / (strength * problem.l1[columns[t]])
     return True
 
 
@@ -156,7 +156,7 @@ def solve_sna(
     state: Sna,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     strength: float,
     attempt: int,
     control: Control,
@@ -166,13 +166,13 @@ def solve_sna(
     s = state.s
     _update_dual(problem, point.u, state)
     for steps in range(1, control.max_iter + 1):
-        is_regular = _iterate(problem, point, eligible, state, strength, control.stop)
+        is_regular = _iterate(problem, point, working_set, state, strength, control.stop)
         if control.stop[0]:
             return Status.INTERRUPTED, steps
         if not is_regular:
             return Status.DIVERGED, steps
         solved = _update_dual(problem, point.u, state) <= control.tol
-        for j in members(eligible):
+        for j in members(working_set):
             if strength * problem.l1[j] > 0.0:
                 solved &= beta[j] * s[j] >= 0.0 and abs(s[j]) <= 1.0 + control.tol
         if solved:
@@ -181,6 +181,6 @@ def solve_sna(
                 point.u,
                 state.start.free_basis if strength > 0.0 else state.start.full_basis,
             )
-            refresh_correlations(problem, point, eligible)
+            refresh_correlations(problem, point, working_set)
             return Status.SOLVED, steps
     return Status.DIVERGED, control.max_iter

@@ -15,7 +15,7 @@ from sncd.problem import penalty
 from sncd.problem.dispatch import solves
 from sncd.problem.duality_gap import project_dual
 from sncd.problem.model import Control, Point, Problem, Status, is_quantile
-from sncd.problem.screening import Eligible, members, refresh_correlations, sort_members
+from sncd.problem.screening import WorkingSet, members, refresh_correlations, sort_members
 
 GAMMA_PERCENTILE = 0.1
 GAMMA_FLOOR = 0.001
@@ -270,12 +270,12 @@ def solve_coordinate(
     state: Coordinate,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
-    """Sweep the eligible columns until the steps are small. Return the status and the sweeps."""
+    """Sweep the working set until the steps are small. Return the status and the sweeps."""
     if is_quantile(problem) and strength != state.strength[0]:
         _next_gamma(problem, state)
     state.strength[0] = strength
@@ -289,8 +289,8 @@ def solve_coordinate(
         scale = min(slope, problem.total_weight / state.start.null_loss)
         least = LEAST_CURVATURE * problem.total_weight * scale
     if not departures.entry_order:
-        sort_members(eligible)
-    columns = members(eligible)
+        sort_members(working_set)
+    columns = members(working_set)
     n_values = 0
     for j in columns:
         n_values += len(stored(problem.X, j))
@@ -319,5 +319,5 @@ def solve_coordinate(
     project_dual(
         problem, point.u, state.start.free_basis if strength > 0.0 else state.start.full_basis
     )
-    refresh_correlations(problem, point, eligible)
+    refresh_correlations(problem, point, working_set)
     return status, sweeps

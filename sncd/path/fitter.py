@@ -10,7 +10,7 @@ from sncd.exact.router import Choose, cheapest
 from sncd.exact.solver import ExactSolver
 from sncd.inputs.data import Data, effective_rows
 from sncd.losses import Loss
-from sncd.paper.checkpoints import Bookmark
+from sncd.paper.checkpoints import Checkpoint
 from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED, Departures
 from sncd.paper.run import PaperRun
 from sncd.path.freedom import Freedom
@@ -49,7 +49,7 @@ class Variant(NamedTuple):
     departures: Departures | None = None  # in place of those of the solver that the options name
     choose: Choose = cheapest
     work: Floats | None = None  # this and the next are as in `PaperRun`
-    bookmark: Bookmark | None = None
+    checkpoint: Checkpoint | None = None
     keeps_rows: bool = False  # as they are, each with its own dual
     keeps_duals: bool = False  # in `Fitter.duals`
 
@@ -136,10 +136,10 @@ class Fitter:
 
     def _must_clip_less(self, restored: Solutions, count: int) -> bool:
         """If a fit comes near an outlier that was clipped, the problem must be reduced again."""
-        if least_reach := self.reduced.outlier_approached(restored, count):
-            self._request = self._request._replace(least_reach=least_reach)
+        if least_clip_level := self.reduced.outlier_approached(restored, count):
+            self._request = self._request._replace(least_clip_level=least_clip_level)
             self._shared = None
-        return least_reach > 0
+        return least_clip_level > 0
 
     def _solve(
         self, loss: Loss, fits: Path | Fits | None, neighbour: ExactSolver | None, out: Solutions
@@ -228,7 +228,7 @@ class Fitter:
                 origin,
                 variant.work,
             )
-            count, status = run.follow(plan, self.control, out, variant.bookmark)
+            count, status = run.follow(plan, self.control, out, variant.checkpoint)
             return Solved(solved.lambdas, solved.methods + [self.options.solver] * count, status)
         if variant.keeps_duals:
             self.duals = []

@@ -116,14 +116,14 @@ def _probe_trace(block: Any, ridge: Floats) -> float:
     right = block @ np.random.default_rng(0).choice([-1.0, 1.0], (block.shape[1], N_PROBES))
     diagonal = ((block * block).sum(axis=1) + ridge)[:, None]
     residual = right
-    heading = np.zeros_like(right)
+    search_direction = np.zeros_like(right)
     previous = np.inf
     total = 0.0
     for _ in range(MAX_GRADIENT_STEPS):
         squares = np.sum(residual**2 / diagonal)
-        heading = residual / diagonal + squares / previous * heading
-        product = block @ (block.T @ heading) + ridge[:, None] * heading
-        step = squares / np.sum(heading * product)
+        search_direction = residual / diagonal + squares / previous * search_direction
+        product = block @ (block.T @ search_direction) + ridge[:, None] * search_direction
+        step = squares / np.sum(search_direction * product)
         residual = residual - step * product
         previous = squares
         total = total + step * squares

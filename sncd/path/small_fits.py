@@ -12,7 +12,7 @@ from sncd.compiled.arrays import Floats, Ints, aligned
 from sncd.compiled.columns import Columns
 from sncd.compiled.interrupt import new_stop_flag
 from sncd.exact.active_set.method import BASE_STEPS
-from sncd.exact.batch.loop import Answers, Room, Runs, fit_runs
+from sncd.exact.batch.loop import Answers, BatchWorkspace, Runs, fit_runs
 from sncd.exact.batch.rank import new_basis
 from sncd.exact.batch.restart import SPARE_CANDIDATES
 from sncd.exact.costs import new_meter
@@ -24,7 +24,7 @@ from sncd.path.result import Path
 from sncd.problem.blocks import NO_ROWS
 from sncd.problem.model import KINKED, Control, Point, Problem, kind_of
 from sncd.problem.options import PREPROCESSING, Options
-from sncd.problem.screening import all_eligible
+from sncd.problem.screening import full_working_set
 
 SMALL_FIT_ROWS, SMALL_FIT_COLUMNS = 1000, 20  # beyond which `Fitter`'s own overhead hardly shows
 _ANY_VALUE = {
@@ -44,7 +44,7 @@ _ZERO = np.zeros(1, np.int64)
 
 
 class Batch:
-    """Room for runs of up to n rows and p columns. One thread may use it at a time."""
+    """The workspace for runs of up to n rows and p columns. One thread may use it at a time."""
 
     def __init__(self, n: int, p: int, is_quantile: bool) -> None:
         self.n = n
@@ -56,8 +56,8 @@ class Batch:
         problem = Problem(X, y, root_weight, l1, l2, KINKED, -1.0, 1.0, 1.0, 1.0, np.inf)
         point = Point(beta, u, c)
         support = np.empty(p + 1 + SPARE_CANDIDATES, np.int64)
-        self._room = Room(
-            problem, point, all_eligible(p + 1), origin, size, r, support, new_basis(n, p)
+        self._workspace = BatchWorkspace(
+            problem, point, full_working_set(p + 1), origin, size, r, support, new_basis(n, p)
         )
         self._state: Any
         if is_quantile:
@@ -69,7 +69,7 @@ class Batch:
 
     def fit(self, runs: Runs, first: int, end: int, tol: float, out: Answers) -> None:
         control = Control(BASE_STEPS, tol, self._stop, self._meter)
-        fit_runs(self._state, self._room, runs, first, end, control, out)
+        fit_runs(self._state, self._workspace, runs, first, end, control, out)
 
 
 def new_runs(

@@ -9,7 +9,7 @@ import numpy as np
 
 from sncd.exact.router import Choose
 from sncd.losses import Loss
-from sncd.paper.checkpoints import Bookmark
+from sncd.paper.checkpoints import Checkpoint
 from sncd.paper.departures import ALL_DEPARTURES, Departures
 from sncd.path.fit import check_inputs
 from sncd.path.fitter import Fitter, Variant
@@ -24,12 +24,12 @@ def fit_sncd(
     loss: Loss,
     departures: Departures = ALL_DEPARTURES,
     budget: float = math.inf,
-    bookmark: Bookmark | None = None,
+    checkpoint: Checkpoint | None = None,
     **options: Any,
 ) -> tuple[Path, float]:
     """Also return the work: the values of X visited. The path ends where that passes `budget`."""
     work = np.array([0.0, budget])
-    variant = Variant(departures, work=work, bookmark=bookmark)
+    variant = Variant(departures, work=work, checkpoint=checkpoint)
     return _fit(variant, X, y, loss, solver="sncd", **options)[0], float(work[0])
 
 

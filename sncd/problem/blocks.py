@@ -109,8 +109,10 @@ def take_rows(
     else:
         places = np.full(len(problem.y), -1, np.int32)
         places[rows] = np.arange(m)
-        room = int(np.minimum(X.stop - X.start, m).sum()) + p * len(extra) + 1
-        part = Columns(np.empty(room), np.empty(room, np.int32), *np.empty((2, p), np.int64))
+        capacity = int(np.minimum(X.stop - X.start, m).sum()) + p * len(extra) + 1
+        part = Columns(
+            np.empty(capacity), np.empty(capacity, np.int32), *np.empty((2, p), np.int64)
+        )
     copy_rows(X, rows, places, np.empty(0) if scale is None else scale, extra, part)
     if not is_dense(X):
         used = max(1, part.stop.max(initial=0))

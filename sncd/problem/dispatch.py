@@ -8,7 +8,7 @@ from typing import Any
 
 from sncd.compiled.jit import Function, chooses_for
 from sncd.problem.model import Control, Point, Problem, Status
-from sncd.problem.screening import Eligible
+from sncd.problem.screening import WorkingSet
 
 State = tuple[Any, ...]  # a solver's own NamedTuple, which it keeps from one λ to the next
 _SOLVERS: dict[type, Callable[..., tuple[Status, int]]] = {}
@@ -28,17 +28,17 @@ def solve(
     state: State,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     strength: float,
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
-    """Minimize over the eligible columns, and return the status and the number of steps.
+    """Minimize over the working set, and return the status and the number of steps.
 
-    `point.c` is current on the eligible columns before and after. `attempt` counts the certificates
-    that failed at this strength. Overwrites `state`, `point`, `eligible.is_active` and `.scratch`.
+    `point.c` is current on the working set before and after. `attempt` counts the certificates
+    that failed at this strength. Overwrites `state`, `point`, `working_set.is_active` and `.scratch`.
     """
-    return _SOLVERS[type(state)](state, problem, point, eligible, strength, attempt, control)
+    return _SOLVERS[type(state)](state, problem, point, working_set, strength, attempt, control)
 
 
 @chooses_for(solve)

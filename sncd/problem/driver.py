@@ -12,20 +12,20 @@ from sncd.problem import screening
 from sncd.problem.dispatch import State, solve
 from sncd.problem.duality_gap import relative_gap
 from sncd.problem.model import Control, Point, Problem, Status
-from sncd.problem.screening import Eligible, Screen
+from sncd.problem.screening import Screen, WorkingSet
 
 MAX_RETRIES = 3
-HIDDEN = -1
+CONTINUATION = -1
 
 
 class Plan(NamedTuple):
     """Which λ to solve, and what ends the path."""
 
     strengths: Floats  # nλ, falling
-    slots: Ints  # where each solution goes in the output; HIDDEN if it only leads to the next
+    slots: Ints  # where each solution goes in the output; CONTINUATION if it only leads to the next
     must_certify: bool
     max_features: int
-    allowance: float = math.inf  # of work, for each λ after the first, with its hidden strengths
+    allowance: float = math.inf  # of work, for each λ after the first, with its continuation steps
     pause: float = math.inf  # no strength is begun once the meter's total is past this
     is_null_fit: bool = False  # only the unpenalized columns may be used
 
@@ -77,7 +77,7 @@ def record(out: Solutions, slot: int, beta: Floats, columns: Ints) -> int:
 @spliced
 def next_output_slot(plan: Plan, step: int) -> int:
     """Return the slot of the λ that this step is, or leads to."""
-    while plan.slots[step] == HIDDEN:
+    while plan.slots[step] == CONTINUATION:
         step += 1
     return plan.slots[step]
 
@@ -112,7 +112,7 @@ def follow_path(
     problem: Problem,
     point: Point,
     best: Floats,
-    eligible: Eligible,
+    working_set: WorkingSet,
     screen: Screen,
     plan: Plan,
     control: Control,
@@ -134,9 +134,9 @@ def follow_path(
             return step, Status.PAUSED
         slot, strength = plan.slots[step], plan.strengths[step]
         if is_null:
-            screening.choose_unpenalized(problem, eligible)
+            screening.choose_unpenalized(problem, working_set)
         else:
-            screening.choose_eligible(problem, point, eligible, screen, strength)
+            screening.choose_working_set(problem, point, working_set, screen, strength)
         # The scan must find what the next λ's rule will keep, before that rule's M is known.
         following = plan.strengths[min(step + 1, len(plan.strengths) - 1)]
         multiplier = screen.max_multiplier if screen.reads_all else screen.multiplier[0]
@@ -150,23 +150,23 @@ def follow_path(
         is_best_kept = False
         while True:
             budget = Control(control.max_iter - n_iter, control.tol, control.stop, meter, limit)
-            status, taken = solve(state, problem, point, eligible, strength, attempt, budget)
+            status, taken = solve(state, problem, point, working_set, strength, attempt, budget)
             n_iter += taken
             n_read = screen.n_read[0]
-            screening.scan(problem, point, eligible, screen, floor)
-            _count_scan(meter, problem, screen, screen.n_read[0] - n_read + eligible.size[0])
+            screening.scan(problem, point, working_set, screen, floor)
+            _count_scan(meter, problem, screen, screen.n_read[0] - n_read + working_set.size[0])
             if status == Status.SOLVED and not is_null:
-                admitted = screening.admit_violators(problem, point, eligible, screen, strength)
+                admitted = screening.admit_violators(problem, point, working_set, screen, strength)
                 n_violations += admitted
                 if admitted:
                     continue
             if status == Status.OVER_LIMIT or status == Status.TOO_LARGE:
-                slot = HIDDEN  # it may go on, so there is nothing to record yet
-            if slot == HIDDEN:
+                slot = CONTINUATION  # it may go on, so there is nothing to record yet
+            if slot == CONTINUATION:
                 break
-            checked = screening.members(eligible) if is_null else screen.near[: screen.n_near[0]]
+            checked = screening.members(working_set) if is_null else screen.near[: screen.n_near[0]]
             gap, loss = relative_gap(
-                problem, point, checked, strength, r, support, eligible.scratch
+                problem, point, checked, strength, r, support, working_set.scratch
             )
             is_best_kept = plan.must_certify and not gap <= control.tol
             if not is_best_kept:
@@ -180,15 +180,15 @@ def follow_path(
         screening.update_trend(problem, point, screen, strength)
 
         out.n_iter[next_output_slot(plan, step)] += n_iter
-        if slot != HIDDEN:
+        if slot != CONTINUATION:
             out.n_violations[slot] = n_violations
             out.n_scanned[slot] = screen.n_read[0]
             screen.n_read[0] = 0
             beta = best if is_best_kept else point.beta
-            n_features = record(out, slot, beta, screening.members(eligible))
+            n_features = record(out, slot, beta, screening.members(working_set))
             status = conclude(plan, out, slot, status, n_features, control.tol)
         if status != Status.SOLVED:
             return step, status
-        if slot != HIDDEN:
+        if slot != CONTINUATION:
             limit = work.spent(meter) + plan.allowance
     return len(plan.strengths), Status.SOLVED

@@ -63,8 +63,8 @@ def column_terms(
         l1, l2 = strength * problem.l1[j], strength * problem.l2[j]
         total += penalty.value(point.beta[j], l1, l2)
         c = shrink * point.c[j]
-        room = penalty.room(problem.bounds, j, point.c[j])
-        excess += penalty.conjugate_gap(point.beta[j], c, l1, l2, room, allowance)
+        to_bound = penalty.distance_to_bound(problem.bounds, j, point.c[j])
+        excess += penalty.conjugate_gap(point.beta[j], c, l1, l2, to_bound, allowance)
     return total, excess
 
 
@@ -79,7 +79,10 @@ def shrink_factors(
         c = point.c[j]
         if penalty.violation(problem.bounds, j, c, l1) > allowance:
             strict = min(strict, l1 / abs(c))
-            if strength * problem.l2[j] == 0.0 and penalty.room(problem.bounds, j, c) == math.inf:
+            if (
+                strength * problem.l2[j] == 0.0
+                and penalty.distance_to_bound(problem.bounds, j, c) == math.inf
+            ):
                 needed = min(needed, l1 / abs(c))
     return needed, strict
 
@@ -100,10 +103,10 @@ def _rounding(problem: Problem, coef_sum: float, slopes: float) -> float:
 def _gap_of_moved_rows(problem: Problem, r: Floats, u: Floats, shrink: float) -> float:
     """Bound the relative gap on the part of the objective that clipping outliers removed."""
     worst = 0.0
-    if problem.reach < math.inf:
+    if problem.clip_level < math.inf:
         for i in range(len(r)):
             y, root_weight = problem.y[i], problem.root_weight[i]
-            if abs(y) >= problem.reach * root_weight > 0.0 and r[i] / y > 0.5:
+            if abs(y) >= problem.clip_level * root_weight > 0.0 and r[i] / y > 0.5:
                 bound = root_weight * (problem.upper if y > 0.0 else problem.lower)
                 worst = max(worst, 1.0 - shrink * u[i] / bound)
     return worst

@@ -59,7 +59,7 @@ class Problem(NamedTuple):
     upper: float
     gamma: float
     total_weight: float  # Σw, which is the number of rows before any compression
-    reach: float  # responses beyond ± this were moved to it; infinity if none was
+    clip_level: float  # responses beyond ± this were moved to it; infinity if none was
     cap: float = math.inf  # the largest |residual| that counts toward an information criterion
     bounds: Floats = NO_BOUNDS  # (p, 2) each βⱼ's floor and ceiling, around 0; or (0, 2)
     groups: Ints = NO_GROUPS  # (p,) each column's; an unpenalized one is alone in its own
@@ -88,9 +88,11 @@ def with_steps(control: Control, max_iter: int) -> Control:
 
 @formula
 def with_gamma(problem: Problem, gamma: float) -> Problem:
-    X, y, root_weight, l1, l2, kind, lower, upper, _, total, reach, cap, bounds, groups = problem
+    X, y, root_weight, l1, l2, kind, lower, upper, _, total, clip_level, cap, bounds, groups = (
+        problem
+    )
     return Problem(
-        X, y, root_weight, l1, l2, kind, lower, upper, gamma, total, reach, cap, bounds, groups
+        X, y, root_weight, l1, l2, kind, lower, upper, gamma, total, clip_level, cap, bounds, groups
     )
 
 

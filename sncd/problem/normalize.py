@@ -9,7 +9,7 @@ from sncd.compiled.columns import Columns, stored, stored_rows
 from sncd.compiled.jit import entry, kernel
 
 CONSTANT_SHARE = 2 * EPSILON  # of its mean, within which a column varies by rounding alone
-OUTLIER_SIZE = 1e4  # `Problem.reach`, in typical residuals
+OUTLIER_SIZE = 1e4  # `Problem.clip_level`, in typical residuals
 CRITERION_CAP = 10.0  # `Problem.cap`, in typical residuals
 
 

@@ -23,21 +23,21 @@ def choose_limits(centred_y: Floats, loss: Loss, least: float) -> tuple[float, f
         return math.inf, math.inf
     lower, upper, gamma = loss._box()
     typical = max(typical_size(centred_y), gamma * max(upper, -lower))
-    reach = OUTLIER_SIZE * max(typical, least)
-    is_passed = max(centred_y.max(), -centred_y.min()) > reach
-    return reach if is_passed else math.inf, CRITERION_CAP * typical
+    clip_level = OUTLIER_SIZE * max(typical, least)
+    is_passed = max(centred_y.max(), -centred_y.min()) > clip_level
+    return clip_level if is_passed else math.inf, CRITERION_CAP * typical
 
 
 def largest_approached(
-    data: Data, origin: float, reach: float, intercepts: Floats, coefs: Floats
+    data: Data, origin: float, clip_level: float, intercepts: Floats, coefs: Floats
 ) -> float:
     """Return the largest |y − origin| among the moved rows that some fit nears, or 0."""
-    if reach == math.inf:
+    if clip_level == math.inf:
         return 0.0
     offsets = data.y - origin
-    is_moved = np.abs(offsets) > reach
+    is_moved = np.abs(offsets) > clip_level
     rows = np.flatnonzero(is_moved if data.weights is None else is_moved & (data.weights > 0))
     X = data.X.tocsr() if is_sparse(data.X) else data.X
     progress = np.sign(offsets[rows, None]) * (X[rows] @ coefs.T + (intercepts - origin))
-    is_approached = (progress > APPROACH_SHARE * reach).any(axis=1)
+    is_approached = (progress > APPROACH_SHARE * clip_level).any(axis=1)
     return float(np.abs(offsets[rows[is_approached]]).max(initial=0.0))

@@ -40,7 +40,7 @@ def intervals(bounds: Floats, columns: Any = slice(None)) -> tuple[Any, Any]:
 
 
 @inlined
-def room(bounds: Floats, j: int, c: float) -> float:
+def distance_to_bound(bounds: Floats, j: int, c: float) -> float:
     """Return how far from zero coefficient j may go in the direction of c."""
     floor, ceiling = interval(bounds, j)
     return ceiling if c > 0.0 else -floor
@@ -49,7 +49,7 @@ def room(bounds: Floats, j: int, c: float) -> float:
 @inlined
 def feasible_correlation(bounds: Floats, j: int, c: float) -> float:
     """Return |c| if coefficient j may leave zero in the direction of c, and −|c| if a bound is there."""
-    return -abs(c) if len(bounds) and room(bounds, j, c) == 0.0 else abs(c)
+    return -abs(c) if len(bounds) and distance_to_bound(bounds, j, c) == 0.0 else abs(c)
 
 
 def feasible_correlations(bounds: Floats, c: Floats) -> Floats:
@@ -88,20 +88,20 @@ def proximal_map(below: Any, above: Any, l2: Any) -> Any:
 
 @inlined
 def conjugate_gap(
-    beta: float, c: float, l1: float, l2: float, room: float, allowance: float
+    beta: float, c: float, l1: float, l2: float, to_bound: float, allowance: float
 ) -> float:
     """Return penalty(β) + conjugate(c) − cβ, as a sum of terms that are not negative.
 
-    The conjugate is the most that (|c| − l1)·b − l2·b²/2 reaches for 0 ≤ b ≤ `room`. A violation
+    The conjugate is the most that (|c| − l1)·b − l2·b²/2 reaches for 0 ≤ b ≤ `to_bound`. A violation
     within `allowance` may be charged at |β| instead.
     """
     beyond = max(0.0, abs(c) - l1)
     along = beta if c > 0.0 else -beta
     rest = math.inf
-    if beyond > l2 * room:
-        rest = (beyond - 0.5 * l2 * (room + along)) * (room - along)
+    if beyond > l2 * to_bound:
+        rest = (beyond - 0.5 * l2 * (to_bound + along)) * (to_bound - along)
     elif l2 > 0.0:
         rest = (l2 * along - beyond) ** 2 / (2.0 * l2)
-    if (l2 == 0.0 and room == math.inf) or beyond <= allowance:
+    if (l2 == 0.0 and to_bound == math.inf) or beyond <= allowance:
         rest = min(rest, value(beta, beyond, l2))
     return l1 * abs(beta) - min(abs(c), l1) * along + rest

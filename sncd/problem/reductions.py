@@ -32,7 +32,7 @@ class Request(NamedTuple):
     stop: Ints
     may_change_rows: bool  # not if each row needs its own dual or weight
     may_rotate: bool
-    least_reach: float = 0.0  # of the outliers that are clipped
+    least_clip_level: float = 0.0  # of the outliers that are clipped
 
 
 class Reduced(NamedTuple):
@@ -74,14 +74,14 @@ class Reduced(NamedTuple):
         data, _, anchors = self.anchored
         coefs = restored.coefs[:count] if anchors is None else restored.coefs[:count] - anchors
         origin = self.scaled.y_origin
-        reach = self.problem.reach
-        return largest_approached(data, origin, reach, restored.intercepts[:count], coefs)
+        clip_level = self.problem.clip_level
+        return largest_approached(data, origin, clip_level, restored.intercepts[:count], coefs)
 
 
 def reduce(request: Request, loss: Loss) -> Reduced:
     """Move the bounds around 0; scale, and clip outliers; then take `REDUCTIONS` in order."""
     anchored = anchor(request.data, _without_rounded_columns(request.data, request.options))
-    scaled = scale_problem(anchored, loss, request.least_reach)
+    scaled = scale_problem(anchored, loss, request.least_clip_level)
     undoings = (
         partial(_undo_anchors, anchored, request.options),
         partial(_undo_centring, scaled.y_origin),

@@ -64,7 +64,7 @@ def user_bounds(options: Options, p: int) -> tuple[Floats, Floats]:
     return np.where(is_left_out, 0.0, floor), np.where(is_left_out, 0.0, ceiling)
 
 
-def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
+def scale_problem(anchored: Anchored, loss: Loss, least_clip_level: float) -> Scaled:
     data, options, anchors = anchored
     y = data.y
     rows = None
@@ -80,8 +80,8 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
     y_origin = float(np.partition(y, n // 2)[n // 2]) if options.fit_intercept else 0.0
 
     y = y - y_origin
-    reach, cap = choose_limits(y, loss, least_reach)
-    np.clip(y, -reach, reach, out=y)
+    clip_level, cap = choose_limits(y, loss, least_clip_level)
+    np.clip(y, -clip_level, clip_level, out=y)
     y *= root_weight
 
     given = data.X if data.stored is None else data.stored
@@ -126,7 +126,7 @@ def scale_problem(anchored: Anchored, loss: Loss, least_reach: float) -> Scaled:
     X = X._replace(start=X.start[kept], stop=X.stop[kept])
     box = loss._box()
     problem = Problem(
-        X, y, root_weight, l1, l2, kind_of(*box), *box, float(n), reach, cap, NO_BOUNDS, groups
+        X, y, root_weight, l1, l2, kind_of(*box), *box, float(n), clip_level, cap, NO_BOUNDS, groups
     )
     if options.has_bounds:
         bounds = np.column_stack([select(-np.inf, floor), select(np.inf, ceiling)]) / unit[:, None]
@@ -202,8 +202,10 @@ def _scale_sparse(
     is_flipped &= (origin != 0) & (extent > 0) & SOLVERS[options.solver].is_exact
     origin[is_flipped] = least[is_flipped]
     size = np.where((extent > 0) & (extent < SMALLEST), np.nan, np.hypot(deviation, mean - origin))
-    room = np.where(is_flipped, n - counts, np.where((origin != 0) | (2 * counts > n), n, counts))
-    ends = np.cumsum(np.concatenate([[0, n], np.where(size > 0, room, 0)]))
+    lengths = np.where(
+        is_flipped, n - counts, np.where((origin != 0) | (2 * counts > n), n, counts)
+    )
+    ends = np.cumsum(np.concatenate([[0, n], np.where(size > 0, lengths, 0)]))
     columns = Columns(np.empty(ends[-1]), np.empty(ends[-1], np.int32), ends[:-1], ends[1:])
     columns.values[:n], columns.rows[:n] = root_weight, np.arange(n)
     features = columns._replace(start=ends[1:-1], stop=ends[2:])

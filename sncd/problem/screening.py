@@ -23,7 +23,7 @@ CURRENT = MAX_HISTORY  # an origin whose bound always passes
 SCAN_BLOCK = 512
 
 
-class Eligible(NamedTuple):
+class WorkingSet(NamedTuple):
     """The columns that a solver may use: the paper's set E."""
 
     columns: Ints  # (p,), of which the first `size` are in use
@@ -39,7 +39,7 @@ class Screen(NamedTuple):
     multiplier: Floats  # the paper's M
     max_multiplier: float
     strength: Floats  # nλ of the last solution
-    near: Ints  # columns that the last scan found eligible or close to it; their c is current
+    near: Ints  # columns that the last scan found in the working set or close to it; their c is current
     n_near: Ints
     earlier: Floats  # c at the previous λ, NaN if it was not computed
     history: Floats  # recent dual vectors, a ring
@@ -52,17 +52,19 @@ class Screen(NamedTuple):
     batch_values: Floats
 
 
-def new_eligible(p: int) -> Eligible:
+def new_working_set(p: int) -> WorkingSet:
     contains, is_active = np.zeros((2, p), np.bool_)
-    return Eligible(np.empty(p, np.int64), np.zeros(1, np.int64), contains, is_active, np.empty(p))
+    return WorkingSet(
+        np.empty(p, np.int64), np.zeros(1, np.int64), contains, is_active, np.empty(p)
+    )
 
 
-def all_eligible(p: int) -> Eligible:
-    eligible = new_eligible(p)
-    eligible.columns[:] = np.arange(p)
-    eligible.size[0] = p
-    eligible.contains[:] = True
-    return eligible
+def full_working_set(p: int) -> WorkingSet:
+    working_set = new_working_set(p)
+    working_set.columns[:] = np.arange(p)
+    working_set.size[0] = p
+    working_set.contains[:] = True
+    return working_set
 
 
 def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Screen:
@@ -89,32 +91,32 @@ def new_screen(n: int, p: int, n_stored: int, rule: int, reads_all: bool) -> Scr
 
 
 @spliced
-def members(eligible: Eligible) -> Ints:
-    return eligible.columns[: eligible.size[0]]
+def members(working_set: WorkingSet) -> Ints:
+    return working_set.columns[: working_set.size[0]]
 
 
 @inlined
-def include(eligible: Eligible, j: int) -> None:
-    eligible.columns[eligible.size[0]] = j
-    eligible.contains[j] = True
-    eligible.size[0] += 1
+def include(working_set: WorkingSet, j: int) -> None:
+    working_set.columns[working_set.size[0]] = j
+    working_set.contains[j] = True
+    working_set.size[0] += 1
 
 
 @kernel
-def sort_members(eligible: Eligible) -> None:
-    eligible.size[0] = 0
-    for j in range(len(eligible.contains)):
-        if eligible.contains[j]:
-            include(eligible, j)
+def sort_members(working_set: WorkingSet) -> None:
+    working_set.size[0] = 0
+    for j in range(len(working_set.contains)):
+        if working_set.contains[j]:
+            include(working_set, j)
 
 
 @kernel
-def refresh_correlations(problem: Problem, point: Point, eligible: Eligible) -> None:
-    """Compute c for the eligible columns. Every solver leaves it current when it returns."""
-    columns = members(eligible)
-    correlate(problem.X, columns, point.u, eligible.scratch)
+def refresh_correlations(problem: Problem, point: Point, working_set: WorkingSet) -> None:
+    """Compute c for the working set. Every solver leaves it current when it returns."""
+    columns = members(working_set)
+    correlate(problem.X, columns, point.u, working_set.scratch)
     for t in range(len(columns)):
-        point.c[columns[t]] = eligible.scratch[t]
+        point.c[columns[t]] = working_set.scratch[t]
 
 
 @inlined
@@ -126,26 +128,26 @@ def rule_threshold(screen: Screen, multiplier: float, previous: float, strength:
 
 
 @spliced
-def choose_unpenalized(problem: Problem, eligible: Eligible) -> None:
+def choose_unpenalized(problem: Problem, working_set: WorkingSet) -> None:
     for j in range(len(problem.l1)):
-        if penalty.is_free(problem.l1[j], problem.l2[j]) and not eligible.contains[j]:
-            include(eligible, j)
+        if penalty.is_free(problem.l1[j], problem.l2[j]) and not working_set.contains[j]:
+            include(working_set, j)
 
 
 @kernel
-def choose_eligible(
-    problem: Problem, point: Point, eligible: Eligible, screen: Screen, strength: float
+def choose_working_set(
+    problem: Problem, point: Point, working_set: WorkingSet, screen: Screen, strength: float
 ) -> None:
-    """Refill `eligible` by the rule."""
+    """Refill the working set by the rule."""
     threshold = rule_threshold(screen, screen.multiplier[0], screen.strength[0], strength)
-    eligible.size[0] = 0
+    working_set.size[0] = 0
     for j in screen.near[: screen.n_near[0]]:
-        eligible.contains[j] = False
+        working_set.contains[j] = False
         is_close = (
             penalty.violation(problem.bounds, j, point.c[j], threshold * problem.l1[j]) >= 0.0
         )
-        if is_close or eligible.is_active[j] or point.beta[j] != 0.0:
-            include(eligible, j)
+        if is_close or working_set.is_active[j] or point.beta[j] != 0.0:
+            include(working_set, j)
 
 
 @kernel
@@ -183,8 +185,10 @@ def _list_unsettled(
 
 
 @kernel
-def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, floor: float) -> None:
-    """List in `near` the eligible columns and every other with |cⱼ| ≥ floor · l1ⱼ.
+def scan(
+    problem: Problem, point: Point, working_set: WorkingSet, screen: Screen, floor: float
+) -> None:
+    """List in `near` the working set and every other with |cⱼ| ≥ floor · l1ⱼ.
 
     With u = a·u_old + v, |xⱼᵀu| ≤ |a · xⱼᵀu_old| + ‖xⱼ‖‖v‖, which settles most columns unread.
     Overwrites `point.c` on the columns read, and the history.
@@ -196,7 +200,7 @@ def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, flo
     batch = screen.batch
     for j in screen.near[: screen.n_near[0]]:
         origin[j] = slot  # forces a fresh value, for the trend
-    for j in members(eligible):
+    for j in members(working_set):
         origin[j] = CURRENT
     n_near = 0
     for first in range(0, len(c), SCAN_BLOCK):
@@ -214,7 +218,7 @@ def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, flo
                 n_near += 1
             elif not screen.reads_all:
                 screen.earlier[j] = math.nan
-    for j in members(eligible):
+    for j in members(working_set):
         screen.near[n_near] = j
         origin[j] = slot
         n_near += 1
@@ -223,16 +227,16 @@ def scan(problem: Problem, point: Point, eligible: Eligible, screen: Screen, flo
 
 @kernel
 def admit_violators(
-    problem: Problem, point: Point, eligible: Eligible, screen: Screen, strength: float
+    problem: Problem, point: Point, working_set: WorkingSet, screen: Screen, strength: float
 ) -> int:
     """Add the columns that fail the KKT check, and count them."""
     tolerance = VIOLATION_TOLERANCE * largest_correlation(problem.total_weight, point.u)
-    before = eligible.size[0]
+    before = working_set.size[0]
     for j in screen.near[: screen.n_near[0]]:
         violation = penalty.violation(problem.bounds, j, point.c[j], strength * problem.l1[j])
-        if violation > tolerance and not eligible.contains[j]:
-            include(eligible, j)
-    return eligible.size[0] - before
+        if violation > tolerance and not working_set.contains[j]:
+            include(working_set, j)
+    return working_set.size[0] - before
 
 
 @kernel

@@ -8,7 +8,7 @@ from sncd.problem.blocks import total_loss
 from sncd.problem.dispatch import State
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import UNLIMITED, Control, Point, Problem, Status
-from sncd.problem.screening import new_eligible, new_screen
+from sncd.problem.screening import new_screen, new_working_set
 from sncd.problem.warm_start import Solution
 
 
@@ -18,7 +18,7 @@ class Workspace:
         self.problem = problem
         self.point = Point(np.zeros(p), np.zeros(n), np.zeros(p))
         self.best = np.empty(p)  # β, written only if a λ fails
-        self.eligible = new_eligible(p)
+        self.working_set = new_working_set(p)
         self.screen = new_screen(n, p, len(problem.X.values), rule, reads_all)
 
     def watch_all_columns(self, strength: float) -> None:
@@ -39,7 +39,7 @@ class Workspace:
         row_scratch: Floats | None = None,
     ) -> tuple[int, Status]:
         """Return the step at which the driver stopped, and why."""
-        fixed = self.problem, self.point, self.best, self.eligible, self.screen
+        fixed = self.problem, self.point, self.best, self.working_set, self.screen
         beta, u, _ = self.point
         scratch = (
             np.empty(len(u)) if row_scratch is None else row_scratch,

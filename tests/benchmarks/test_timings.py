@@ -10,7 +10,7 @@ import sncd
 from reproduce.harness.regression import calibration_seconds
 from reproduce.sources import paper
 from reproduce.sources.designs import timing_design
-from reproduce.sources.families import FAMILIES, many_labels
+from reproduce.sources.families import FAMILIES, many_factors
 from tests.problems import labelled_table
 
 SHAPES = {"tall": (3000, 80), "wide": (100, 4000)}
@@ -72,7 +72,7 @@ def job_of(case):
 
 def problem_of(case):
     if case == "groups-quantile-labels":
-        X, y, groups = many_labels(np.random.default_rng(0), 300, 60)
+        X, y, groups = many_factors(np.random.default_rng(0), 300, 60)
         return X, y, sncd.Quantile(), {"solver": "auto", "penalty": sncd.GroupLasso(groups)}
     if case in FAMILY_FITS:
         family, n, p, loss, options = FAMILY_FITS[case]

@@ -52,7 +52,7 @@ def compare(
             y,
             sncd.Quantile(tau),
             budget=budget,
-            bookmark=unfinished,
+            checkpoint=unfinished,
             time_limit=time_cap,
             **grid,
         )

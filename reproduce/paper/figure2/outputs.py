@@ -10,7 +10,7 @@ from reproduce.harness.render import Table, digits
 from reproduce.harness.results import Result
 from reproduce.paper.figure2 import picture, summaries
 from reproduce.paper.figure2.estimates import Sample
-from reproduce.paper.figure2.sampling import Design, count_due
+from reproduce.paper.figure2.sampling import Simulation, count_due
 from reproduce.sources.paper import TAUS
 
 SIZES = (20, 100, 200, 500, 1000, 2000, 5000)
@@ -40,7 +40,7 @@ def shortfall(result: Result) -> str | None:
         return f"{count:,} of the paper's {N_DATASETS:,} data sets{shapes}"
     if n_capped := (rows["sncd_status"] == "capped").sum():
         return f"{n_capped:,} slow fits were dropped at a time cap"
-    if n_due := count_due(Design.of(result.settings), rows):
+    if n_due := count_due(Simulation.of(result.settings), rows):
         return f"{n_due:,} of the fits drawn to be finished are still to come"
     if tail.n_finished_over < _needed_in_tail(tail.n_over, len(rows)):
         return f"only {tail.n_finished_over} of the {tail.n_over:,} fits over budget were finished"
@@ -61,7 +61,9 @@ def scope(result: Result) -> str:
 def tables(result: Result) -> list[Table]:
     rows = result.rows
     added = result.settings.get(outside.OPTION, [])
-    found = summaries.tables(rows, f"Figure 2. {scope(result)}.", Design.of(result.settings), added)
+    found = summaries.tables(
+        rows, f"Figure 2. {scope(result)}.", Simulation.of(result.settings), added
+    )
     if len(rows.groupby(["n", "p"])) < len(SIZES) ** 2:
         return found
     is_capped = "time_cap" in result.settings

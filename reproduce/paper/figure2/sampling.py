@@ -23,13 +23,13 @@ DEFAULT_BUDGET = 5e8  # values of X visited; about half a second
 FREE_OPTIONS = ("datasets", "finish", "hqreg", "budget")
 
 
-class Design(NamedTuple):
+class Simulation(NamedTuple):
     budget: float
     finish: float  # the share of fits that may pass the budget
     hqreg: float  # the share that hqreg fits too
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Design":
+    def of(cls, options: Mapping[str, Any]) -> "Simulation":
         finish = options.get("finish", 1.0)
         return cls(options.get("budget", DEFAULT_BUDGET), finish, options.get("hqreg", 0.0))
 
@@ -41,28 +41,28 @@ def draw_of(settings: Settings, dataset: int, tau: float) -> float:
     return round(float(settings.generator("figure2 draw", dataset, tau).random()), 6)
 
 
-def is_due(design: Design, row: Row) -> bool:
+def is_due(design: Simulation, row: Row) -> bool:
     """Say whether a stored fit has less than the design now asks for."""
     return _is_missing_from_sample(design, row) or _had_smaller_budget(design, row)
 
 
-def _had_smaller_budget(design: Design, row: Row) -> bool:
+def _had_smaller_budget(design: Simulation, row: Row) -> bool:
     return row.get("over_budget") == 1 and row["work"] <= design.budget
 
 
-def count_behind(design: Design, rows: pd.DataFrame) -> int:
+def count_behind(design: Simulation, rows: pd.DataFrame) -> int:
     """Count the fits that passed an earlier budget, and have yet to try this one."""
     records = rows.filter(["over_budget", "work"]).to_dict("records")
     return sum(_had_smaller_budget(design, filled(record)) for record in records)
 
 
-def _is_missing_from_sample(design: Design, row: Row) -> bool:
+def _is_missing_from_sample(design: Simulation, row: Row) -> bool:
     draw = row.get("draw", 1.0)
     is_cut = row["sncd_status"] == OVER_BUDGET and design.budget_at(draw) == math.inf
     return is_cut or (draw < design.hqreg and "hqreg_status" not in row)
 
 
-def count_due(design: Design, rows: pd.DataFrame) -> int:
+def count_due(design: Simulation, rows: pd.DataFrame) -> int:
     """A run that is stopped lacks its slowest fits, so until they are in its sample is biased."""
     if "draw" not in rows:
         return 0

@@ -15,7 +15,13 @@ from reproduce.harness.experiment import Experiment, Output, Refinement, Row, Se
 from reproduce.harness.methods import warm_up
 from reproduce.paper.figure2.fits import HQREG, compare
 from reproduce.paper.figure2.outputs import N_DATASETS, SIZES, draw, tables
-from reproduce.paper.figure2.sampling import DEFAULT_BUDGET, FREE_OPTIONS, Design, draw_of, is_due
+from reproduce.paper.figure2.sampling import (
+    DEFAULT_BUDGET,
+    FREE_OPTIONS,
+    Simulation,
+    draw_of,
+    is_due,
+)
 from reproduce.paper.figure2.unfinished import UnfinishedFit
 from reproduce.sources.designs import accuracy_design
 from reproduce.sources.paper import TAUS
@@ -85,7 +91,7 @@ def units(settings: Settings) -> list[Unit]:
 def _remaining(settings: Settings, unit: Unit, rows: list[Row]) -> Unit | None:
     if not rows:
         return unit
-    due = [row["tau"] for row in rows if is_due(Design.of(settings.options), row)]
+    due = [row["tau"] for row in rows if is_due(Simulation.of(settings.options), row)]
     return unit | {PART: due} if due else None
 
 
@@ -97,7 +103,7 @@ def _unfinished(settings: Settings, unit: Unit, tau: float) -> UnfinishedFit | N
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     warm_up(sncd.Quantile(), "sncd")  # its start compiles the exact solver too
     rng = settings.generator("figure2", unit["dataset"])
-    design = Design.of(settings.options)
+    design = Simulation.of(settings.options)
     theta = float(rng.choice(THETAS))
     X, y = accuracy_design(rng, unit["n"], unit["p"], theta)
     X = standardize(X)

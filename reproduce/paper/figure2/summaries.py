@@ -8,7 +8,7 @@ import pandas as pd
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.paper.figure2.estimates import COVERAGE, MOST_LEFT_OUT, Estimate, Sample
 from reproduce.paper.figure2.fits import HQREG, LP_LIMIT
-from reproduce.paper.figure2.sampling import OVER_BUDGET, Design, count_behind
+from reproduce.paper.figure2.sampling import OVER_BUDGET, Simulation, count_behind
 from reproduce.sources.paper import PRINTED, TAUS
 
 TITLES = {"sncd": "SNCD", "exact": "Exact solver"}
@@ -36,7 +36,7 @@ def unconverged(sample: Sample) -> Estimate:
     return sample.mean(sample.rows["sncd_status"] == "unconverged")
 
 
-def tables(rows: pd.DataFrame, title: str, design: Design, added: list[str]) -> list[Table]:
+def tables(rows: pd.DataFrame, title: str, design: Simulation, added: list[str]) -> list[Table]:
     groups = [
         *((f"τ = {tau:g}", rows[rows["tau"] == tau]) for tau in TAUS),
         ("n > p", rows[rows["n"] > rows["p"]]),
@@ -56,7 +56,7 @@ def tables(rows: pd.DataFrame, title: str, design: Design, added: list[str]) -> 
     ]
 
 
-def _method(rows: pd.DataFrame, design: Design) -> str:
+def _method(rows: pd.DataFrame, design: Simulation) -> str:
     references, statuses = rows["reference"].value_counts(), rows["sncd_status"].value_counts()
     text = (
         f"D is the relative excess of SNCD's objective at a random λ of the grid. The paper's D lies between "

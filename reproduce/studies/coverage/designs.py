@@ -17,7 +17,7 @@ SURVEY = {"weights": "weight", "weight_type": "sampling"}
 PLAIN, UNTUNED = "Plain designs", "Designs that played no part in tuning"
 
 
-class Design(NamedTuple):
+class Scenario(NamedTuple):
     kind: str
     draw: Draw
     formula: str = "y ~ x"
@@ -103,46 +103,46 @@ def _households(rng: np.random.Generator, noise: Noise) -> Columns:
     return columns | {"weight": np.where(rng.random(1500) < 0.2, 30.0, 1.0)}
 
 
-def _designs() -> dict[str, Design]:
+def _designs() -> dict[str, Scenario]:
     designs = {}
     for n, p in ((50, 2), (100, 1), (100, 5), (200, 5), (300, 3), (500, 5), (1000, 20), (2000, 3)):
         draw: Draw = partial(_plain, n=n, p=p)
-        designs[f"{n:,} × {p}"] = Design(PLAIN, draw, "y ~ .", is_compared=n in (50, 500))
+        designs[f"{n:,} × {p}"] = Scenario(PLAIN, draw, "y ~ .", is_compared=n in (50, 500))
     draw = partial(_with_x, x=lambda rng: rng.uniform(0, 2, 500))
-    designs["500 × 2, x from 0 to 2"] = Design(PLAIN, draw, "y ~ .")
+    designs["500 × 2, x from 0 to 2"] = Scenario(PLAIN, draw, "y ~ .")
     for count, n in ((1, 400), (2, 400), (5, 400), (20, 400), (50, 400), (40, 8000), (100, 8000)):
-        designs[f"{count} of {n:,} rows"] = Design(
+        designs[f"{count} of {n:,} rows"] = Scenario(
             "A rare level", _rare_level(count, n), "y ~ .", {}, count == 20, count < 3
         )
     draw = partial(_clusters, sizes=[10] * 50)
-    designs["50 clusters of 10"] = Design("Clusters", draw, "y ~ x + z1", CLUSTERED, True)
+    designs["50 clusters of 10"] = Scenario("Clusters", draw, "y ~ x + z1", CLUSTERED, True)
     for count in (1, 2, 5, 10, 20):
         draw = partial(_clusters, sizes=[10] * 40, n_treated=count)
-        designs[f"{count} of 40 clusters treated"] = Design(
+        designs[f"{count} of 40 clusters treated"] = Scenario(
             "Clusters", draw, "y ~ x + z1", CLUSTERED, has_no_interval=count < 3
         )
     for people, years in ((250, 2), (250, 3), (40, 5), (250, 5), (40, 20), (20, 80)):
         draw = partial(_panel, sizes=[years] * people)
         for note, options in (("", {}), (", clustered", CLUSTERED)):
-            designs[f"{people} people, {years} years{note}"] = Design(
+            designs[f"{people} people, {years} years{note}"] = Scenario(
                 "Panels with fixed effects", draw, "y ~ x | group", options
             )
     for groups, periods in ((30, 8), (30, 30), (100, 25), (50, 50)):
         draw = partial(_crossed, n_groups=groups, n_periods=periods)
-        designs[f"{groups} firms, {periods} years"] = Design(
+        designs[f"{groups} firms, {periods} years"] = Scenario(
             "Two-way clusters", draw, options=TWO_WAY
         )
     for n in (240, 700, 1500, 3000):
         draw = partial(_overlapping_returns, n=n)
-        designs[f"{n:,} periods"] = Design(
+        designs[f"{n:,} periods"] = Scenario(
             "Overlapping returns", draw, options={"hac": 2 * HORIZON}
         )
     for n in (200, 1000):
-        designs[f"About {n:,} rows"] = Design("A survey", partial(_survey, n=n), options=SURVEY)
-    designs["500 households, weights 1 and 30"] = Design(
+        designs[f"About {n:,} rows"] = Scenario("A survey", partial(_survey, n=n), options=SURVEY)
+    designs["500 households, weights 1 and 30"] = Scenario(
         "A survey", _households, options=SURVEY | CLUSTERED
     )
-    return designs | {name: Design(UNTUNED, *rest) for name, rest in _untuned().items()}
+    return designs | {name: Scenario(UNTUNED, *rest) for name, rest in _untuned().items()}
 
 
 def _untuned() -> dict[str, tuple[Any, ...]]:

@@ -65,4 +65,4 @@ def tables(rows: pd.DataFrame) -> list[Table]:
         f"How often a 5% test rejects that all slopes are 0, or that they are equal at τ = {', '.join(map(str, TAUS))}, "
         f"in {rows['n_tests'].min():,.0f} data sets where that is true. The noise is t with 5 degrees of freedom."
     )
-    return [Table(caption, ["Design", *TESTS], lines, 1, "Joint tests")]
+    return [Table(caption, ["Scenario", *TESTS], lines, 1, "Joint tests")]

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 import sncd
 from reproduce.harness.experiment import Row, Settings, Unit
 from reproduce.harness.render import MISSING, Table
-from reproduce.studies.coverage.designs import DESIGNS, PLAIN, Columns, Design
+from reproduce.studies.coverage.designs import DESIGNS, PLAIN, Columns, Scenario
 
 N_DATASETS, QUICK_DATASETS = 400, 2
 TAUS = (0.05, 0.1, 0.5, 0.9, 0.95)
@@ -28,7 +28,7 @@ def units(settings: Settings) -> list[Unit]:
     return [{"design": name, "noise": noise} for name in DESIGNS for noise in noises]
 
 
-def _simulate(rng: np.random.Generator, design: Design, noise: str) -> Columns:
+def _simulate(rng: np.random.Generator, design: Scenario, noise: str) -> Columns:
     draws: dict[str, Any] = {
         "heavy-tailed": lambda n: rng.standard_t(3, n),
         "skewed": lambda n: rng.standard_exponential(n) - 1,
@@ -39,14 +39,14 @@ def _simulate(rng: np.random.Generator, design: Design, noise: str) -> Columns:
     return columns | {"y": columns["y"] + columns.pop("effect", 0.0)}
 
 
-def _methods(design: Design, noise: str) -> list[str]:
+def _methods(design: Scenario, noise: str) -> list[str]:
     if not (design.is_compared and noise in ("normal", "unequal")):
         return [DEFAULT, HUBER]
     others = ["boot"] if design.options else ["nid", "iid", "ker", "boot", "rank", "iid rlm"]
     return [DEFAULT, HUBER, *others]
 
 
-def _intervals(design: Design, data: Columns, method: str, seed: int) -> Any:
+def _intervals(design: Scenario, data: Columns, method: str, seed: int) -> Any:
     """Return x's estimate and the two ends, each by τ."""
     se = method.removesuffix(HUBER).strip()
     options: dict[str, Any] = design.options | ({} if se in ("", DEFAULT) else {"se": se})
@@ -136,7 +136,7 @@ def tables(rows: pd.DataFrame) -> list[Table]:
     for kind, part in cells.groupby("kind", sort=False):
         groups = part.groupby(["design", "method"], sort=False)
         lines = [[*map(str, key), *_line(own)] for key, own in groups]
-        header = ["Design", "Errors", "Width", *(f"τ = {tau:g}" for tau in TAUS)]
+        header = ["Scenario", "Errors", "Width", *(f"τ = {tau:g}" for tau in TAUS)]
         found.append(Table("Least coverage over the noises.", header, lines, 2, str(kind)))
     return [_overview(cells), *found]
 

@@ -70,13 +70,13 @@ def _sample(settings: Settings, batch: int) -> Iterator[tuple[str, pd.DataFrame]
                 return
 
 
-class Case(NamedTuple):
+class Comparison(NamedTuple):
     table: pd.DataFrame
     weights: str | None
     fit: Any
 
 
-def _estimates(case: Case, theirs: Floats) -> Row:
+def _estimates(case: Comparison, theirs: Floats) -> Row:
     coefs, errors = theirs.reshape(2, -1)
     sizes = np.maximum(np.abs(coefs), errors)
     return {
@@ -85,7 +85,7 @@ def _estimates(case: Case, theirs: Floats) -> Row:
     }
 
 
-def _intervals(case: Case, theirs: Floats) -> Row:
+def _intervals(case: Comparison, theirs: Floats) -> Row:
     """R gives the largest number for an end that is infinite."""
     ours = case.fit.conf_int().to_numpy().T
     theirs = np.where(np.abs(theirs) > 1e300, np.copysign(np.inf, theirs), theirs).reshape(2, -1)
@@ -112,7 +112,7 @@ def _intervals(case: Case, theirs: Floats) -> Row:
     }
 
 
-def _after_a_fit(case: Case, theirs: Floats) -> Row:
+def _after_a_fit(case: Comparison, theirs: Floats) -> Row:
     """Under weights quantreg's R¹ and AIC leave them out of the loss, so those are not compared."""
     fit = case.fit
     statistic = fit.wald_test_terms().loc[fit.formula.split()[-1], "statistic"]
@@ -124,7 +124,7 @@ def _after_a_fit(case: Case, theirs: Floats) -> Row:
     return {"coefs": 0.0, "errors": np.max(np.abs(ours - theirs) / sizes)}
 
 
-def _is_mostly_on_fit(case: Case) -> bool:
+def _is_mostly_on_fit(case: Comparison) -> bool:
     return bool(np.mean(np.abs(case.fit.resid) <= 1e-7 * case.table["y"].std()) > 0.2)
 
 
@@ -160,7 +160,7 @@ def measure(settings: Settings, batch: int) -> Iterator[Row]:
             yield row | {"r_said": theirs}
             continue
         try:
-            case = Case(job.table, weights, fit(job.formula, job.table, weights=weights))
+            case = Comparison(job.table, weights, fit(job.formula, job.table, weights=weights))
         except ValueError as error:
             yield row | {"we_said": str(error)}
             continue
@@ -170,7 +170,7 @@ def measure(settings: Settings, batch: int) -> Iterator[Row]:
         yield row | found
 
 
-def _cause(case: Case, job: Job, compare: Any) -> str | None:
+def _cause(case: Comparison, job: Job, compare: Any) -> str | None:
     """R's limit for a zero rise is absolute, so it fades in a smaller unit of y."""
     if _is_mostly_on_fit(case):
         return ON_FIT
@@ -183,7 +183,9 @@ def _cause(case: Case, job: Job, compare: Any) -> str | None:
     fit = sncd.quantreg(job.formula, table, case.fit.tau, case.weights, case.fit.se)
     if isinstance(theirs, str):
         return None
-    return UNIT if compare(Case(table, case.weights, fit), theirs)["errors"] <= AGREES else None
+    return (
+        UNIT if compare(Comparison(table, case.weights, fit), theirs)["errors"] <= AGREES else None
+    )
 
 
 def summarize(rows: pd.DataFrame) -> Table:

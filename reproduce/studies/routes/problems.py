@@ -9,7 +9,7 @@ import sncd
 from reproduce.harness.experiment import Settings, Unit
 from reproduce.harness.methods import with_paper_gamma
 from reproduce.sources import tables
-from reproduce.sources.families import FAMILIES, Design
+from reproduce.sources.families import FAMILIES, Regression
 from reproduce.sources.paper import AS_IN_PAPER
 from reproduce.sources.workloads import WORKLOADS, load_workload
 from sncd.losses import Loss
@@ -152,7 +152,7 @@ def rungs(settings: Settings) -> list[Unit]:
 
 
 @lru_cache(maxsize=1)
-def _design(seed: int, family: str, n: int, p: int) -> Design:
+def _design(seed: int, family: str, n: int, p: int) -> Regression:
     if family in FAMILIES:
         return FAMILIES[family](np.random.default_rng([seed, n, p]), n, p)
     if family in WORKLOADS:

@@ -25,7 +25,7 @@ from sncd.path.variants import fit_exactly, fit_quantiles
 LOST = 5.0  # times the best so far
 CLOSE = 1.7  # a method within this factor of the best is timed as often as the default
 RUNS = 3
-PATIENCE = 0.5  # seconds, after which no run begins
+REPEAT_TIME_LIMIT = 0.5  # seconds, after which no run begins
 RIVAL_LIMIT = 60.0  # seconds
 
 
@@ -70,7 +70,9 @@ def _describe(paths: list[sncd.Path]) -> Row:
 
 
 def time_default(X: Any, y: Any, loss: Any, options: dict[str, Any]) -> Row:
-    (paths, _), seconds = repeat(partial(_fit, X, y, loss, cheapest, **options), RUNS, PATIENCE)
+    (paths, _), seconds = repeat(
+        partial(_fit, X, y, loss, cheapest, **options), RUNS, REPEAT_TIME_LIMIT
+    )
     shape = {"rows": X.shape[0], "columns": X.shape[1]}
     return {"method": outputs.DEFAULT, "seconds": min(seconds), **shape, **_describe(paths)}
 
@@ -81,7 +83,7 @@ def time_forced(
     """A method that was stopped has infinite seconds."""
     row: Row = {"method": method, "seconds": math.inf}
     for run in range(RUNS):
-        if run and (row["seconds"] > CLOSE * best or run * row["seconds"] > PATIENCE):
+        if run and (row["seconds"] > CLOSE * best or run * row["seconds"] > REPEAT_TIME_LIMIT):
             break
         choose = Forcing(method)
         began = time.perf_counter()
@@ -99,7 +101,7 @@ def time_forced(
 def _time_sfn(X: Any, y: Any) -> Row:
     try:
         fit = solve_with_quantreg(
-            "sfn", X.tocsc(), y, Model("quantile"), 0.0, RUNS, PATIENCE, RIVAL_LIMIT
+            "sfn", X.tocsc(), y, Model("quantile"), 0.0, RUNS, REPEAT_TIME_LIMIT, RIVAL_LIMIT
         )
     except (UnavailableError, SolverError) as error:
         return {"method": outputs.RIVAL, "skipped": str(error)}

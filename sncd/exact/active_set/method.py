@@ -14,12 +14,12 @@ from sncd.exact import costs
 from sncd.exact.active_set import warm_start
 from sncd.exact.active_set.reweighting import new_reweighted
 from sncd.exact.base import LARGEST_USABLE_GAP, Context, Method, Outcome, fits_in_memory
-from sncd.exact.forecast import HIDDEN_RATIO, Forecast, hidden_strengths
+from sncd.exact.forecast import CONTINUATION_RATIO, Forecast, continuation_steps
 from sncd.exact.newton import Newton, new_newton
 from sncd.exact.simplex.edges import new_basis
-from sncd.exact.simplex.solver import Vertex, new_vertex, with_room
+from sncd.exact.simplex.solver import Vertex, new_vertex, with_workspace
 from sncd.problem.dispatch import State
-from sncd.problem.driver import HIDDEN, Plan, Solutions
+from sncd.problem.driver import CONTINUATION, Plan, Solutions
 from sncd.problem.model import UNLIMITED, Control, Status, is_over_limit, is_quantile, with_steps
 from sncd.problem.warm_start import Solution, WarmStart, copy_of
 from sncd.problem.workspace import Workspace, plan_for, raw_solutions, take_back
@@ -89,11 +89,11 @@ class ActiveSet(Method):
                 return self._begin_with_null_fit(start, control, out, plan.slots[0])
             control.meter.counts[:] += self.estimate_setup(start)
             self._initialize(start, plan.strengths[0])
-        own = self._with_hidden_strengths(plan)
+        own = self._with_continuation_steps(plan)
         step, status = self._drive(own, control, out)
-        n_solved = int(np.count_nonzero(own.slots[:step] != HIDDEN))
+        n_solved = int(np.count_nonzero(own.slots[:step] != CONTINUATION))
         self._unfinished = plan.strengths[n_solved] if status == Status.OVER_LIMIT else None
-        if status in FAILURES and own.slots[step] != HIDDEN:
+        if status in FAILURES and own.slots[step] != CONTINUATION:
             best = copy_of(self.workspace.point._replace(beta=self.workspace.best))
             found = take_back(out, own.slots[step], best)
             end = self._end_at_uncertified(found, float(own.strengths[step]), status)
@@ -161,20 +161,22 @@ class ActiveSet(Method):
             copy_of(self.workspace.point), strength, 2 * shift * math.sqrt(self.facts.n)
         )
 
-    def _with_hidden_strengths(self, plan: Plan) -> Plan:
+    def _with_continuation_steps(self, plan: Plan) -> Plan:
         assert self.strength is not None
         strengths, slots = plan.strengths, plan.slots
-        if strengths[-1] >= HIDDEN_RATIO * self.strength:
+        if strengths[-1] >= CONTINUATION_RATIO * self.strength:
             return plan
         above = np.minimum(self.strength, np.append(self.strength, strengths[:-1]))
-        for index in np.flatnonzero(strengths < HIDDEN_RATIO * above)[::-1]:
-            hidden = hidden_strengths(above[index], strengths[index], self._top)
-            strengths = np.concatenate([strengths[:index], hidden, strengths[index:]])
-            slots = np.concatenate([slots[:index], np.full(len(hidden), HIDDEN), slots[index:]])
+        for index in np.flatnonzero(strengths < CONTINUATION_RATIO * above)[::-1]:
+            steps = continuation_steps(above[index], strengths[index], self._top)
+            strengths = np.concatenate([strengths[:index], steps, strengths[index:]])
+            slots = np.concatenate(
+                [slots[:index], np.full(len(steps), CONTINUATION), slots[index:]]
+            )
         return plan._replace(strengths=strengths, slots=slots)
 
     def _drive(self, plan: Plan, control: Control, out: Solutions) -> tuple[int, Status]:
-        """Call the driver, and again with more room or past a hidden strength that it could not finish."""
+        """Call the driver, and again with a larger workspace or past a continuation step that it could not finish."""
         is_limited = control.max_iter != UNLIMITED
         step = 0
         while True:
@@ -186,7 +188,7 @@ class ActiveSet(Method):
             is_cut_short = status == Status.UNSETTLED or (
                 is_limited and status == Status.OUT_OF_STEPS
             )
-            if is_cut_short and plan.slots[step] == HIDDEN:
+            if is_cut_short and plan.slots[step] == CONTINUATION:
                 step += 1
             elif not (status == Status.TOO_LARGE and self._grow()):
                 return step, status
@@ -194,14 +196,14 @@ class ActiveSet(Method):
                 self._capacity > 2 * plan.max_features
             ):  # the router may see that this λ is needless
                 return step, Status.PAUSED
-            if (plan.slots[before:step] != HIDDEN).any():
+            if (plan.slots[before:step] != CONTINUATION).any():
                 control = control._replace(limit=work.spent(control.meter) + plan.allowance)
 
     def _call(self, plan: Plan, control: Control, out: Solutions, first: int) -> tuple[int, Status]:
         state: State = self.state
         scratch = None
-        if isinstance(state, Vertex):  # its room is freed between calls, for others to use
-            state, scratch = with_room(state)
+        if isinstance(state, Vertex):  # its workspace is freed between calls, for others to use
+            state, scratch = with_workspace(state)
         if self.context.concave is not None:
             state = new_reweighted(state, self.context.concave)
         return self.workspace.follow(state, plan, control, out, first, scratch)

@@ -21,7 +21,7 @@ from sncd.exact.simplex.solver import Simplex
 from sncd.problem.concave import MAX_ROUNDS, SETTLED, Concave, bend, reweight
 from sncd.problem.dispatch import State, solve, solves
 from sncd.problem.model import Control, Point, Problem, Status, with_steps
-from sncd.problem.screening import Eligible, members
+from sncd.problem.screening import WorkingSet, members
 
 PREDICTED_ROUNDS = 30
 MAX_GRADIENT_STEPS = 25
@@ -103,12 +103,17 @@ def _predict(
     k = len(active)
     concave = state.concave
     vectors = state.vectors
-    residual, fall, move, heading = vectors[0, :k], vectors[1, :k], vectors[2, :k], vectors[3, :k]
-    stiff = vectors[4, :k]  # H · heading
+    residual, fall, move, search_direction = (
+        vectors[0, :k],
+        vectors[1, :k],
+        vectors[2, :k],
+        vectors[3, :k],
+    )
+    stiff = vectors[4, :k]  # H · search_direction
     response, product = vectors[5, :k], vectors[6, :k]
     for t, j in enumerate(active):
         fall[t] = bend(problem, concave, j, beta[j], strength)
-        move[t] = heading[t] = stiff[t] = 0.0
+        move[t] = search_direction[t] = stiff[t] = 0.0
     previous = math.inf
     for _ in range(MAX_GRADIENT_STEPS):
         _respond(state.inner, problem.gamma, strength, residual, response)
@@ -116,15 +121,15 @@ def _predict(
         is_close = True
         for t, j in enumerate(active):
             is_close &= fall[t] * abs(response[t]) <= PREDICTION_ERROR * strength * concave.base[j]
-            heading[t] = response[t] + squares / previous * heading[t]
+            search_direction[t] = response[t] + squares / previous * search_direction[t]
             stiff[t] = residual[t] + squares / previous * stiff[t]
-            product[t] = stiff[t] - fall[t] * heading[t]
-        curvature = dot(heading, product)
+            product[t] = stiff[t] - fall[t] * search_direction[t]
+        curvature = dot(search_direction, product)
         previous = squares
         if is_close or not curvature > 0.0:
             add_scaled(move, 1.0, response)
             break
-        add_scaled(move, squares / curvature, heading)
+        add_scaled(move, squares / curvature, search_direction)
         add_scaled(residual, -squares / curvature, product)
     share = 1.0
     for t, j in enumerate(active):  # no further than the first change of sign
@@ -140,7 +145,7 @@ def solve_reweighted(
     state: Reweighted,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     strength: float,
     attempt: int,
     control: Control,
@@ -150,25 +155,27 @@ def solve_reweighted(
     beta = point.beta
     fall = state.vectors[0]
     n_steps = 0
-    for j in members(eligible):
+    for j in members(working_set):
         reweight(problem, concave, j, beta[j], strength)
     for rounds in range(MAX_ROUNDS):
         budget = with_steps(control, control.max_iter - n_steps)
-        status, taken = solve(state.inner, problem, point, eligible, strength, attempt, budget)
+        status, taken = solve(state.inner, problem, point, working_set, strength, attempt, budget)
         n_steps = n_steps + taken
         change = 0.0
-        for j in members(eligible):
+        for j in members(working_set):
             used = problem.l1[j]
             change = max(change, reweight(problem, concave, j, beta[j], strength))
-            eligible.scratch[j] = problem.l1[j]
+            working_set.scratch[j] = problem.l1[j]
             problem.l1[j] = used
         if status == Status.SOLVED and change <= SETTLED:
             return status, n_steps
         active = state.active[: _movable(state.inner, strength)]
         for t, j in enumerate(active):
-            fall[t] = strength * (problem.l1[j] - eligible.scratch[j]) * math.copysign(1.0, beta[j])
-        for j in members(eligible):
-            problem.l1[j] = eligible.scratch[j]
+            fall[t] = (
+                strength * (problem.l1[j] - working_set.scratch[j]) * math.copysign(1.0, beta[j])
+            )
+        for j in members(working_set):
+            problem.l1[j] = working_set.scratch[j]
         if status != Status.SOLVED:
             return status, n_steps
         if len(active) and rounds < PREDICTED_ROUNDS:

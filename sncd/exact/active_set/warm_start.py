@@ -40,7 +40,7 @@ def load(state: Newton | Vertex, workspace: Workspace, beta: Floats, strength: f
     else:
         active = _load_simplex(state, workspace, r)
         _guess_trend(state, r, strength)
-    workspace.eligible.is_active[active] = True
+    workspace.working_set.is_active[active] = True
     correlate(problem.X, screen.near, point.u, point.c)
 
 

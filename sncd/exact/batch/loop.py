@@ -14,7 +14,7 @@ from sncd.problem.dispatch import solve
 from sncd.problem.duality_gap import relative_gap
 from sncd.problem.model import QUADRATIC, Control, Point, Problem
 from sncd.problem.normalize import CONSTANT_SHARE, CRITERION_CAP, OUTLIER_SIZE, normalize_column
-from sncd.problem.screening import Eligible, members, refresh_correlations
+from sncd.problem.screening import WorkingSet, members, refresh_correlations
 
 STANDARDIZE, RESCALE, AS_GIVEN = range(3)
 
@@ -48,12 +48,12 @@ class Answers(NamedTuple):
     is_unidentified: Flags  # (m, p + 1) at λ = 0
 
 
-class Room(NamedTuple):
+class BatchWorkspace(NamedTuple):
     """Arrays by row have the length of the longest run, and column 0 is the intercept's."""
 
     problem: Problem
     point: Point
-    eligible: Eligible  # all columns
+    working_set: WorkingSet  # all columns
     origin: Floats  # (p + 1,) the kernels see (x − origin) / size
     size: Floats  # 0 for a column that is left out
     r: Floats  # scratch, like the next
@@ -62,9 +62,9 @@ class Room(NamedTuple):
 
 
 @spliced
-def _copy_rows(room: Room, runs: Runs, fit: int) -> int:
+def _copy_rows(workspace: BatchWorkspace, runs: Runs, fit: int) -> int:
     """Copy those of positive weight, with the weights scaled to a mean of 1, and count them."""
-    X, y, weights = room.problem.X, room.problem.y, room.problem.root_weight
+    X, y, weights = workspace.problem.X, workspace.problem.y, workspace.problem.root_weight
     response = runs.Y[fit if len(runs.Y) > 1 else 0]
     n = 0
     largest = 0.0
@@ -88,10 +88,10 @@ def _copy_rows(room: Room, runs: Runs, fit: int) -> int:
 
 
 @spliced
-def _centre_response(room: Room, runs: Runs, n: int) -> tuple[float, float, float]:
+def _centre_response(workspace: BatchWorkspace, runs: Runs, n: int) -> tuple[float, float, float]:
     """Return y's origin, and the lower median and the largest of its nonzero distances from that."""
-    y = room.problem.y[:n]
-    values = room.r[:n]
+    y = workspace.problem.y[:n]
+    values = workspace.r[:n]
     origin = 0.0
     if runs.fit_intercept:
         copy_scaled(values, 1.0, y)
@@ -102,19 +102,19 @@ def _centre_response(room: Room, runs: Runs, n: int) -> tuple[float, float, floa
         values[count] = abs(y[i] - origin)
         largest = max(largest, values[count])
         count += values[count] > 0.0
-        y[i] = (y[i] - origin) * room.problem.root_weight[i]
+        y[i] = (y[i] - origin) * workspace.problem.root_weight[i]
     return origin, select(values[:count], (count - 1) // 2) if count else 0.0, largest
 
 
 @spliced
-def _scale_columns(room: Room, runs: Runs, n: int, y_scale: float) -> bool:
+def _scale_columns(workspace: BatchWorkspace, runs: Runs, n: int, y_scale: float) -> bool:
     """Do as `scale_problem` does. Return False if some column cannot be squared."""
-    problem = room.problem
-    root_weight = room.problem.root_weight[:n]
+    problem = workspace.problem
+    root_weight = workspace.problem.root_weight[:n]
     ridge_weight = (1.0 - runs.l1_ratio) / y_scale if runs.lam > 0.0 else 0.0
-    room.size[0] = 1.0 * runs.fit_intercept
-    copy_scaled(stored(problem.X, 0), room.size[0], root_weight)
-    for j in range(1, len(room.size)):
+    workspace.size[0] = 1.0 * runs.fit_intercept
+    copy_scaled(stored(problem.X, 0), workspace.size[0], root_weight)
+    for j in range(1, len(workspace.size)):
         x = stored(problem.X, j)
         least = largest = x[0]
         for i in range(n if runs.preprocess == RESCALE else 0):
@@ -131,30 +131,30 @@ def _scale_columns(room: Room, runs: Runs, n: int, y_scale: float) -> bool:
             size = 0.0
             fill(x, 0.0)
         stretch = spread / size if size > 0.0 else 1.0
-        room.origin[j] = mean if runs.fit_intercept else 0.0
-        room.size[j] = size
+        workspace.origin[j] = mean if runs.fit_intercept else 0.0
+        workspace.size[j] = size
         problem.l1[j] = runs.l1_ratio * stretch
         problem.l2[j] = ridge_weight * stretch * stretch
     return True
 
 
 @spliced
-def _to_kernel_units(room: Room, coefs: Floats, y_origin: float) -> None:
-    beta = room.point.beta
+def _to_kernel_units(workspace: BatchWorkspace, coefs: Floats, y_origin: float) -> None:
+    beta = workspace.point.beta
     intercept = coefs[0] - y_origin
     for j in range(1, len(beta)):
-        beta[j] = coefs[j] * room.size[j]
-        intercept += coefs[j] * room.origin[j] * (room.size[j] > 0.0)
-    beta[0] = intercept * room.size[0]
+        beta[j] = coefs[j] * workspace.size[j]
+        intercept += coefs[j] * workspace.origin[j] * (workspace.size[j] > 0.0)
+    beta[0] = intercept * workspace.size[0]
 
 
 @spliced
-def _to_users_units(room: Room, coefs: Floats, y_origin: float) -> None:
-    beta = room.point.beta
-    intercept = room.point.beta[0]
+def _to_users_units(workspace: BatchWorkspace, coefs: Floats, y_origin: float) -> None:
+    beta = workspace.point.beta
+    intercept = workspace.point.beta[0]
     for j in range(1, len(beta)):
-        coefs[j] = beta[j] / room.size[j] if beta[j] != 0.0 else 0.0
-        intercept -= coefs[j] * room.origin[j]
+        coefs[j] = beta[j] / workspace.size[j] if beta[j] != 0.0 else 0.0
+        intercept -= coefs[j] * workspace.origin[j]
     coefs[0] = intercept + y_origin
 
 
@@ -180,25 +180,36 @@ def _problem(shared: Problem, runs: Runs, n: int, q: int, gamma: float, cap: flo
 
 @slow_entry
 def fit_runs(
-    state: Any, room: Room, runs: Runs, first: int, end: int, control: Control, out: Answers
+    state: Any,
+    workspace: BatchWorkspace,
+    runs: Runs,
+    first: int,
+    end: int,
+    control: Control,
+    out: Answers,
 ) -> None:
-    """Make the fits from `first` up to `end`. Overwrites `state` and `room`.
+    """Make the fits from `first` up to `end`. Overwrites `state` and `workspace`.
 
     A fit begins at the run before it if they overlap, or else at the loss before it, or at zero.
     """
-    eligible = room.eligible
+    working_set = workspace.working_set
     for fit in range(first, end):
-        n = _copy_rows(room, runs, fit)
+        n = _copy_rows(workspace, runs, fit)
         if n == 0:
             continue
-        y_origin, typical, largest = _centre_response(room, runs, n)
+        y_origin, typical, largest = _centre_response(workspace, runs, n)
         gamma = runs.gammas[fit]
         scale = math.inf if runs.kind == QUADRATIC else max(typical, gamma)
         is_in_range = largest == 0.0 or SMALLEST < largest < OUTLIER_SIZE * scale
-        if not (is_in_range and _scale_columns(room, runs, n, runs.y_scales[fit])):
+        if not (is_in_range and _scale_columns(workspace, runs, n, runs.y_scales[fit])):
             continue
         if runs.lam == 0.0 and not drop_redundant(
-            room.problem.X, n, room.origin, room.size, room.basis, out.is_unidentified[fit]
+            workspace.problem.X,
+            n,
+            workspace.origin,
+            workspace.size,
+            workspace.basis,
+            out.is_unidentified[fit],
         ):
             continue
         if largest == 0.0:  # y is its origin
@@ -207,29 +218,29 @@ def fit_runs(
                 out.coefs[q, fit, 0] = y_origin
                 out.gaps[q, fit] = out.losses[q, fit] = 0.0
             continue
-        point = Point(room.point.beta, room.point.u[:n], room.point.c)
+        point = Point(workspace.point.beta, workspace.point.u[:n], workspace.point.c)
         strength = n * runs.lam
         for q in range(len(runs.boxes)):
-            problem = _problem(room.problem, runs, n, q, gamma, CRITERION_CAP * scale)
+            problem = _problem(workspace.problem, runs, n, q, gamma, CRITERION_CAP * scale)
             fill(point.beta, 0.0)
             if runs.overlap and fit > first and out.gaps[q, fit - 1] <= control.tol:
-                _to_kernel_units(room, out.coefs[q, fit - 1], y_origin)
+                _to_kernel_units(workspace, out.coefs[q, fit - 1], y_origin)
             elif q > 0 and out.gaps[q - 1, fit] <= control.tol:
-                _to_kernel_units(room, out.coefs[q - 1, fit], y_origin)
-            own = restart(state, problem, point, eligible, typical, room.support)
-            refresh_correlations(problem, point, eligible)
+                _to_kernel_units(workspace, out.coefs[q - 1, fit], y_origin)
+            own = restart(state, problem, point, working_set, typical, workspace.support)
+            refresh_correlations(problem, point, working_set)
             out.n_iter[q, fit] = solve(
-                own, problem, point, eligible, strength, variable(0), control
+                own, problem, point, working_set, strength, variable(0), control
             )[1]
             gap, loss = relative_gap(
                 problem,
                 point,
-                members(eligible),
+                members(working_set),
                 strength,
-                room.r[:n],
-                room.support,
-                eligible.scratch,
+                workspace.r[:n],
+                workspace.support,
+                working_set.scratch,
             )
             out.gaps[q, fit] = gap
             out.losses[q, fit] = loss / n
-            _to_users_units(room, out.coefs[q, fit], y_origin)
+            _to_users_units(workspace, out.coefs[q, fit], y_origin)

@@ -1,4 +1,4 @@
-"""Put an active set at given coefficients on new rows, in the room that it already has."""
+"""Put an active set at given coefficients on new rows, in the workspace that it already has."""
 
 import math
 from typing import Any
@@ -12,19 +12,24 @@ from sncd.exact.simplex.crash import ON_FIT, choose_tight_rows
 from sncd.exact.simplex.pivots import Rows
 from sncd.exact.simplex.solver import Simplex, Vertex
 from sncd.problem.model import Point, Problem
-from sncd.problem.screening import Eligible
+from sncd.problem.screening import WorkingSet
 
 SPARE_CANDIDATES = 6  # rows that may become tight, beyond one for each coefficient
 
 
 def restart(
-    state: Any, problem: Problem, point: Point, eligible: Eligible, typical: float, scratch: Ints
+    state: Any,
+    problem: Problem,
+    point: Point,
+    working_set: WorkingSet,
+    typical: float,
+    scratch: Ints,
 ) -> Any:
     """Return the state on the problem's rows, at `point.beta`. `typical` is the size of y.
 
-    Overwrites the arrays of `state`, `point.u`, `eligible.is_active` and `scratch` (p + spare,).
+    Overwrites the arrays of `state`, `point.u`, `working_set.is_active` and `scratch` (p + spare,).
     """
-    return _RESTARTS[type(state)](state, problem, point, eligible, typical, scratch)
+    return _RESTARTS[type(state)](state, problem, point, working_set, typical, scratch)
 
 
 @chooses_for(restart)
@@ -34,13 +39,13 @@ def _compiled_restart(state: Any, *others: Any) -> Any:
 
 @kernel
 def _activate_nonzeros(
-    problem: Problem, beta: Floats, eligible: Eligible, active: Ints, r: Floats
+    problem: Problem, beta: Floats, working_set: WorkingSet, active: Ints, r: Floats
 ) -> int:
     """List them in `active`, count them, and put their residuals in r."""
     copy_scaled(r, 1.0, problem.y)
     size = 0
     for j in range(len(beta)):
-        eligible.is_active[j] = beta[j] != 0.0
+        working_set.is_active[j] = beta[j] != 0.0
         if beta[j] != 0.0:
             add_column(r, -beta[j], problem.X, j)
             active[size] = j
@@ -49,7 +54,12 @@ def _activate_nonzeros(
 
 
 def _restart_newton(
-    state: Newton, problem: Problem, point: Point, eligible: Eligible, typical: float, scratch: Ints
+    state: Newton,
+    problem: Problem,
+    point: Point,
+    working_set: WorkingSet,
+    typical: float,
+    scratch: Ints,
 ) -> Newton:
     n = len(problem.y)
     r, z, inside = state.r[:n], state.z[:n], state.inside[:n]
@@ -68,7 +78,7 @@ def _restart_newton(
         inside,
         state.crossed,
     )
-    count = _activate_nonzeros(problem, point.beta, eligible, own.active, r)
+    count = _activate_nonzeros(problem, point.beta, working_set, own.active, r)
     for i in range(n):
         low, high = problem.lower * problem.root_weight[i], problem.upper * problem.root_weight[i]
         point.u[i] = clip(r[i] / problem.gamma, low, high)
@@ -100,7 +110,7 @@ def _list_nearest(rows: Rows, nearest: Ints) -> None:
 
 @spliced
 def _make_basis(
-    vertex: Vertex, problem: Problem, beta: Floats, eligible: Eligible, nearest: Ints
+    vertex: Vertex, problem: Problem, beta: Floats, working_set: WorkingSet, nearest: Ints
 ) -> None:
     """Make the rows nearest the fit tight. A coefficient that gets no row, and needs one, becomes 0."""
     basis, rows = vertex.basis, vertex.rows
@@ -116,7 +126,7 @@ def _make_basis(
         j, row = basis.active[t], basis.owner[t]
         if row < 0 and problem.l2[j] == 0.0:
             beta[j] = 0.0
-            eligible.is_active[j] = False
+            working_set.is_active[j] = False
             continue
         basis.active[size] = j
         basis.owner[size] = row
@@ -135,7 +145,7 @@ def _restart_simplex(
     state: Simplex,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     typical: float,
     scratch: Ints,
 ) -> Simplex:
@@ -157,11 +167,11 @@ def _restart_simplex(
     for i in range(n):
         rows.side[i] = 1.0
         rows.u[i] = problem.upper * problem.root_weight[i]
-    size = _activate_nonzeros(problem, point.beta, eligible, vertex.basis.active, rows.r)
+    size = _activate_nonzeros(problem, point.beta, working_set, vertex.basis.active, rows.r)
     vertex.basis.size[0] = size
     if size:
         _make_basis(
-            vertex, problem, point.beta, eligible, scratch[: min(n, size + SPARE_CANDIDATES)]
+            vertex, problem, point.beta, working_set, scratch[: min(n, size + SPARE_CANDIDATES)]
         )
     return Simplex(vertex, state.whole_steps, state.near_steps, state.near)
 

@@ -30,7 +30,7 @@ CHANGE_DECAY = 0.2  # for each failed certificate
 LEAST_CHANGE = 1e-30  # of ‖u‖², which is rounding
 
 
-class GroupSweeps(NamedTuple):
+class BlockState(NamedTuple):
     groups: Groups
     free: Ints  # the unpenalized column, if there is one
     grams: Floats  # group g's, row by row from `corners[g]`
@@ -47,7 +47,7 @@ class GroupSweeps(NamedTuple):
 
 
 @spliced
-def _form_gram(state: GroupSweeps, problem: Problem, g: int, counts: Floats) -> None:
+def _form_gram(state: BlockState, problem: Problem, g: int, counts: Floats) -> None:
     columns = columns_of(state.groups, g)
     for s, j in enumerate(columns):
         row = state.grams[state.corners[g] + s * len(columns) :]
@@ -64,7 +64,7 @@ def _form_gram(state: GroupSweeps, problem: Problem, g: int, counts: Floats) -> 
 
 @spliced
 def _update_block(
-    state: GroupSweeps, problem: Problem, point: Point, g: int, strength: float, counts: Floats
+    state: BlockState, problem: Problem, point: Point, g: int, strength: float, counts: Floats
 ) -> float:
     """Return about the squared length by which the fit moved."""
     columns = columns_of(state.groups, g)
@@ -112,7 +112,7 @@ def _update_block(
 
 
 @kernel
-def _update_free(state: GroupSweeps, problem: Problem, point: Point) -> None:
+def _update_free(state: BlockState, problem: Problem, point: Point) -> None:
     for j in state.free:
         correlate(problem.X, state.free, point.u, state.values)
         point.beta[j] += state.values[0] / problem.total_weight
@@ -120,7 +120,7 @@ def _update_free(state: GroupSweeps, problem: Problem, point: Point) -> None:
 
 
 @kernel
-def _choose(state: GroupSweeps, problem: Problem, beta: Floats, floor: float) -> tuple[int, int]:
+def _choose(state: BlockState, problem: Problem, beta: Floats, floor: float) -> tuple[int, int]:
     """List the groups that are in use or reach the floor. Count them, and their columns in `support`."""
     count = size = 0
     for g in range(len(state.dual_norms)):
@@ -138,7 +138,7 @@ def _choose(state: GroupSweeps, problem: Problem, beta: Floats, floor: float) ->
 
 
 @kernel
-def _scan(state: GroupSweeps, problem: Problem, point: Point, counts: Floats) -> None:
+def _scan(state: BlockState, problem: Problem, point: Point, counts: Floats) -> None:
     groups = state.groups
     correlate(problem.X, groups.columns, point.u, state.values)
     for t, j in enumerate(groups.columns):
@@ -153,7 +153,7 @@ def _scan(state: GroupSweeps, problem: Problem, point: Point, counts: Floats) ->
 
 
 @spliced
-def _extrapolate(state: GroupSweeps, problem: Problem, point: Point, strength: float) -> None:
+def _extrapolate(state: BlockState, problem: Problem, point: Point, strength: float) -> None:
     before, last = state.strengths[0], state.strengths[1]
     share = (
         min(LONGEST_EXTRAPOLATION, (last - strength) / (before - last)) if before > last else 0.0
@@ -171,7 +171,7 @@ def _extrapolate(state: GroupSweeps, problem: Problem, point: Point, strength: f
 
 @spliced
 def _solve(
-    state: GroupSweeps,
+    state: BlockState,
     problem: Problem,
     point: Point,
     strength: float,
@@ -218,8 +218,8 @@ def _solve(
 
 
 @entry
-def follow_by_sweeps(
-    state: GroupSweeps, problem: Problem, point: Point, plan: Plan, control: Control, out: Solutions
+def follow_blocks(
+    state: BlockState, problem: Problem, point: Point, plan: Plan, control: Control, out: Solutions
 ) -> tuple[int, Status]:
     """Return the number of strengths that it certified and recorded, and why no more."""
     limit, meter = control.limit, control.meter

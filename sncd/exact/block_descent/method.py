@@ -17,13 +17,13 @@ WIDEST_GROUP = 64  # columns; a block's steps cost their square
 MAX_SWEEPS = 5000
 
 
-class GroupSweeps(Method):
+class BlockDescent(Method):
     name = "group sweeps"
     penalty = GroupNorms
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._state: blocks.GroupSweeps | None = None
+        self._state: blocks.BlockState | None = None
 
     def applies(self, strength: float) -> bool:
         norms = self.facts.penalty
@@ -34,13 +34,13 @@ class GroupSweeps(Method):
     def estimate(self, forecast: Forecast) -> Floats:
         return costs.group_sweeps(self.facts, forecast)
 
-    def _new_state(self) -> blocks.GroupSweeps:
+    def _new_state(self) -> blocks.BlockState:
         norms = self.facts.penalty
         assert isinstance(norms, GroupNorms)
         n_groups = len(norms.widths)
         p = self.facts.p
         corners = np.append(0, np.cumsum(norms.widths**2))
-        return blocks.GroupSweeps(
+        return blocks.BlockState(
             groups=norms.groups,
             free=free_columns(self.problem),
             grams=np.empty(corners[-1]),
@@ -63,7 +63,7 @@ class GroupSweeps(Method):
         beta = start.point.beta.copy()
         point = Point(beta, residuals(self.problem, beta), np.empty(self.facts.p))
         budget = with_steps(control, min(MAX_SWEEPS, control.max_iter))
-        n_solved, status = blocks.follow_by_sweeps(state, self.problem, point, plan, budget, out)
+        n_solved, status = blocks.follow_blocks(state, self.problem, point, plan, budget, out)
         if status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         if status in (Status.SOLVED, Status.PAUSED):

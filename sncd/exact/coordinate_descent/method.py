@@ -34,7 +34,7 @@ def _sweep_order(problem: Problem) -> Ints:
     return np.argsort(penalty.is_free(problem.l1, problem.l2), kind="stable")
 
 
-class GramSweeps(OneLambdaMethod):
+class GramDescent(OneLambdaMethod):
     """For least squares. It keeps the sparse Gram matrix."""
 
     name = "gram sweeps"
@@ -42,7 +42,7 @@ class GramSweeps(OneLambdaMethod):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._line = Extrapolation(self.problem)
-        self._state: on_gram.Sweeps | None = None
+        self._state: on_gram.GramState | None = None
 
     def applies(self, strength: float) -> bool:
         return (
@@ -80,7 +80,7 @@ class GramSweeps(OneLambdaMethod):
             return costs.no_counts()
         return costs.gram_setup(self._products, self._entries())
 
-    def _new_state(self) -> on_gram.Sweeps:
+    def _new_state(self) -> on_gram.GramState:
         from sncd.problem.normal_equations import compressed  # it loads SciPy's LAPACK
 
         problem = self.problem
@@ -92,7 +92,7 @@ class GramSweeps(OneLambdaMethod):
         order = _sweep_order(problem)
         support = np.empty(p, np.int64)
         scratch = np.empty((6, p))
-        return on_gram.Sweeps(
+        return on_gram.GramState(
             gram, order, xy, yy, self.context.concave or CONVEX, support, *scratch
         )
 
@@ -123,7 +123,7 @@ class GramSweeps(OneLambdaMethod):
         return Solution(found, gap, n_steps, loss)
 
 
-class RowSweeps(OneLambdaMethod):
+class RowDescent(OneLambdaMethod):
     """For any smooth loss. It works on X itself."""
 
     name = "row sweeps"
@@ -141,15 +141,17 @@ class RowSweeps(OneLambdaMethod):
         return costs.row_sweeps(self.facts, forecast)
 
     @cached_property
-    def _state(self) -> on_rows.HuberSweeps:
+    def _state(self) -> on_rows.RowState:
         n = self.facts.n
         p = self.facts.p
-        room = len(self.problem.X.values) + 1
-        zone = Columns(np.empty(room), np.empty(room, np.int32), *np.zeros((2, p), np.int64))
+        capacity = len(self.problem.X.values) + 1
+        zone = Columns(
+            np.empty(capacity), np.empty(capacity, np.int32), *np.zeros((2, p), np.int64)
+        )
         indices = np.empty(n, np.int64), np.empty(p, np.int64)
         scratch = *np.empty((2, n)), *np.empty((7, p))
         order = _sweep_order(self.problem)
-        return on_rows.HuberSweeps(order, self.context.concave or CONVEX, zone, *indices, *scratch)
+        return on_rows.RowState(order, self.context.concave or CONVEX, zone, *indices, *scratch)
 
     def solve(self, start: WarmStart, strength: float, control: Control) -> Solution:
         problem = self.problem

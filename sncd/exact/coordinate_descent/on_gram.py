@@ -21,7 +21,7 @@ FIRST_GRADIENT_STEPS, MAX_GRADIENT_STEPS = 8, 200  # in a round; they grow while
 MAX_HALVINGS = 12
 
 
-class Sweeps(NamedTuple):
+class GramState(NamedTuple):
     """Each array has shape (p,)."""
 
     gram: Compressed  # its diagonal is the problem's total weight
@@ -32,7 +32,7 @@ class Sweeps(NamedTuple):
     support: Ints
     diagonal: Floats  # what the penalty adds to G in the Newton system on the support
     residual: Floats  # of that system
-    heading: Floats
+    search_direction: Floats
     product: Floats
     newton: Floats
     trial: Floats
@@ -83,7 +83,7 @@ def _multiply(gram: Compressed, rows: Ints, v: Floats, out: Floats) -> None:
 
 
 @kernel
-def _sweep(state: Sweeps, problem: Problem, point: Point, strength: float) -> None:
+def _sweep(state: GramState, problem: Problem, point: Point, strength: float) -> None:
     """Minimize in each coordinate once, keeping c = Xᵀy − Gβ."""
     gram = state.gram
     beta = point.beta
@@ -99,14 +99,14 @@ def _sweep(state: Sweeps, problem: Problem, point: Point, strength: float) -> No
 
 
 @kernel
-def _loss_and_allowance(state: Sweeps, problem: Problem, point: Point) -> tuple[float, float]:
+def _loss_and_allowance(state: GramState, problem: Problem, point: Point) -> tuple[float, float]:
     """The allowance is an error in c that the certificate is sure to forgive."""
     loss = max(0.0, 0.5 * (state.yy - dot(point.beta, state.xy) - dot(point.beta, point.c)))
     return loss, 0.25 * FEASIBILITY * math.sqrt(2.0 * problem.total_weight * loss)
 
 
 @kernel
-def _gap(state: Sweeps, problem: Problem, point: Point, strength: float) -> float:
+def _gap(state: GramState, problem: Problem, point: Point, strength: float) -> float:
     """Estimate from G what the certificate will find from X."""
     loss, allowance = _loss_and_allowance(state, problem, point)
     gap = math.inf
@@ -117,23 +117,28 @@ def _gap(state: Sweeps, problem: Problem, point: Point, strength: float) -> floa
 
 
 @kernel
-def _slide(state: Sweeps, problem: Problem, beta: Floats, support: Ints) -> None:
-    """Nothing stops the descent along `heading`: add it until a penalized β is gone or doubled."""
+def _slide(state: GramState, problem: Problem, beta: Floats, support: Ints) -> None:
+    """Nothing stops the descent along `search_direction`: add it until a penalized β is gone or doubled."""
     rate = 0.0
     for j in support:
         if problem.l1[j] > 0.0:
-            rate = max(rate, abs(state.heading[j] / beta[j]))
+            rate = max(rate, abs(state.search_direction[j] / beta[j]))
     if 0.0 < rate < math.inf:
-        add_scaled(state.newton, 1.0 / rate, state.heading)
+        add_scaled(state.newton, 1.0 / rate, state.search_direction)
 
 
 @kernel
 def _solve_on_support(
-    state: Sweeps, problem: Problem, point: Point, strength: float, max_steps: int, reduction: float
+    state: GramState,
+    problem: Problem,
+    point: Point,
+    strength: float,
+    max_steps: int,
+    reduction: float,
 ) -> int:
     """Fill `newton` by conjugate gradients with the signs fixed. Return the steps."""
     residual = state.residual
-    heading = state.heading
+    search_direction = state.search_direction
     product = state.product
     size = 0
     for values in (residual, product, state.newton, state.diagonal):
@@ -146,31 +151,31 @@ def _solve_on_support(
                 problem, state.concave, j, beta, strength
             )
             size += 1
-    copy_scaled(heading, 1.0, residual)
+    copy_scaled(search_direction, 1.0, residual)
     squares = dot(residual, residual)
     # Past the allowance they would chase rounding along the null space of collinear dummies.
     enough = max(reduction**2 * squares, _loss_and_allowance(state, problem, point)[1] ** 2)
     for steps in range(max_steps):
-        _multiply(state.gram, state.support[:size], heading, product)
+        _multiply(state.gram, state.support[:size], search_direction, product)
         for j in range(len(product)):
-            product[j] += state.diagonal[j] * heading[j]
-        curvature = dot(heading, product)
+            product[j] += state.diagonal[j] * search_direction[j]
+        curvature = dot(search_direction, product)
         if squares <= enough:
             return steps + 1
         if not curvature > 0.0:
             _slide(state, problem, point.beta, state.support[:size])
             return steps + 1
-        add_scaled(state.newton, squares / curvature, heading)
+        add_scaled(state.newton, squares / curvature, search_direction)
         add_scaled(residual, -squares / curvature, product)
         previous = squares
         squares = dot(residual, residual)
-        for j in range(len(heading)):
-            heading[j] = residual[j] + squares / previous * heading[j]
+        for j in range(len(search_direction)):
+            search_direction[j] = residual[j] + squares / previous * search_direction[j]
     return max_steps
 
 
 @kernel
-def _take_projected_step(state: Sweeps, problem: Problem, point: Point, strength: float) -> bool:
+def _take_projected_step(state: GramState, problem: Problem, point: Point, strength: float) -> bool:
     """Follow `newton`, and return whether the whole step was taken with no move stopped."""
     beta = point.beta
     trial = state.trial
@@ -213,7 +218,7 @@ def count_products(counts: Floats, times: float, p: int, entries: float, sweeps:
 
 @entry
 def minimize(
-    state: Sweeps, problem: Problem, point: Point, strength: float, control: Control
+    state: GramState, problem: Problem, point: Point, strength: float, control: Control
 ) -> int:
     """Overwrite β, c and a concave penalty's l1 until the estimated gap is within `tol`. Return the steps."""
     reweight_all(problem, state.concave, point.beta, strength)

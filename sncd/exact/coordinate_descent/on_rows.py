@@ -28,7 +28,7 @@ from sncd.problem.model import Control, Point, Problem, is_over_limit, largest_c
 
 MAX_GRADIENT_STEPS = 50  # in a round; rows change zone, so more would be wasted
 REDUCTION = 0.03  # of the residual, at which conjugate gradients stop
-# These are shares of a column's `stiffness`.
+# These are shares of a column's `majorant`.
 LEAST_CURVATURE = 0.1
 LEAST_PRECONDITIONER = 0.01
 FIRST_DAMPING = 0.01
@@ -37,8 +37,8 @@ LOOSEN = 0.3  # multiplies the damping after a full step
 TIGHTEN = 5.0  # multiplies it for each halving
 
 
-class HuberSweeps(NamedTuple):
-    """`stiffness` is by column, and the arrays after it by place in `support`. Each has shape (p,)."""
+class RowState(NamedTuple):
+    """`majorant` is by column, and the arrays after it by place in `support`. Each has shape (p,)."""
 
     order: Ints  # of a sweep: the unpenalized columns last, so that their c ends at zero
     concave: Concave
@@ -47,11 +47,11 @@ class HuberSweeps(NamedTuple):
     support: Ints
     r: Floats  # (n,)
     z: Floats  # (n,) scratch
-    stiffness: Floats  # the curvature of a parabola that lies above the loss along that column
+    majorant: Floats  # the curvature of a parabola that lies above the loss along that column
     diagonal: Floats  # what the penalty and the damping add to the Newton system
     preconditioner: Floats
     residual: Floats  # of that system
-    heading: Floats
+    search_direction: Floats
     product: Floats
     newton: Floats
 
@@ -76,7 +76,7 @@ def _above_tangent(problem: Problem, i: int | np.uint32, u: float, r: float) -> 
 
 
 @kernel
-def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, strength: float) -> None:
+def _visit(state: RowState, problem: Problem, point: Point, j: int, strength: float) -> None:
     """Take a Newton step in one coordinate, or the parabola's step if that one would climb."""
     x = stored(problem.X, j)
     rows = stored_rows(problem.X, j)
@@ -85,7 +85,7 @@ def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, strength:
     beta = point.beta[j]
     c = 0.0
     curvature = 0.0
-    stiffness = 0.0
+    majorant = 0.0
     for t in range(len(x)):
         c += x[t] * u[np.uint32(rows[t])]
     if beta == 0.0 and penalty.violation(problem.bounds, j, c, strength * problem.l1[j]) <= 0.0:
@@ -96,20 +96,20 @@ def _visit(state: HuberSweeps, problem: Problem, point: Point, j: int, strength:
     for t in range(len(x)):
         i = np.uint32(rows[t])
         scale = problem.root_weight[i]
-        stiffness += (
+        majorant += (
             x[t] * x[t] * scale / max(problem.gamma * scale, abs(r[i] - middle * scale) * inverse)
         )
         curvature += x[t] * x[t] * _is_inside(problem, i, u[i])
-    curvature = max(curvature / problem.gamma, LEAST_CURVATURE * stiffness)
+    curvature = max(curvature / problem.gamma, LEAST_CURVATURE * majorant)
     new = coordinate_minimum(problem, j, beta, c, curvature, strength)
     rise = -c * (new - beta) + _convex_rise(problem, j, beta, new, strength)
     for t in range(len(x)):
         i = np.uint32(rows[t])
         rise += _above_tangent(problem, i, u[i], r[i] - (new - beta) * x[t])
     if rise > 0.0:
-        new = coordinate_minimum(problem, j, beta, c, stiffness, strength)
+        new = coordinate_minimum(problem, j, beta, c, majorant, strength)
     point.beta[j] = new
-    state.stiffness[j] = stiffness
+    state.majorant[j] = majorant
     reweight(problem, state.concave, j, new, strength)
     for t in range(len(x)):
         i = np.uint32(rows[t])
@@ -126,7 +126,7 @@ def _convex_rise(problem: Problem, j: int, beta: float, new: float, strength: fl
 
 @kernel
 def _load_system(
-    state: HuberSweeps, problem: Problem, point: Point, strength: float, damping: float
+    state: RowState, problem: Problem, point: Point, strength: float, damping: float
 ) -> tuple[int, int]:
     """Set up the Newton system with the signs fixed. Return its columns and its rows."""
     zone = state.zone
@@ -146,26 +146,30 @@ def _load_system(
         for t in range(len(x)):
             zone.values[end], zone.rows[end] = x[t], state.place[np.uint32(rows[t])]
             end += zone.rows[end] >= 0
-        zone.stop[j], stiffness = end, state.stiffness[j]
+        zone.stop[j], majorant = end, state.majorant[j]
         slope = penalty.slope(beta, math.copysign(1.0, beta), problem.l1[j], problem.l2[j])
-        added = strength * problem.l2[j] + damping * stiffness
+        added = strength * problem.l2[j] + damping * majorant
         curvature = dot(stored(zone, j), stored(zone, j)) / problem.gamma
         state.support[size], state.residual[size] = j, point.c[j] - strength * slope
         state.diagonal[size] = added - bend(problem, state.concave, j, beta, strength)
-        state.preconditioner[size] = 1.0 / (curvature + added + LEAST_PRECONDITIONER * stiffness)
+        state.preconditioner[size] = 1.0 / (curvature + added + LEAST_PRECONDITIONER * majorant)
         size += 1
     return size, n_rows
 
 
 @kernel
 def _solve_system(
-    state: HuberSweeps, gamma: float, size: int, n_rows: int, damping: float, noise: float
+    state: RowState, gamma: float, size: int, n_rows: int, damping: float, noise: float
 ) -> int:
     """Fill `newton` by conjugate gradients, and return their steps."""
-    support, residual, heading = state.support[:size], state.residual[:size], state.heading[:size]
+    support, residual, search_direction = (
+        state.support[:size],
+        state.residual[:size],
+        state.search_direction[:size],
+    )
     product, newton, z = state.product[:size], state.newton[:size], state.z[:n_rows]
     fill(newton, 0.0)
-    fill(heading, 0.0)
+    fill(search_direction, 0.0)
     enough = max(REDUCTION**2 * dot(residual, residual), noise**2)
     previous = math.inf
     for steps in range(MAX_GRADIENT_STEPS):
@@ -175,25 +179,27 @@ def _solve_system(
         for t in range(size):
             squares += state.preconditioner[t] * residual[t] ** 2
         for t in range(size):
-            heading[t] = state.preconditioner[t] * residual[t] + squares / previous * heading[t]
+            search_direction[t] = (
+                state.preconditioner[t] * residual[t] + squares / previous * search_direction[t]
+            )
         fill(z, 0.0)
-        add_columns(z, state.zone, support, heading)
+        add_columns(z, state.zone, support, search_direction)
         correlate(state.zone, support, z, product)
         for t, j in enumerate(support):
-            product[t] = product[t] / gamma + state.diagonal[t] * heading[t]
-            damped += damping * state.stiffness[j] * heading[t] ** 2
-        curvature = dot(heading, product)
+            product[t] = product[t] / gamma + state.diagonal[t] * search_direction[t]
+            damped += damping * state.majorant[j] * search_direction[t] ** 2
+        curvature = dot(search_direction, product)
         previous = squares
         if not curvature > 0.0:  # a concave penalty outweighs the loss, so go some way downhill
-            add_scaled(newton, squares / max(damped, -curvature), heading)
+            add_scaled(newton, squares / max(damped, -curvature), search_direction)
             return steps + 1
-        add_scaled(newton, squares / curvature, heading)
+        add_scaled(newton, squares / curvature, search_direction)
         add_scaled(residual, -squares / curvature, product)
     return MAX_GRADIENT_STEPS
 
 
 @kernel
-def _descend(state: HuberSweeps, problem: Problem, point: Point, strength: float, size: int) -> int:
+def _descend(state: RowState, problem: Problem, point: Point, strength: float, size: int) -> int:
     """Follow `newton` as far as the objective falls, and return how often the step was cut."""
     support = state.support[:size]
     trial = state.product
@@ -222,7 +228,7 @@ def _descend(state: HuberSweeps, problem: Problem, point: Point, strength: float
 
 
 @kernel
-def _follow_beta(state: HuberSweeps, problem: Problem, point: Point, strength: float) -> None:
+def _follow_beta(state: RowState, problem: Problem, point: Point, strength: float) -> None:
     reweight_all(problem, state.concave, point.beta, strength)
     for i in range(len(state.r)):
         point.u[i] = _dual(problem, i, state.r[i])
@@ -248,7 +254,7 @@ def count_gradient_steps(counts: Floats, times: float, zone: work.Block) -> None
 
 @entry
 def minimize(
-    state: HuberSweeps, problem: Problem, point: Point, strength: float, control: Control
+    state: RowState, problem: Problem, point: Point, strength: float, control: Control
 ) -> tuple[int, float, float]:
     """Overwrite the point and a concave penalty's l1. Return the steps, the gap and the capped loss.
 

@@ -98,16 +98,16 @@ def _admit(
     least: float,
     counts: Floats,
 ) -> bool:
-    """Add the groups whose dual norm is at least `least`. Return False if there is no room."""
+    """Add the groups whose dual norm is at least `least`. Return False if the workspace is full."""
     hessian = state.hessian
-    room = 2 + state.hessian.n_active[0] // 4
+    n_places = 2 + state.hessian.n_active[0] // 4
     for g in waiting:
-        if hessian.mode[g] == OUT and state.dual_norm[g] >= least and room > 0:
+        if hessian.mode[g] == OUT and state.dual_norm[g] >= least and n_places > 0:
             if not hessians.add_group(problem, hessian, g, counts):
                 return False
             columns = columns_of(hessian.groups, g)
             largest = 0.0
-            room = room - 1
+            n_places = n_places - 1
             size = state.typical
             for j in columns:
                 point.beta[j] = point.c[j] / problem.l1[j] / problem.l1[j]

@@ -26,7 +26,7 @@ from sncd.exact.group_newton.descent import (
 from sncd.exact.group_newton.hessian import DRIFT_TO_REFACTOR, OUT, active_groups, add_group, renew
 from sncd.exact.newton import Newton, move_rows
 from sncd.problem.driver import (
-    HIDDEN,
+    CONTINUATION,
     Plan,
     Solutions,
     conclude,
@@ -40,7 +40,7 @@ from sncd.problem.model import Control, Point, Problem, Status, is_quantile, wit
 
 SMOOTHING_SHARE = 1e-5  # γ for a kink, as a share of the typical |y|
 GRADIENT_TOLERANCE_SHARE = 0.3  # of `tol`
-HIDDEN_STRENGTH_TOLERANCE = 1e-3  # of the gradient
+CONTINUATION_TOLERANCE = 1e-3  # of the gradient
 MAX_RETRIES = 6
 RETRY_FACTOR = 0.1
 
@@ -56,7 +56,7 @@ class Group(NamedTuple):
     centre: Floats  # (n,) the u that is added to the residuals
     is_centred: Flags  # (1,)
     scanned: Floats  # (n,) the u that `dual_norm` holds for
-    reach: Floats  # (G,) bounds the change in `dual_norm` for a change in u of length 1
+    sensitivity: Floats  # (G,) bounds the change in `dual_norm` for a change in u of length 1
     chosen: Ints  # (G,) scratch, like the next two
     waiting: Ints
     r: Floats  # (n,)
@@ -71,7 +71,7 @@ def new_group(
     centre, scanned, r = np.zeros((3, len(problem.y)))
     lists = np.empty((2, len(squares)), np.int64)
     descent = new_descent(newton, groups, typical)
-    reach = np.sqrt(problem.total_weight * squares)
+    sensitivity = np.sqrt(problem.total_weight * squares)
     sizes = np.full(1, gamma), np.full(1, np.nan)
     return Group(
         descent,
@@ -81,7 +81,7 @@ def new_group(
         centre,
         np.zeros(1, np.bool_),
         scanned,
-        reach,
+        sensitivity,
         lists[0],
         lists[1],
         r,
@@ -123,7 +123,7 @@ def _put_on_fit(
 def _list_strong(state: Group, floor: float, out: Ints) -> int:
     """Put the groups that are out, and whose `dual_norm` reaches the floor, in `out`. Count them."""
     count = 0
-    for g in range(len(state.reach)):
+    for g in range(len(state.sensitivity)):
         if state.descent.hessian.mode[g] == OUT and not state.descent.dual_norm[g] < floor:
             out[count] = g
             count += 1
@@ -134,14 +134,14 @@ def _list_strong(state: Group, floor: float, out: Ints) -> int:
 def _scan(state: Group, problem: Problem, point: Point, floor: float, counts: Floats) -> int:
     """Read the groups whose dual norm may reach the floor, list them in `chosen`, and count them.
 
-    With u = a·u_old + v, a dual norm is at most |a| times the old one plus reach · ‖v‖.
+    With u = a·u_old + v, a dual norm is at most |a| times the old one plus sensitivity · ‖v‖.
     """
     old = state.scanned
     dual_norm = state.descent.dual_norm
     along = dot(point.u, old) / (dot(old, old) + 1e-300)
     across = math.sqrt(max(0.0, (1.0 + 1e-10) * dot(point.u, point.u) - along * dot(point.u, old)))
     for g in range(len(dual_norm)):
-        dual_norm[g] = abs(along) * dual_norm[g] + state.reach[g] * across
+        dual_norm[g] = abs(along) * dual_norm[g] + state.sensitivity[g] * across
     copy_scaled(old, 1.0, point.u)
     count = _list_strong(state, floor, state.chosen)
     read_groups(problem, point, state.descent, state.chosen[:count], 0.0, counts)
@@ -176,7 +176,7 @@ def _initialize(state: Group, problem: Problem, point: Point, counts: Floats) ->
     """Begin at the point, whose residuals are in `state.r`. There must be room for its groups."""
     hessian = state.descent.hessian
     _recentre(state, problem, point, counts)
-    for g in range(len(state.reach)):
+    for g in range(len(state.sensitivity)):
         size = 0.0
         for j in columns_of(hessian.groups, g):
             size = max(size, abs(point.beta[j]))
@@ -216,9 +216,9 @@ def follow_groups(
         threshold = _threshold(state, state.strength[0], strength)
         floor = _threshold(state, strength, plan.strengths[min(step + 1, len(plan.strengths) - 1)])
         accuracy = (
-            HIDDEN_STRENGTH_TOLERANCE
-            if slot == HIDDEN
-            else min(HIDDEN_STRENGTH_TOLERANCE, GRADIENT_TOLERANCE_SHARE * control.tol)
+            CONTINUATION_TOLERANCE
+            if slot == CONTINUATION
+            else min(CONTINUATION_TOLERANCE, GRADIENT_TOLERANCE_SHARE * control.tol)
         )
         n_iter = n_violations = n_scanned = 0
         attempt = variable(0)
@@ -235,7 +235,7 @@ def follow_groups(
             n_read = _scan(state, problem, point, floor, meter.counts)
             n_scanned += n_read
             if status == Status.OVER_LIMIT or status == Status.TOO_LARGE:
-                slot = HIDDEN  # it may go on, so there is nothing to record yet
+                slot = CONTINUATION  # it may go on, so there is nothing to record yet
                 break
             n_missed = _list_strong(state, strength * (1.0 + 2.0 * accuracy), state.waiting)
             if status == Status.SOLVED and n_missed and taken:
@@ -244,7 +244,7 @@ def follow_groups(
             if is_quantile(problem):
                 _put_on_fit(state, smooth, point, strength, meter)
             gap, loss = _certify(state, problem, point, strength, n_read)
-            if slot == HIDDEN:
+            if slot == CONTINUATION:
                 break
             if gap <= control.tol:
                 out.gaps[slot] = gap
@@ -259,7 +259,7 @@ def follow_groups(
             _recentre(state, problem, point, meter.counts)
 
         out.n_iter[next_output_slot(plan, step)] += n_iter
-        if slot != HIDDEN:
+        if slot != CONTINUATION:
             out.n_violations[slot] = n_violations
             out.n_scanned[slot] = n_scanned
             if gap <= control.tol:
@@ -274,6 +274,6 @@ def follow_groups(
             min(state.widest, state.gamma[0] / RETRY_FACTOR),
         )
         state.is_centred[0] = False  # not yet, since the caller may want this u
-        if slot != HIDDEN:
+        if slot != CONTINUATION:
             limit = work.spent(meter) + plan.allowance
     return len(plan.strengths), Status.SOLVED

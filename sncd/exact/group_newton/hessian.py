@@ -1,6 +1,6 @@
 """The active groups, and a Cholesky factor of the Hessian on their columns.
 
-The loss's part is kept as in `newton`. A group adds κ(I − aaᵀ) in z, with the stiffness κ = strength/‖z‖
+The loss's part is kept as in `newton`. A group adds κ(I − aaᵀ) in z, with the curvature κ = strength/‖z‖
 and the axis a = z/‖z‖. Those drift at every step, so the factor is only a preconditioner, and is
 renewed from the first group that has drifted far. New groups drift most, as do small ones, so they come last.
 """
@@ -34,7 +34,7 @@ class Hessian(NamedTuple):
     n_factored: Ints  # (1,) leading rows of the factor that are in place
     mode: Ints  # (G,)
     length: Floats  # (G,) ‖z‖
-    stiffness: Floats  # (G,) γκ in the factor; infinite if the group was leaving
+    curvature: Floats  # (G,) γκ in the factor; infinite if the group was leaving
     axis: Floats  # (p,) in the factor
     origin: Ints  # (2, p) scratch
     credit: Floats  # (1,) the work of the steps since the last factor
@@ -43,7 +43,7 @@ class Hessian(NamedTuple):
 def new_hessian(newton: Newton, groups: Groups) -> Hessian:
     order, mode = np.zeros((2, len(groups.first) - 1), np.int64)
     sizes = np.zeros((2, 1), np.int64)
-    length, stiffness = np.zeros((2, len(mode)))
+    length, curvature = np.zeros((2, len(mode)))
     axis = np.zeros(len(groups.columns))
     return Hessian(
         newton,
@@ -53,7 +53,7 @@ def new_hessian(newton: Newton, groups: Groups) -> Hessian:
         sizes[1],
         mode,
         length,
-        stiffness,
+        curvature,
         axis,
         np.empty((2, len(axis)), np.int64),
         np.zeros(1),
@@ -110,12 +110,12 @@ def remove_group(hessian: Hessian, beta: Floats, g: int) -> None:
 
 @kernel
 def _drift(problem: Problem, hessian: Hessian, beta: Floats, g: int, strength: float) -> float:
-    if (hessian.mode[g] == LEAVING) != (hessian.stiffness[g] == math.inf):
+    if (hessian.mode[g] == LEAVING) != (hessian.curvature[g] == math.inf):
         return math.inf
     if hessian.mode[g] == LEAVING or not is_penalized(problem, hessian.groups, g):
         return 0.0
     cosine = 0.0
-    ratio = problem.gamma * strength / (hessian.length[g] * hessian.stiffness[g])
+    ratio = problem.gamma * strength / (hessian.length[g] * hessian.curvature[g])
     for j in columns_of(hessian.groups, g):
         cosine += hessian.axis[j] * problem.l1[j] * beta[j] / hessian.length[g]
     turn = math.sqrt(2.0 * abs(1.0 - cosine))
@@ -160,19 +160,19 @@ def _add_curvature(
     l1 = problem.l1
     columns = columns_of(hessian.groups, g)
     is_curved = hessian.mode[g] == IN and is_penalized(problem, hessian.groups, g)
-    stiffness = problem.gamma * strength / hessian.length[g] if is_curved else 0.0
-    hessian.stiffness[g] = math.inf if hessian.mode[g] == LEAVING else stiffness
+    curvature = problem.gamma * strength / hessian.length[g] if is_curved else 0.0
+    hessian.curvature[g] = math.inf if hessian.mode[g] == LEAVING else curvature
     least = (LEAVING_CURVATURE if hessian.mode[g] == LEAVING else RIDGE) * problem.total_weight
     for j in columns:
         hessian.axis[j] = l1[j] * beta[j] / hessian.length[g] if is_curved else 0.0
-    stiffness *= len(columns) > 1
+    curvature *= len(columns) > 1
     for s, j in enumerate(columns):
         t = position + s
         row = newton.factor[t, t : newton.size[0]]
         copy_scaled(row, 1.0, newton.gram[t, t:])
         for later, k in enumerate(columns[s:]):
-            row[later] -= stiffness * l1[j] * hessian.axis[j] * l1[k] * hessian.axis[k]
-        row[0] += (1.0 + AXIAL_CURVATURE_SHARE) * stiffness * l1[j] ** 2
+            row[later] -= curvature * l1[j] * hessian.axis[j] * l1[k] * hessian.axis[k]
+        row[0] += (1.0 + AXIAL_CURVATURE_SHARE) * curvature * l1[j] ** 2
         newton.direction[t] = problem.gamma * strength * problem.l2[j] + least
 
 

@@ -28,8 +28,8 @@ class Line(NamedTuple):
 
 
 @kernel
-def _list_crossing(problem: Problem, u: Floats, state: Newton, reach: float) -> tuple[int, float]:
-    """Count the rows that change zone within `reach`, listed in `crossed`. Also return the others' curvature."""
+def _list_crossing(problem: Problem, u: Floats, state: Newton, longest: float) -> tuple[int, float]:
+    """Count the rows that change zone within `longest`, listed in `crossed`. Also return the others' curvature."""
     r = state.r
     z = state.z
     root_weight = problem.root_weight
@@ -37,7 +37,7 @@ def _list_crossing(problem: Problem, u: Floats, state: Newton, reach: float) -> 
     count = 0
     squares = 0.0
     for i in range(len(r)):
-        free = (r[i] - reach * z[i]) * inverse
+        free = (r[i] - longest * z[i]) * inverse
         moved = clip(free, problem.lower * root_weight[i], problem.upper * root_weight[i])
         stays_inside = state.inside[i] & (moved == free)
         squares += z[i] * z[i] * stays_inside
@@ -77,9 +77,9 @@ def search(
     A whole step is taken if its slope is within `slack`, and no row changes zone on the way.
     Overwrites `crossed` and `ends` (2n + 1,).
     """
-    reach = min(limit, FIRST_LONGEST_STEP)
+    longest = min(limit, FIRST_LONGEST_STEP)
     whole = min(limit, 1.0)
-    count, bend = _list_crossing(problem, u, state, reach)
+    count, bend = _list_crossing(problem, u, state, longest)
     rows = state.crossed[:count]
     low = 0.0
     high = whole
@@ -90,14 +90,14 @@ def search(
     while not rising > 0.0:
         if high >= min(limit, LONGEST_STEP):
             return high
-        if high == reach:
-            reach = min(limit, STEP_GROWTH * reach)
-            count, bend = _list_crossing(problem, u, state, reach)
+        if high == longest:
+            longest = min(limit, STEP_GROWTH * longest)
+            count, bend = _list_crossing(problem, u, state, longest)
             rows = state.crossed[:count]
         low = high
-        high = reach
+        high = longest
         falling = rising
-        rising = _slope(problem, u, state, line, rows, bend, reach)
+        rising = _slope(problem, u, state, line, rows, bend, longest)
     count = 0
     for i in rows:
         for bound in (problem.lower, problem.upper):

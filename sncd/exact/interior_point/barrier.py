@@ -3,7 +3,7 @@
 Each of the n rows has one, and so has each L1 term or bound, which is a row of the penalty. The
 method follows the points where, with μ falling to zero,
 
-    r − γu = high − low,      high · room_above = (1 + tilt) μ,      low · room_below = (1 − tilt) μ.
+    r − γu = high − low,      high · slack_above = (1 + tilt) μ,      low · slack_below = (1 − tilt) μ.
 
 A tilt of 2τ − 1 on the rows makes u = 0 the centre of the box, which saves steps at extreme τ.
 """
@@ -22,8 +22,8 @@ class Boxes(NamedTuple):
 
     r: Floats
     u: Floats
-    room_above: Floats  # upper bound − u, kept apart from u for its digits
-    room_below: Floats
+    slack_above: Floats  # upper bound − u, kept apart from u for its digits
+    slack_below: Floats
     high: Floats  # the multipliers of the two bounds
     low: Floats
     weight: Floats  # in the normal equations
@@ -47,32 +47,34 @@ def _ordered(value: float) -> int:
 
 
 @inlined
-def _slack(boxes: Boxes, i: int) -> float:
+def _residual(boxes: Boxes, i: int) -> float:
     gamma = boxes.gamma if i < boxes.n else 0.0
     return boxes.r[i] - gamma * boxes.u[i] - boxes.d_high[i] + boxes.d_low[i]
 
 
 @entry
 def centre(boxes: Boxes, mu: float) -> None:
-    """Put u and the multipliers near the central path for `r`. The rooms come in as at u = 0."""
+    """Put u and the multipliers near the central path for `r`. The slacks come in as at u = 0."""
     for i in range(len(boxes.r)):
         gamma, tilt = (boxes.gamma, boxes.tilt) if i < boxes.n else (0.0, 0.0)
-        upper = boxes.room_above[i]
-        lower = -boxes.room_below[i]
+        upper = boxes.slack_above[i]
+        lower = -boxes.slack_below[i]
         r = boxes.r[i]
         bound, share = (upper, 1.0 + tilt) if r > 0.0 else (-lower, 1.0 - tilt)
         aim = share * mu
         beyond = abs(r) - gamma * bound
         root = math.sqrt(beyond * beyond + 4.0 * gamma * aim)
-        room = 2.0 * aim / (beyond + root) if beyond >= 0.0 else (root - beyond) / (2.0 * gamma)
-        near = min(room, 0.5 * share * (upper - lower))
+        least_slack = (
+            2.0 * aim / (beyond + root) if beyond >= 0.0 else (root - beyond) / (2.0 * gamma)
+        )
+        near = min(least_slack, 0.5 * share * (upper - lower))
         far = upper - lower - near
         above, below = (near, far) if r > 0.0 else (far, near)
         u = boxes.u[i] = bound - near if r > 0.0 else near - bound
         high, low = (1.0 + tilt) * mu / above, (1.0 - tilt) * mu / below
         unmet = r - gamma * u - high + low
-        boxes.room_above[i] = above
-        boxes.room_below[i] = below
+        boxes.slack_above[i] = above
+        boxes.slack_below[i] = below
         boxes.high[i], boxes.low[i] = high + max(unmet, 0.0), low + max(-unmet, 0.0)
         boxes.du[i] = boxes.d_high[i] = boxes.d_low[i] = 0.0
 
@@ -82,13 +84,13 @@ def predict(boxes: Boxes) -> None:
     """Fill `weight`, and `exchange` for the step that aims at μ = 0."""
     r, u, weight, exchange = boxes.r, boxes.u, boxes.weight, boxes.exchange
     for i in range(len(r)):
-        above, below = boxes.room_above[i], boxes.room_below[i]
-        stiffness = boxes.high[i] / above + boxes.low[i] / below
-        weight[i] = 1.0 / (stiffness + (boxes.gamma if i < boxes.n else 0.0))
+        above, below = boxes.slack_above[i], boxes.slack_below[i]
+        curvature = boxes.high[i] / above + boxes.low[i] / below
+        weight[i] = 1.0 / (curvature + (boxes.gamma if i < boxes.n else 0.0))
     for i in range(len(r)):
         boxes.d_high[i] = boxes.d_low[i] = 0.0
     for i in range(len(r)):
-        exchange[i] = u[i] + weight[i] * _slack(boxes, i)
+        exchange[i] = u[i] + weight[i] * _residual(boxes, i)
 
 
 @entry
@@ -97,10 +99,10 @@ def correct(boxes: Boxes, mu: float) -> None:
     du, d_high, d_low = boxes.du, boxes.d_high, boxes.d_low
     for i in range(len(du)):
         lean = mu * boxes.tilt if i < boxes.n else 0.0
-        d_high[i] = (mu + lean + d_high[i] * du[i]) / boxes.room_above[i]
-        d_low[i] = (mu - lean - d_low[i] * du[i]) / boxes.room_below[i]
+        d_high[i] = (mu + lean + d_high[i] * du[i]) / boxes.slack_above[i]
+        d_low[i] = (mu - lean - d_low[i] * du[i]) / boxes.slack_below[i]
     for i in range(len(du)):
-        boxes.exchange[i] = boxes.u[i] + boxes.weight[i] * _slack(boxes, i)
+        boxes.exchange[i] = boxes.u[i] + boxes.weight[i] * _residual(boxes, i)
 
 
 @entry
@@ -108,11 +110,11 @@ def find_step(boxes: Boxes) -> tuple[float, float]:
     """Fill the three changes. Return the inverses of the longest steps for u and for the rest."""
     du, d_high, d_low, high, low = boxes.du, boxes.d_high, boxes.d_low, boxes.high, boxes.low
     for i in range(len(du)):
-        du[i] = boxes.weight[i] * (_slack(boxes, i) - boxes.exchange[i])
+        du[i] = boxes.weight[i] * (_residual(boxes, i) - boxes.exchange[i])
     for_u = for_rest = 0
     for i in range(len(du)):
-        up = du[i] / boxes.room_above[i]
-        down = -du[i] / boxes.room_below[i]
+        up = du[i] / boxes.slack_above[i]
+        down = -du[i] / boxes.slack_below[i]
         d_high[i] += high[i] * (up - 1.0)
         d_low[i] += low[i] * (down - 1.0)
         for_u = max(for_u, _ordered(up), _ordered(down))
@@ -126,8 +128,8 @@ def complementarity(boxes: Boxes, u_step: float, step: float) -> float:
     total = 0.0
     for i in range(len(boxes.u)):
         move = u_step * boxes.du[i]
-        total += (boxes.high[i] + step * boxes.d_high[i]) * (boxes.room_above[i] - move)
-        total += (boxes.low[i] + step * boxes.d_low[i]) * (boxes.room_below[i] + move)
+        total += (boxes.high[i] + step * boxes.d_high[i]) * (boxes.slack_above[i] - move)
+        total += (boxes.low[i] + step * boxes.d_low[i]) * (boxes.slack_below[i] + move)
     return total
 
 
@@ -137,8 +139,8 @@ def advance(boxes: Boxes, u_step: float, step: float) -> float:
     for i in range(len(boxes.u)):
         move = u_step * boxes.du[i]
         boxes.u[i] += move
-        boxes.room_above[i] -= move
-        boxes.room_below[i] += move
+        boxes.slack_above[i] -= move
+        boxes.slack_below[i] += move
     for i in range(len(boxes.u)):
         boxes.high[i] += step * boxes.d_high[i]
         boxes.low[i] += step * boxes.d_low[i]

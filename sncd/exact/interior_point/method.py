@@ -111,11 +111,11 @@ class CentralPath:
         self._is_linear = is_quantile(problem) and not self._l2.any()
         tilt = 0.0 if centring.is_band else skew(problem)
         self.boxes = boxes = barrier.new_boxes(n, len(kinks.place), problem.gamma, tilt)
-        boxes.room_above[:n] = problem.upper * problem.root_weight
-        boxes.room_below[:n] = -problem.lower * problem.root_weight
-        boxes.room_above[n:], boxes.room_below[n:] = kinks.above, kinks.below
+        boxes.slack_above[:n] = problem.upper * problem.root_weight
+        boxes.slack_below[:n] = -problem.lower * problem.root_weight
+        boxes.slack_above[n:], boxes.slack_below[n:] = kinks.above, kinks.below
         r = self._set_residuals()
-        self.objective = float(np.maximum(r * boxes.room_above, -r * boxes.room_below).sum())
+        self.objective = float(np.maximum(r * boxes.slack_above, -r * boxes.slack_below).sum())
         self._floor = PERFECT_FIT * self.objective
         mu = centring.spread * (self.objective or 1.0) / n
         self._damping = np.zeros(len(columns))
@@ -132,7 +132,7 @@ class CentralPath:
             self.beta = np.clip(self.beta, floor + margin, ceiling - margin)
             self._set_residuals()
         barrier.centre(boxes, mu)
-        self.slack = barrier.complementarity(boxes, 0.0, 0.0)
+        self.complementarity = barrier.complementarity(boxes, 0.0, 0.0)
 
     def _set_residuals(self) -> Floats:
         r, n = self.boxes.r, self.boxes.n
@@ -147,7 +147,7 @@ class CentralPath:
         return sums.astype(np.float64, copy=False)
 
     def is_within(self, tol: float) -> bool:
-        return self.slack <= tol * max(self.objective, self._floor)
+        return self.complementarity <= tol * max(self.objective, self._floor)
 
     def step(self) -> bool:
         """Return False if the system cannot be factored, or the step is not finite."""
@@ -155,18 +155,18 @@ class CentralPath:
         n = self.boxes.n
         self._counts += self._step_counts
         barrier.predict(boxes)
-        ridge = self._l2 + self._damping * self.slack / (2 * len(boxes.r))
+        ridge = self._l2 + self._damping * self.complementarity / (2 * len(boxes.r))
         if not self._system.factor(boxes.weight[:n], ridge + self._by_column(boxes.weight)):
             return False
         _, *lengths = self._direction(1.0, self._l2)
-        reduction = max(0.0, barrier.complementarity(boxes, *lengths)) / self.slack
-        mu = min(1.0, reduction) ** 3 * self.slack / (2 * len(boxes.r))
+        reduction = max(0.0, barrier.complementarity(boxes, *lengths)) / self.complementarity
+        mu = min(1.0, reduction) ** 3 * self.complementarity / (2 * len(boxes.r))
         barrier.correct(boxes, mu)
         change, u_step, step = self._direction(TO_BOUNDARY, self._l2 + self._damping * mu)
-        slack = barrier.complementarity(boxes, u_step, step)
-        if not 0.0 < slack < math.inf:
+        complementarity = barrier.complementarity(boxes, u_step, step)
+        if not 0.0 < complementarity < math.inf:
             return False
-        self.slack = slack
+        self.complementarity = complementarity
         self.objective = barrier.advance(boxes, u_step, step)
         self.beta += step * change
         return True
@@ -223,9 +223,9 @@ class CentralPath:
         n = self.boxes.n
         widths = kinks.above.copy()
         widths[kinks.n_l1 :] = math.sqrt(problem.total_weight)
-        room = np.minimum(boxes.room_above[n:], boxes.room_below[n:]) / widths
+        least_slack = np.minimum(boxes.slack_above[n:], boxes.slack_below[n:]) / widths
         size = max(self.objective, self._floor) / problem.total_weight
-        is_at = np.abs(self.beta[kinks.place] - kinks.at) < size * room
+        is_at = np.abs(self.beta[kinks.place] - kinks.at) < size * least_slack
         beta = np.zeros(len(problem.l1))
         beta[self.columns] = self.beta
         beta[self.columns[kinks.place[is_at]]] = kinks.at[is_at]
@@ -274,7 +274,7 @@ def solve_on_columns(
     return Solution(*best, n_steps)
 
 
-class Interior(OneLambdaMethod):
+class InteriorPoint(OneLambdaMethod):
     """Solve on the columns that the start suggests, then with any others that the answer needs."""
 
     name = "interior"

@@ -41,7 +41,7 @@ MAX_BAND_STEPS = 60
 BAND_SPREAD = 3.0  # μ at the start, against the width of the band
 
 
-class Band(OneLambdaMethod):
+class PortnoyKoenker(OneLambdaMethod):
     name = "band"
 
     def applies(self, strength: float) -> bool:

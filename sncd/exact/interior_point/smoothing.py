@@ -38,11 +38,13 @@ def approach_by_smoothing(
             break
         control.meter.counts[:] += costs.SMOOTHING_STEP.counts(len(r), system.structure.block)
         zone = width * norms
-        reach = np.maximum(np.abs(r), zone)
-        c = correlations(problem, middle + half * r / reach)
+        magnitude = np.maximum(np.abs(r), zone)
+        c = correlations(problem, middle + half * r / magnitude)
         # The L1 term is replaced by the parabola that touches it at β.
         bend = strength * (problem.l2 + problem.l1 / np.maximum(np.abs(beta), EPSILON * width))
-        if not system.factor(half / reach * np.where(reach == zone, 1.0, OUTSIDE_CURVATURE), bend):
+        if not system.factor(
+            half / magnitude * np.where(magnitude == zone, 1.0, OUTSIDE_CURVATURE), bend
+        ):
             break
         change = system.solve(c - bend * beta)
         z = fitted(problem, change)

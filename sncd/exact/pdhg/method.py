@@ -64,7 +64,7 @@ SINGLE_PRECISION_GAP = 1e-5  # down to here, dense columns are read so, which is
 DENSE_WIDTH, SPARSE_WIDTH = 16, 1024  # columns that are read at a time
 
 
-class PrimalDual(OneLambdaMethod):
+class Pdhg(OneLambdaMethod):
     name = "primal-dual"
 
     def __init__(self, context: Context) -> None:

@@ -101,13 +101,13 @@ class SmoothRidge:
         return (float(rows) + self._column_gap()) / objective if objective > 0 else 0.0
 
     def balanced_dual(self) -> Floats:
-        """Make u orthogonal to the unpenalized columns, by moving each row as far as it has room."""
+        """Make u orthogonal to the unpenalized columns, by moving each row in proportion to its slack."""
         u = self.u.copy()
         block = self._free_columns
         for _ in range(2 * bool(len(block))):
-            room = np.minimum(u - self._box[0], self._box[1] - u)
-            scales = np.linalg.lstsq(block * room @ block.T, block @ u, rcond=None)[0]
-            u = np.clip(u - room * (scales @ block), *self._box)
+            slack = np.minimum(u - self._box[0], self._box[1] - u)
+            scales = np.linalg.lstsq(block * slack @ block.T, block @ u, rcond=None)[0]
+            u = np.clip(u - slack * (scales @ block), *self._box)
         return u
 
     def minimize(self, accuracy: float) -> bool:
@@ -171,16 +171,16 @@ class SmoothRidge:
         scale = is_free / self._diagonal(zone)
         residual = descent - hessian(x) if x.any() else descent.copy()
         enough = CG_TOLERANCE**2 * (descent**2 @ scale)
-        heading = np.zeros(len(x))
+        search_direction = np.zeros(len(x))
         previous = math.inf
         for _ in range(MAX_CG_STEPS):
             squares = float(residual**2 @ scale)
             if not squares > enough:
                 break
-            heading = scale * residual + squares / previous * heading
-            product = hessian(heading)
-            length = squares / (heading @ product)
-            x += length * heading
+            search_direction = scale * residual + squares / previous * search_direction
+            product = hessian(search_direction)
+            length = squares / (search_direction @ product)
+            x += length * search_direction
             residual -= length * product
             previous = squares
         return x

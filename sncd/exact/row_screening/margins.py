@@ -97,6 +97,6 @@ def screen_rows(
         root_weight = problem.root_weight[top:]
         _classify(problem, r, root_weight, pieces[top:])
         _measure(problem, r, later, root_weight, per_move[top:], margins[top:])
-    if problem.reach < math.inf:
+    if problem.clip_level < math.inf:
         for i in range(len(y)):
-            margins[i] *= abs(y[i]) < problem.reach * problem.root_weight[i]
+            margins[i] *= abs(y[i]) < problem.clip_level * problem.root_weight[i]

@@ -108,15 +108,15 @@ class ScreenedRows:
 
         A row's fit strays from the segment by at most its norm times β's distance, so few need a look.
         """
-        reach = (1 + MARGIN_ROUNDING) * self.distance(betas)
-        if reach <= part.limit:
+        distance = (1 + MARGIN_ROUNDING) * self.distance(betas)
+        if distance <= part.limit:
             return np.ones(len(betas), np.bool_)
         limit = self._as_stored(part.limit)
-        if reach > FAILING_DISTANCE * part.limit:
+        if distance > FAILING_DISTANCE * part.limit:
             nearly_needed = self._largest_margins(part.problem, part.rows, betas[:1])[0]
             if nearly_needed > FAILING_SHARE * limit:
                 return np.zeros(len(betas), np.bool_)
-        rows = self.within(reach)
+        rows = self.within(distance)
         if len(rows) < MOST_GATHERED_SHARE * len(self._pieces):
             return self._largest_margins(self._take(rows), rows, betas) <= limit
         return self._largest_margins(self._problem, slice(None), betas) <= limit

@@ -24,7 +24,7 @@ MAX_BAND_GROWTH = 4.0
 BAND_GROWTH_MARGIN = 1.2
 BAND_SHRINK_FACTOR = 0.6
 ROWS_PER_COEFFICIENT, SPARE_ROWS, FIRST_SHARE = 1.25, 50, 0.2  # loose rows in a first copy
-ELIGIBLE_PER_ACTIVE = 4
+WORKING_PER_ACTIVE = 4
 TIGHT_ROWS_PER_WATCHED_ROW = 8  # that one stays among the moving rows, to show the drift
 LEFT_OUT = -1
 
@@ -44,7 +44,7 @@ class NearRows(NamedTuple):
     mobility: Floats  # (n,) how far each row's fit tends to move; for dense X, its √w
 
 
-def room_for_copy(X: Columns, n: int, capacity: int) -> tuple[int, int]:
+def copy_capacity(X: Columns, n: int, capacity: int) -> tuple[int, int]:
     """Return the most rows that a copy may hold, and the most values."""
     p = len(X.start)
     if n < MIN_ROWS:
@@ -54,7 +54,7 @@ def room_for_copy(X: Columns, n: int, capacity: int) -> tuple[int, int]:
     spare = SPARE_COPY * p - OTHER_VECTORS
     share = min(MAX_SHARE, max(LEAST_SHARE, spare / (p + VECTORS_PER_ROW)))
     rows = min(1.0, max(share, (spare - share * p) / VECTORS_PER_ROW))  # more, of fewer columns
-    return int(n * rows) // LINE * LINE, int(n * min(share * p, ELIGIBLE_PER_ACTIVE * capacity))
+    return int(n * rows) // LINE * LINE, int(n * min(share * p, WORKING_PER_ACTIVE * capacity))
 
 
 @formula
@@ -64,24 +64,33 @@ def least_rows(n: int, k: Amount) -> Amount:
 
 
 @formula
-def most_rows(X: Columns, n: int, k: Amount, n_columns: Amount, room: tuple[int, int]) -> Amount:
+def most_rows(
+    X: Columns, n: int, k: Amount, n_columns: Amount, most_copied: tuple[int, int]
+) -> Amount:
     """Return the rows of the largest copy that fits and saves work. Dense tight rows cost steps nothing."""
     if not is_dense(X):
-        return 1.0 * room[0]
+        return 1.0 * most_copied[0]
     return np.minimum(
-        np.minimum(room[0], room[1] / np.maximum(1, n_columns) - LINE), MAX_SHARE * n + k
+        np.minimum(most_copied[0], most_copied[1] / np.maximum(1, n_columns) - LINE),
+        MAX_SHARE * n + k,
     )
 
 
-def new_near_rows(whole: Rows, memory: Floats, room: int) -> NearRows:
-    """Lay the buffers out in `memory`, which holds three vectors of length `room` and the values."""
-    r, u, root_weight = memory[: 3 * room].reshape(3, room)
-    values = memory[3 * room :]
-    n, p = len(whole.r) if room else 0, len(whole.outside) if room else 0
-    is_sparse = room > 0 and not is_dense(whole.X)
+def new_near_rows(whole: Rows, memory: Floats, most_copied: int) -> NearRows:
+    """Lay the buffers out in `memory`, which holds three vectors of length `most_copied` and the values."""
+    r, u, root_weight = memory[: 3 * most_copied].reshape(3, most_copied)
+    values = memory[3 * most_copied :]
+    n, p = len(whole.r) if most_copied else 0, len(whole.outside) if most_copied else 0
+    is_sparse = most_copied > 0 and not is_dense(whole.X)
     start, stop = np.zeros((2, p), np.int64)
     X = Columns(values, np.empty(len(values) if is_sparse else 0, np.int32), start, stop)
-    by_row = r, u, np.empty(room, np.float32), root_weight, np.empty(room + 1, np.int32)
+    by_row = (
+        r,
+        u,
+        np.empty(most_copied, np.float32),
+        root_weight,
+        np.empty(most_copied + 1, np.int32),
+    )
     buffers = Rows(X, *by_row, np.zeros(1, np.int64), np.zeros(p), whole.lower, whole.upper, True)
     mobility = np.empty(n) if is_sparse else whole.root_weight
     return NearRows(buffers, np.empty(n, np.int32), mobility)
@@ -119,20 +128,20 @@ def choose(
     whole: Rows,
     basis: Basis,
     least: int,
-    room: int,
+    most_copied: int,
     safety_factor: float,
     may_trim: bool,
 ) -> int:
     """List at least `least` rows near zero, now or by their trend, in `source` and `position`.
 
-    Return their number, or 0 to use all rows. With `may_trim`, narrow the band to `room` rows.
+    Return their number, or 0 to use all rows. With `may_trim`, narrow the band to `most_copied` rows.
     The tight rows of dense data come last.
     """
     r = whole.r
     change = trend.change
     unit = trend.unit
     mobility = near.mobility
-    if not 0 < least <= room:
+    if not 0 < least <= most_copied:
         return 0
     movement = size = 0.0
     for i in range(len(r)):
@@ -147,9 +156,9 @@ def choose(
             count += _is_near(r[i], unit * change[i], band * mobility[i])
         if count < least:
             band *= min(MAX_BAND_GROWTH, BAND_GROWTH_MARGIN * least / (count + 1))
-        elif count > room and may_trim:
+        elif count > most_copied and may_trim:
             band = BAND_SHRINK_FACTOR * band
-            unit = BAND_SHRINK_FACTOR * unit if count > 2 * room else unit
+            unit = BAND_SHRINK_FACTOR * unit if count > 2 * most_copied else unit
         else:
             break
     count = 0
@@ -162,15 +171,15 @@ def choose(
             if whole.side[i] == 0.0
             else is_near
         )
-        source[min(count, room)], near.position[i] = i, count if is_moving else LEFT_OUT
+        source[min(count, most_copied)], near.position[i] = i, count if is_moving else LEFT_OUT
         count += is_moving
     near.buffers.n_moving[0] = count
     for i in basis.owner[: basis.size[0]]:
         if i >= 0 and near.position[i] == LEFT_OUT:
-            source[min(count, room)] = i
+            source[min(count, most_copied)] = i
             near.position[i] = count
             count += 1
-    return count if count <= room else 0
+    return count if count <= most_copied else 0
 
 
 @kernel

@@ -28,7 +28,7 @@ from sncd.exact.simplex import edges
 from sncd.exact.simplex.edges import FREE, NO_EDGE, RELEASED, Basis
 from sncd.problem import penalty
 from sncd.problem.model import Control, Status, is_over_limit
-from sncd.problem.screening import Eligible, members
+from sncd.problem.screening import WorkingSet, members
 
 SMALLEST_PIVOT = 1e-11  # as a share of the direction's norm, like the next
 MAX_DRIFT = 1e-9
@@ -81,12 +81,12 @@ class Steps(NamedTuple):
     jumps: Floats  # (m + k + 1,) the rise in slope at each
     order: NDArray[np.int32]  # (m + k + 2,)
     stride: Floats  # (1,) a recent step length, as a guess at the next
-    candidates: Ints  # (p,) the eligible columns that are not active
+    candidates: Ints  # (p,) the working set that are not active
     n_candidates: Ints  # (1,)
     next_priced: Ints  # (1,) the place among them at which pricing goes on
 
 
-def room_for_steps(m: int, capacity: int) -> int:
+def steps_size(m: int, capacity: int) -> int:
     return LINE * (4 * _lines(m, capacity) - _lines(m, capacity) // 2 + 1 + _lines(0, capacity))
 
 
@@ -95,7 +95,7 @@ def _lines(m: int, capacity: int) -> int:
 
 
 def new_steps(memory: Floats, m: int, p: int, capacity: int, stride: Floats) -> Steps:
-    """Lay the arrays of length m out in `memory`, which has `room_for_steps`."""
+    """Lay the arrays of length m out in `memory`, which has `steps_size`."""
     first = LINE * _lines(0, capacity)
     length = LINE * _lines(m, capacity)
     direction = memory[:first]
@@ -218,19 +218,19 @@ def _price(
 
 @spliced
 def _enter_column(
-    rows: Rows, basis: Basis, steps: Steps, eligible: Eligible, terms: Coefficients, place: int
+    rows: Rows, basis: Basis, steps: Steps, working_set: WorkingSet, terms: Coefficients, place: int
 ) -> int:
     """Activate a candidate that `_price` chose, aim `direction`, and return the released edge."""
-    j, c = steps.candidates[place], eligible.scratch[place]
+    j, c = steps.candidates[place], working_set.scratch[place]
     steps.n_candidates[0] -= 1
     steps.candidates[place] = steps.candidates[steps.n_candidates[0]]
-    eligible.is_active[j] = True
+    working_set.is_active[j] = True
     edge = edges.add_coefficient(basis, rows.X, j, terms.l2[j], rows.u, c)
-    heading = basis.sign[edge]
+    orientation = basis.sign[edge]
     if terms.rest[j] != 0.0:  # it leaves a bound, toward zero
-        basis.coef[edge], heading = terms.rest[j], -math.copysign(1.0, terms.rest[j])
-        basis.sign[edge] = -heading
-    copy_scaled(steps.direction[: basis.size[0]], heading, basis.edges[edge])
+        basis.coef[edge], orientation = terms.rest[j], -math.copysign(1.0, terms.rest[j])
+        basis.sign[edge] = -orientation
+    copy_scaled(steps.direction[: basis.size[0]], orientation, basis.edges[edge])
     return edge
 
 
@@ -259,10 +259,10 @@ def _release_row(rows: Rows, basis: Basis, steps: Steps, edge: int) -> float:
     """Let an edge's row leave the fit, aim `direction`, and return the rate of descent."""
     row = basis.owner[edge]
     basis.owner[edge] = RELEASED
-    heading = math.copysign(1.0, basis.slopes[edge])
-    set_side(rows, basis, row, -heading)
-    copy_scaled(steps.direction[: basis.size[0]], heading, basis.edges[edge])
-    return heading * (basis.slopes[edge] + rows.u[row])
+    orientation = math.copysign(1.0, basis.slopes[edge])
+    set_side(rows, basis, row, -orientation)
+    copy_scaled(steps.direction[: basis.size[0]], orientation, basis.edges[edge])
+    return orientation * (basis.slopes[edge] + rows.u[row])
 
 
 @kernel
@@ -298,13 +298,13 @@ def _list_breakpoints(
         j, change = basis.active[t], steps.direction[t]
         speed = -basis.sign[t] * change
         kink = strength * terms.l1[j]
-        room = penalty.room(terms.bounds, j, change)
-        closing = speed > tiny and kink > 0.0 and room > 0.0
+        to_bound = penalty.distance_to_bound(terms.bounds, j, change)
+        closing = speed > tiny and kink > 0.0 and to_bound > 0.0
         times[m + t] = max(0.0, basis.sign[t] * basis.coef[t]) / speed if closing else math.inf
         jumps[m + t] = 2.0 * kink * speed
         curvature += strength * basis.l2[t] * speed * speed if abs(speed) > tiny else 0.0
-        if room < math.inf and abs(change) > tiny:
-            time = max(0.0, (math.copysign(room, change) - basis.coef[t]) / change)
+        if to_bound < math.inf and abs(change) > tiny:
+            time = max(0.0, (math.copysign(to_bound, change) - basis.coef[t]) / change)
             if time < times[m + size]:
                 bounded = t
                 times[m + size] = time
@@ -370,7 +370,7 @@ def _exchange(
     rows: Rows,
     basis: Basis,
     steps: Steps,
-    eligible: Eligible,
+    working_set: WorkingSet,
     terms: Coefficients,
     released: int,
     blocking: int,
@@ -387,7 +387,7 @@ def _exchange(
         steps.n_candidates[0] += 1
         floor, ceiling = penalty.interval(terms.bounds, j)
         bound = ceiling if steps.direction[position] > 0.0 else floor
-        eligible.is_active[j], terms.rest[j] = False, bound if is_bound else 0.0
+        working_set.is_active[j], terms.rest[j] = False, bound if is_bound else 0.0
         edges.remove_coefficient(basis, released, position)
 
 
@@ -396,7 +396,7 @@ def descend(
     rows: Rows,
     basis: Basis,
     steps: Steps,
-    eligible: Eligible,
+    working_set: WorkingSet,
     terms: Coefficients,
     strength: float,
     noise: float,
@@ -404,14 +404,14 @@ def descend(
 ) -> tuple[Status, int]:
     """Pivot until no edge slopes by more than `noise`. Return the status and the pivots taken.
 
-    Overwrites `basis`, `steps`, `eligible.is_active` and `.scratch`, `terms.rest`, and the rows'
+    Overwrites `basis`, `steps`, `working_set.is_active` and `.scratch`, `terms.rest`, and the rows'
     r, u and side.
     """
     steps.n_candidates[0] = idle = 0
-    for j in members(eligible):
+    for j in members(working_set):
         steps.candidates[steps.n_candidates[0]] = j
-        steps.n_candidates[0] += not eligible.is_active[j]
-    block = work.block_of(rows.X, members(eligible), len(rows.r))
+        steps.n_candidates[0] += not working_set.is_active[j]
+    block = work.block_of(rows.X, members(working_set), len(rows.r))
     has_slopes = False
     for count in range(control.max_iter + 1):
         m, k = len(rows.r), basis.size[0]
@@ -428,7 +428,7 @@ def descend(
             multiply(basis.edges, basis.descent[: basis.size[0]], basis.slopes[: basis.size[0]])
         if not _aim_along_free_edges(basis, steps, noise) or idle > MAX_IDLE_STEPS:
             move, chosen, rate = _price(
-                rows, basis, steps, eligible.scratch, terms, strength, noise
+                rows, basis, steps, working_set.scratch, terms, strength, noise
             )
         if move == Move.NONE:
             return Status.SOLVED, count
@@ -440,9 +440,9 @@ def descend(
         if move == Move.ENTER_COLUMN:
             if basis.size[0] == len(basis.active):
                 return Status.TOO_LARGE, count
-            released = _enter_column(rows, basis, steps, eligible, terms, chosen)
+            released = _enter_column(rows, basis, steps, working_set, terms, chosen)
         elif move == Move.RELEASE_ROW:
-            _set_moving(rows, basis, members(eligible), chosen)
+            _set_moving(rows, basis, members(working_set), chosen)
             released = chosen
             row = basis.owner[chosen]
             rate = _release_row(rows, basis, steps, released)
@@ -463,7 +463,7 @@ def descend(
                 rows.u[row] = 0.0
             elif move == Move.ENTER_COLUMN:
                 basis.size[0] -= 1
-                eligible.is_active[basis.active[released]] = False
+                working_set.is_active[basis.active[released]] = False
             return Status.UNBOUNDED, count + 1
 
         _advance(rows, basis, steps, step, n_passed)
@@ -473,7 +473,7 @@ def descend(
             set_side(rows, basis, blocking, 0.0)
         _load_descent(basis, terms.l1, strength)
         if is_blocked:
-            _exchange(rows, basis, steps, eligible, terms, released, blocking, bounded)
+            _exchange(rows, basis, steps, working_set, terms, released, blocking, bounded)
         elif move != Move.NEWTON:
             edges.make_free(basis, released)
         idle = idle + 1 if move == Move.NEWTON and n_passed == 0 and not is_blocked else 0

@@ -10,15 +10,15 @@ from sncd.compiled.jit import slow_entry, spliced, variable
 from sncd.compiled.vectors import copy_scaled, fill
 from sncd.exact.simplex.edges import Basis
 from sncd.exact.simplex.near_rows import Trend
-from sncd.exact.simplex.solver import Simplex, Vertex, with_room
+from sncd.exact.simplex.solver import Simplex, Vertex, with_workspace
 from sncd.problem.dispatch import solve
 from sncd.problem.duality_gap import relative_gap
 from sncd.problem.model import Control, Point, Problem
-from sncd.problem.screening import Eligible, members, refresh_correlations
+from sncd.problem.screening import WorkingSet, members, refresh_correlations
 
 
 def working_copy(origin: Vertex, moves: Floats) -> tuple[Simplex, Floats]:
-    """Do as `with_room` for a vertex of its own, which `refit_each` fills from `origin`.
+    """Do as `with_workspace` for a vertex of its own, which `refit_each` fills from `origin`.
 
     `moves` (n,) is about how far each fitted value will move.
     """
@@ -40,19 +40,21 @@ def working_copy(origin: Vertex, moves: Floats) -> tuple[Simplex, Floats]:
         jitter_size=origin.jitter_size.copy(),
         strength=origin.strength.copy(),
     )
-    state, scratch = with_room(vertex)
+    state, scratch = with_workspace(vertex)
     mobility = moves / moves.mean() * origin.row_scale
     return state._replace(near=state.near._replace(mobility=mobility)), scratch
 
 
 @spliced
-def _return_to(origin: Vertex, vertex: Vertex, eligible: Eligible, multipliers: Floats) -> None:
+def _return_to(
+    origin: Vertex, vertex: Vertex, working_set: WorkingSet, multipliers: Floats
+) -> None:
     basis = vertex.basis
     first = origin.basis
     rows = vertex.rows
     size = origin.basis.size[0]
-    for j in members(eligible):
-        eligible.is_active[j] = False
+    for j in members(working_set):
+        working_set.is_active[j] = False
     for t in range(size):
         copy_scaled(basis.edges[t, :size], 1.0, first.edges[t])
         basis.owner[t], basis.length[t], basis.active[t] = (
@@ -60,7 +62,7 @@ def _return_to(origin: Vertex, vertex: Vertex, eligible: Eligible, multipliers: 
             first.length[t],
             first.active[t],
         )
-        basis.coef[t], basis.sign[t], eligible.is_active[first.active[t]] = (
+        basis.coef[t], basis.sign[t], working_set.is_active[first.active[t]] = (
             first.coef[t],
             first.sign[t],
             True,
@@ -85,7 +87,7 @@ def refit_each(
     origin: Vertex,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     control: Control,
     multipliers: Floats,
     betas: Floats,
@@ -99,11 +101,11 @@ def refit_each(
     `point`. All three are overwritten. r (n,) and `support` (p,) are scratch.
     """
     for draw in range(len(gaps)):
-        _return_to(origin, state.vertex, eligible, multipliers[draw])
+        _return_to(origin, state.vertex, working_set, multipliers[draw])
         fill(point.beta, 0.0)
-        refresh_correlations(problem, point, eligible)
-        solve(state, problem, point, eligible, 0.0, variable(0), control)
+        refresh_correlations(problem, point, working_set)
+        solve(state, problem, point, working_set, 0.0, variable(0), control)
         gaps[draw] = relative_gap(
-            problem, point, members(eligible), 0.0, r, support, eligible.scratch
+            problem, point, members(working_set), 0.0, r, support, working_set.scratch
         )[0]
         copy_scaled(betas[draw], 1.0, point.beta)

@@ -23,13 +23,13 @@ from sncd.exact.simplex.pivots import (
     Steps,
     descend,
     new_steps,
-    room_for_steps,
+    steps_size,
     sum_loose_rows,
 )
 from sncd.problem import penalty
 from sncd.problem.dispatch import solves
 from sncd.problem.model import Control, Point, Problem, Status, largest_correlation, with_steps
-from sncd.problem.screening import Eligible, members, refresh_correlations
+from sncd.problem.screening import WorkingSet, members, refresh_correlations
 
 JITTER = 1e-8  # as a share of the typical |y|
 JITTER_DECAY = 1e-2  # per failed certificate
@@ -56,7 +56,7 @@ class Vertex(NamedTuple):
 
 
 class Simplex(NamedTuple):
-    """A vertex with room to work. The steps on all rows share memory with the near rows and theirs."""
+    """A vertex with its workspace. The steps on all rows share memory with the near rows and theirs."""
 
     vertex: Vertex
     whole_steps: Steps
@@ -90,27 +90,29 @@ def new_vertex(problem: Problem, point: Point, capacity: int) -> Vertex:
     )
 
 
-def with_room(vertex: Vertex, may_copy: bool = True) -> tuple[Simplex, Floats]:
+def with_workspace(vertex: Vertex, may_copy: bool = True) -> tuple[Simplex, Floats]:
     """Also return a vector of length n that is free between solves."""
     whole = vertex.rows
     capacity = len(vertex.basis.active)
     n, p = len(whole.r), len(whole.outside)
-    room, n_values = near_rows.room_for_copy(whole.X, n, capacity) if may_copy else (0, 0)
-    split = room_for_steps(room, capacity)
-    end = split + 3 * room + n_values
-    memory = aligned(1, max(room_for_steps(n, capacity), end))[0]
+    most_copied, n_values = near_rows.copy_capacity(whole.X, n, capacity) if may_copy else (0, 0)
+    split = steps_size(most_copied, capacity)
+    end = split + 3 * most_copied + n_values
+    memory = aligned(1, max(steps_size(n, capacity), end))[0]
     whole_steps = new_steps(memory, n, p, capacity, vertex.stride)
-    near_steps = new_steps(memory, room, p, capacity, vertex.stride) if room else whole_steps
-    near = near_rows.new_near_rows(whole, memory[split:end], room)
+    near_steps = (
+        new_steps(memory, most_copied, p, capacity, vertex.stride) if most_copied else whole_steps
+    )
+    near = near_rows.new_near_rows(whole, memory[split:end], most_copied)
     return Simplex(vertex, whole_steps, near_steps, near), memory[:n]
 
 
 def without_copies(vertex: Vertex) -> Simplex:
-    """Return room in which every pivot reads all rows, and so serves for fewer rows too."""
+    """Return a workspace in which every pivot reads all rows, and so serves for fewer rows too."""
     no_trend = vertex.trend._replace(
         previous=vertex.trend.previous[:0], change=vertex.trend.change[:0]
     )
-    return with_room(vertex._replace(trend=no_trend), may_copy=False)[0]
+    return with_workspace(vertex._replace(trend=no_trend), may_copy=False)[0]
 
 
 @inlined
@@ -137,7 +139,7 @@ def _move_tight_rows(target: Floats, vertex: Vertex, of_jitter: float, of_r: flo
 
 
 @kernel
-def _realign(problem: Problem, vertex: Vertex, rest: Floats, eligible: Eligible) -> int:
+def _realign(problem: Problem, vertex: Vertex, rest: Floats, working_set: WorkingSet) -> int:
     """Recompute `r` from X and put the tight rows back on the fit.
 
     Flip the sides and signs that this contradicts, with their u, and return their number.
@@ -158,8 +160,8 @@ def _realign(problem: Problem, vertex: Vertex, rest: Floats, eligible: Eligible)
         copy_scaled(before[:size], -1.0, basis.coef)
         add_columns(r, problem.X, basis.active[:size], before)
         if len(problem.bounds):  # otherwise every inactive coefficient rests at zero
-            for j in members(eligible):
-                if rest[j] != 0.0 and not eligible.is_active[j]:
+            for j in members(working_set):
+                if rest[j] != 0.0 and not working_set.is_active[j]:
                     add_column(r, -rest[j], problem.X, j)
         _move_tight_rows(basis.coef, vertex, 0.0, 1.0)
         drift = rounding = 0.0
@@ -185,12 +187,12 @@ def _realign(problem: Problem, vertex: Vertex, rest: Floats, eligible: Eligible)
 
 
 @spliced
-def _sum_rows_left_out(rows: Rows, point: Point, eligible: Eligible) -> None:
+def _sum_rows_left_out(rows: Rows, point: Point, working_set: WorkingSet) -> None:
     """Fill `rows.outside` from the current c."""
-    columns = members(eligible)
-    correlate(rows.X, columns, rows.u, eligible.scratch)
+    columns = members(working_set)
+    correlate(rows.X, columns, rows.u, working_set.scratch)
     for t in range(len(columns)):
-        rows.outside[columns[t]] = point.c[columns[t]] - eligible.scratch[t]
+        rows.outside[columns[t]] = point.c[columns[t]] - working_set.scratch[t]
 
 
 @spliced
@@ -240,7 +242,7 @@ def solve_simplex(
     state: Simplex,
     problem: Problem,
     point: Point,
-    eligible: Eligible,
+    working_set: WorkingSet,
     strength: float,
     attempt: int,
     control: Control,
@@ -248,7 +250,7 @@ def solve_simplex(
     """Pivot on the rows near the fit, and take in more until no other row has changed side."""
     vertex = state.vertex
     near = state.near
-    columns = members(eligible)
+    columns = members(working_set)
     basis, whole = vertex.basis, vertex.rows
     terms = Coefficients(problem.l1, problem.l2, problem.bounds, point.beta)
     jitter_size = JITTER * JITTER_DECAY**attempt
@@ -257,8 +259,8 @@ def solve_simplex(
             edges.rebuild(basis, problem.X)
         _move_tight_rows(basis.coef, vertex, jitter_size - vertex.jitter_size[0], 0.0)
         vertex.jitter_size[0] = jitter_size
-        _realign(problem, vertex, point.beta, eligible)
-        refresh_correlations(problem, point, eligible)
+        _realign(problem, vertex, point.beta, working_set)
+        refresh_correlations(problem, point, working_set)
     if strength != vertex.strength[0]:
         near_rows.note_trend(vertex.trend, whole.r)
         vertex.strength[0] = strength
@@ -271,9 +273,9 @@ def solve_simplex(
     noise = 0.0
     n = len(whole.r)
     size = basis.size[0]
-    room = (len(near.buffers.r), len(near.buffers.X.values))
+    most_copied = (len(near.buffers.r), len(near.buffers.X.values))
     least = int(near_rows.least_rows(n, size))
-    most = int(near_rows.most_rows(problem.X, n, size, len(columns), room))
+    most = int(near_rows.most_rows(problem.X, n, size, len(columns), most_copied))
     block = work.block_of(problem.X, columns, len(whole.r))
     for attempts in range(MAX_ROUNDS):
         work.count_simplex_rounds(control.meter.counts, 1.0, len(whole.r), block)
@@ -287,21 +289,21 @@ def solve_simplex(
         if count:
             rows = near_rows.copy_out(near, whole, basis, columns, count)
             steps = state.near_steps
-            _sum_rows_left_out(rows, point, eligible)
+            _sum_rows_left_out(rows, point, working_set)
         sum_loose_rows(rows, basis)
         budget = with_steps(control, control.max_iter - n_pivots)
-        status, taken = descend(rows, basis, steps, eligible, terms, strength, noise, budget)
+        status, taken = descend(rows, basis, steps, working_set, terms, strength, noise, budget)
         n_pivots += taken
         if count:
             near_rows.copy_back(near, whole, basis, count)
-        n_wrong = _realign(problem, vertex, point.beta, eligible)
-        refresh_correlations(problem, point, eligible)
+        n_wrong = _realign(problem, vertex, point.beta, working_set)
+        refresh_correlations(problem, point, working_set)
         if not (count and (status == Status.UNBOUNDED or (status == Status.SOLVED and n_wrong))):
             break
         least = 2 * least - min(size, least // 2)
         safety_factor = SAFETY_FACTOR * safety_factor
     if _polish_dual(problem, point, basis, strength, noise):
-        refresh_correlations(problem, point, eligible)
+        refresh_correlations(problem, point, working_set)
     _publish(problem, point, vertex)
     if not math.isfinite(dot(point.u, point.u)):
         return Status.DIVERGED, n_pivots

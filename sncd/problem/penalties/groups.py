@@ -78,7 +78,7 @@ class GroupNorms(ConvexPenalty):
         return _BlockThreshold(self.problem, columns, beta, c, step, strength)
 
     def as_ridge(self, columns: Ints, beta: Floats, by_column: Any) -> tuple[Any, Floats]:
-        """A group is a ridge of stiffness 1/‖z‖, but along z itself, which gets a column of its own."""
+        """A group is a ridge of curvature 1/‖z‖, but along z itself, which gets a column of its own."""
         l1 = self.problem.l1[columns]
         l2 = self.problem.l2[columns]
         group = _renumbered(self._group[columns])

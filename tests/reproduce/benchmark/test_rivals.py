@@ -41,8 +41,8 @@ def test_a_solver_comes_close_to_the_optimum_of_every_kind_that_it_takes(solver)
     ]
     excesses = {}
     with closing(Runner(solver)) as runner:
-        if runner.process.greeting.status == NOT_INSTALLED:
-            pytest.skip(runner.process.greeting.message)
+        if runner.process.handshake.status == NOT_INSTALLED:
+            pytest.skip(runner.process.handshake.message)
         tol = solver.tolerances[-1] if runner.process.has_tol and solver.tolerances else None
         for case in cases:
             if not solver.why_not(problem := case.problem(Settings(), 0)):

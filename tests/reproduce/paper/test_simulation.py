@@ -14,7 +14,7 @@ from reproduce.paper.figure2 import fits
 from reproduce.paper.figure2 import study as figure2
 from reproduce.paper.figure2.estimates import Sample
 from reproduce.paper.figure2.outputs import _needed_in_tail
-from reproduce.paper.figure2.sampling import OVER_BUDGET, Design, count_behind
+from reproduce.paper.figure2.sampling import OVER_BUDGET, Simulation, count_behind
 
 RELEASED = Path(__file__).parents[2] / "released"
 STUDY = ["figure2", "--max-size", "20", "--budget", "2e6", "--jobs", "1"]
@@ -97,12 +97,12 @@ def test_a_larger_budget_refits_only_what_passed_the_smaller(tmp_path, monkeypat
     more = [*STUDY, "--datasets", "8", "--finish", "0.2", "--budget", "6e6"]
     assert main([*more, "--out", str(raised)]) == 0
     assert len(calls) == before["work"].between(2e6, 6e6).sum()
-    assert len(calls) == count_behind(Design(6e6, 0.2, 0), before)
+    assert len(calls) == count_behind(Simulation(6e6, 0.2, 0), before)
     assert main([*more, "--out", str(direct)]) == 0
     after, settled = rows_of(raised), ["sncd_status", "over_budget"]
     pd.testing.assert_frame_equal(after[settled], rows_of(direct)[settled])
     assert 0 < after["over_budget"].sum() < before["over_budget"].sum()
-    assert count_behind(Design(6e6, 0.2, 0), after) == 0
+    assert count_behind(Simulation(6e6, 0.2, 0), after) == 0
 
 
 def test_rows_are_written_while_the_run_goes_on(tmp_path, monkeypatch):

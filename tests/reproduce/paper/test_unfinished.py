@@ -32,9 +32,9 @@ class Remembering:
         self.saved.append({name: array.copy() for name, array in arrays.items()})
 
 
-def fit(bookmark, seed=0, p=60):
+def fit(checkpoint, seed=0, p=60):
     X, y = accuracy_design(np.random.default_rng(seed), 30, p, 0.3)
-    return fit_sncd(X, y, sncd.Quantile(0.25), bookmark=bookmark, n_lambdas=20, max_iter=50)
+    return fit_sncd(X, y, sncd.Quantile(0.25), checkpoint=checkpoint, n_lambdas=20, max_iter=50)
 
 
 def assert_same(found, expected):

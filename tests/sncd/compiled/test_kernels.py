@@ -8,7 +8,7 @@ import sncd
 from sncd.compiled import cholesky, selection, vectors
 from sncd.compiled.columns import add_column
 from sncd.exact.simplex import edges, near_rows
-from sncd.exact.simplex.solver import new_vertex, with_room
+from sncd.exact.simplex.solver import new_vertex, with_workspace
 from sncd.problem import penalty
 from sncd.problem.blocks import dense_columns, take_dense
 from sncd.problem.model import Point
@@ -145,7 +145,7 @@ def test_near_rows_are_the_closest_and_go_back_where_they_came_from(form):
     design, r = rng.choice([0.0, 0.0, 1.0, -1.0], (1000, 3)), rng.standard_normal(1000)
     problem = scaled_problem(form(design), r, sncd.Quantile()).problem
     vertex = new_vertex(problem, Point(np.zeros(4), np.zeros(1000), np.zeros(4)), 3)
-    whole, basis, near = vertex.rows, vertex.basis, with_room(vertex)[0].near
+    whole, basis, near = vertex.rows, vertex.basis, with_workspace(vertex)[0].near
     basis.size[0], basis.owner[0], r[500] = 1, 500, 0
     whole.r[:], whole.side[:], columns = r, np.sign(r), np.array([2, 0])
     if form is not np.asarray:

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import sncd
-from reproduce.sources.families import crossed_labels, fixed_effects, independent, text
+from reproduce.sources.families import crossed_factors, fixed_effects, independent, text
 from sncd.compiled.interrupt import new_stop_flag
 from sncd.compiled.work import spent
 from sncd.exact import costs, listing, router
@@ -67,7 +67,7 @@ def test_the_cheapest_leads_until_it_has_spent_somewhat_more_than_the_next_would
     assert cheapest({"a": 2.0}) == ("a", math.inf)
 
 
-@pytest.mark.parametrize("family", [crossed_labels, fixed_effects, text])
+@pytest.mark.parametrize("family", [crossed_factors, fixed_effects, text])
 def test_the_size_of_a_sparse_gram_matrix_is_foreseen(family):
     X, y = family(np.random.default_rng(0), 5000, 2000)
     _, fitter = fit_exactly(X, y, sncd.Squared(), forced("gram sweeps"), n_lambdas=2)

@@ -39,7 +39,7 @@ def test_a_stored_sample_of_formulas_agrees_with_r():
 
 
 def choose_tables(rng, count):
-    """Half of them have gaps."""
+    """Half of them have missing values."""
     chosen = {True: [], False: []}
     for name in map(str, rng.permutation(table_names())):
         if min(map(len, chosen.values())) >= count // 2:
