@@ -1,8 +1,18 @@
-"""Where the paper's algorithms begin, and where ours depart from its text."""
+"""Where `solver="sncd"` and `"sna"` depart from the paper's text. The printed solvers use none of this."""
 
+import math
 from typing import NamedTuple
 
 from sncd.compiled.arrays import Floats
+from sncd.compiled.jit import inlined, kernel, spliced
+from sncd.paper.huber_rows import HuberRows, loss_added, loss_slope, shift
+from sncd.problem import penalty
+from sncd.problem.model import Problem
+
+FEW_INSIDE = 0.05  # of the rows
+LEAST_CURVATURE = 1e-6
+OVERSHOOT = 1e-4  # share of the first slope, reversed at the far end of a step
+MAX_HALVINGS = 50
 
 
 class Departures(NamedTuple):
@@ -23,6 +33,8 @@ AS_PRINTED = Departures(*[False] * len(Departures._fields))
 
 
 class PaperSetup(NamedTuple):
+    """Where an algorithm begins, and which departures it makes."""
+
     r: Floats  # (n,) residuals at the start
     gamma_r: Floats  # (n,) those that set the first γ
     null_loss: float  # the scale of the stopping rule
@@ -30,3 +42,71 @@ class PaperSetup(NamedTuple):
     full_basis: Floats  # and all columns, for λ = 0
     departures: Departures
     work: Floats  # (2,) values of X that SNCD has visited, and the most that it may
+
+
+@inlined
+def repeated_update(
+    beta: float, first: float, second: float, l1: float, l2: float
+) -> tuple[float, float]:
+    """Return the β and s at which updates (a) and (b) settle, if repeated on one quadratic model."""
+    s = (first + beta * second) / l1
+    if abs(s) <= 1.0:
+        return 0.0, s
+    s = math.copysign(1.0, s)
+    return beta + (first - l1 * s - l2 * beta) / (second + l2), s
+
+
+@kernel
+def borrow_curvature(rows: HuberRows, was_few: bool) -> bool:
+    """While few rows lie in the quadratic zone, give the others the curvature h′(r)/r."""
+    n_inside = 0
+    for i in range(len(rows.r)):
+        n_inside += loss_slope(rows, i) == rows.slope * rows.r[i]
+    few = n_inside < FEW_INSIDE * len(rows.r)
+    if few or was_few:
+        for i in range(len(rows.r)):
+            rows.secant[i] = loss_slope(rows, i) / rows.r[i] if few and rows.r[i] != 0.0 else 0.0
+    return few
+
+
+@inlined
+def least_curvature(problem: Problem, start: PaperSetup, slope: float) -> float:
+    """Return a floor that keeps a step finite. Halving repairs one that it leaves too long."""
+    scale = min(slope, problem.total_weight / start.null_loss)
+    return LEAST_CURVATURE * problem.total_weight * scale
+
+
+@inlined
+def _slope_along(
+    step: float, beta: float, side: float, first: float, l1: float, l2: float
+) -> float:
+    """Return the objective's slope times `step`. At β = 0 it is taken on the side of `side`."""
+    return step * (
+        penalty.slope(beta, math.copysign(1.0, beta if beta != 0.0 else side), l1, l2) - first
+    )
+
+
+@inlined
+def has_overshot(old: float, new: float, before: float, after: float, l1: float, l2: float) -> bool:
+    """A Newton step overshoots when rows enter the zone. `before` and `after` are Σ h′(rᵢ) xᵢⱼ."""
+    step = new - old
+    start = _slope_along(step, old, step, before, l1, l2)
+    end = _slope_along(step, new, -step, after, l1, l2)
+    return end > 1e-12 * abs(step * before) - OVERSHOOT * start
+
+
+@spliced
+def halve_step(
+    problem: Problem, j: int, rows: HuberRows, old: float, new: float, l1: float, l2: float
+) -> float:
+    """Take back half of the step until the objective has fallen, and return the new βⱼ."""
+    step = new - old
+    beta = new
+    for _ in range(MAX_HALVINGS):
+        penalty_added = l1 * (abs(beta) - abs(old)) + 0.5 * l2 * step * (beta + old)
+        if loss_added(problem.X, j, rows, step) + penalty_added <= 0.0:
+            break
+        step *= 0.5
+        shift(problem.X, j, rows, -step)
+        beta = old + step
+    return beta

@@ -9,7 +9,7 @@ from sncd.inputs.robust import typical_size
 from sncd.paper.checkpoints import Checkpoint, PathState
 from sncd.paper.departures import Departures, PaperSetup
 from sncd.paper.sna import new_sna
-from sncd.paper.sncd import new_coordinate
+from sncd.paper.sncd import new_sncd
 from sncd.problem import penalty
 from sncd.problem.blocks import free_columns, orthonormal_basis, residuals, row_losses
 from sncd.problem.driver import Plan, Solutions
@@ -36,7 +36,7 @@ class PaperRun(NamedTuple):
         """The path goes on from `checkpoint`, and offers it the state after each λ that ran out of sweeps."""
         workspace = self._workspace(plan.strengths[0])
         setup = self._setup(plan.strengths)
-        state = (new_coordinate if self.algorithm == "sncd" else new_sna)(self.problem, setup)
+        state = (new_sncd if self.algorithm == "sncd" else new_sna)(self.problem, setup)
         plan = plan._replace(must_certify=False)
         saved = checkpoint and PathState(
             checkpoint,

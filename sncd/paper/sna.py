@@ -1,4 +1,8 @@
-"""The semismooth Newton algorithm of Appendix B, undamped."""
+"""The semismooth Newton algorithm (SNA), to be read beside section 2.3.1 and Appendix B of the paper.
+
+SNA takes undamped Newton steps on all of the KKT conditions at once, F(Z) = 0 in (2.10). Each step
+splits the coefficients into the sets A and B of (2.11). Our one departure is in `_form_hessian`.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,7 +12,7 @@ import numpy as np
 from sncd.compiled import cholesky
 from sncd.compiled.arrays import Floats, Ints, square_workspace
 from sncd.compiled.columns import add_column, add_columns, correlate, is_dense
-from sncd.compiled.jit import kernel
+from sncd.compiled.jit import kernel, spliced
 from sncd.compiled.vectors import add_scaled, clip, fill
 from sncd.paper.departures import PaperSetup
 from sncd.problem import penalty
@@ -87,23 +91,19 @@ def _form_hessian(problem: Problem, state: Sna, active: Ints, stop: Ints) -> Non
             state.hessian[t, v] = state.whole[min(j, active[v]), max(j, active[v])]
 
 
-@kernel
-def _iterate(
-    problem: Problem, point: Point, working_set: WorkingSet, state: Sna, strength: float, stop: Ints
-) -> bool:
-    """Take one Newton step. Return False if its system is singular or too large to hold."""
-    beta = point.beta
+@spliced
+def _split(
+    problem: Problem, beta: Floats, working_set: WorkingSet, state: Sna, strength: float
+) -> int:
+    """Step (i): list A of (2.11), and set s_A = sgn(β + s) and β_B = 0. Return |A|, or −1 if it is too large."""
     s = state.s
     size = 0
-    for i in range(len(state.r)):
-        state.model[i] = point.u[i]
-        state.inside[i] = abs(state.r[i]) <= problem.gamma * problem.root_weight[i]
     fill(state.z, 0.0)
-    for j in members(working_set):  # step (i)
+    for j in members(working_set):
         working_set.is_active[j] = abs(beta[j] + s[j]) > 1.0 or strength * problem.l1[j] == 0.0
         if working_set.is_active[j]:
             if size == len(state.active):
-                return False
+                return -1
             s[j] = math.copysign(1.0, beta[j] + s[j])
             state.active[size] = j
             size += 1
@@ -111,32 +111,59 @@ def _iterate(
             add_column(state.z, -beta[j], problem.X, j)
             beta[j] = 0.0
     _subtract_fit(problem, state)
+    return size
 
-    active, direction = state.active[:size], state.direction[:size]  # step (ii), times nγ
+
+@spliced
+def _find_direction(
+    problem: Problem, beta: Floats, state: Sna, size: int, strength: float, stop: Ints
+) -> bool:
+    """Step (ii), times nγ: solve for the change in β₀ and β_A. Return False if the system is singular."""
+    active, direction = state.active[:size], state.direction[:size]
     correlate(problem.X, active, state.model, direction)
-    for t in range(size):
-        j = active[t]
-        direction[t] -= strength * penalty.slope(beta[j], s[j], problem.l1[j], problem.l2[j])
+    for t, j in enumerate(active):
+        direction[t] -= strength * penalty.slope(beta[j], state.s[j], problem.l1[j], problem.l2[j])
         direction[t] *= problem.gamma
         state.diagonal[t] = problem.gamma * strength * problem.l2[j]
     _form_hessian(problem, state, active, stop)
     hessian = state.hessian
-    if not cholesky.factorize(
-        hessian, hessian, state.diagonal[:size], SINGULAR * problem.total_weight, state.scratch
-    ):
+    least_pivot = SINGULAR * problem.total_weight
+    if not cholesky.factorize(hessian, hessian, state.diagonal[:size], least_pivot, state.scratch):
         return False
     cholesky.solve(hessian, direction)
+    return True
 
-    fill(state.z, 0.0)  # step (iii); the paper prints the sign of Ψ X_A D_A wrongly
+
+@spliced
+def _move(
+    problem: Problem, beta: Floats, working_set: WorkingSet, state: Sna, size: int, strength: float
+) -> None:
+    """Step (iii): update β_A, and s_B from it. The paper prints the sign of Ψ X_A D_A wrongly."""
+    active, direction = state.active[:size], state.direction[:size]
+    fill(state.z, 0.0)
     add_columns(state.z, problem.X, active, direction)
     _subtract_fit(problem, state)
-    for t in range(size):
-        beta[active[t]] += direction[t]
+    for t, j in enumerate(active):
+        beta[j] += direction[t]
     columns = members(working_set)
     correlate(problem.X, columns, state.model, working_set.scratch)
-    for t in range(len(columns)):
-        if not working_set.is_active[columns[t]]:
-            s[columns[t]] = working_set.scratch[t] / (strength * problem.l1[columns[t]])
+    for t, j in enumerate(columns):
+        if not working_set.is_active[j]:
+            state.s[j] = working_set.scratch[t] / (strength * problem.l1[j])
+
+
+@kernel
+def _iterate(
+    problem: Problem, point: Point, working_set: WorkingSet, state: Sna, strength: float, stop: Ints
+) -> bool:
+    """Take one Newton step. Return False if its system is singular or too large to hold."""
+    for i in range(len(state.r)):
+        state.model[i] = point.u[i]
+        state.inside[i] = abs(state.r[i]) <= problem.gamma * problem.root_weight[i]  # γψ of (2.6)
+    size = _split(problem, point.beta, working_set, state, strength)
+    if size < 0 or not _find_direction(problem, point.beta, state, size, strength, stop):
+        return False
+    _move(problem, point.beta, working_set, state, size, strength)
     return True
 
 
@@ -161,7 +188,7 @@ def solve_sna(
     attempt: int,
     control: Control,
 ) -> tuple[Status, int]:
-    """Iterate until (2.11) holds. Return the status and the number of Newton steps."""
+    """Iterate until (2.10) holds. Return the status and the number of Newton steps."""
     beta = point.beta
     s = state.s
     _update_dual(problem, point.u, state)

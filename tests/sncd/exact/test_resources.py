@@ -15,7 +15,7 @@ from scipy import sparse
 
 import sncd
 from sncd.compiled import columns, vectors
-from sncd.paper.sncd import Smoothed, _derivatives, _shift
+from sncd.paper.huber_rows import HuberRows, derivatives, shift
 from sncd.problem.blocks import dense_columns
 from tests.internals import callable_form
 from tests.problems import regression
@@ -122,7 +122,7 @@ def test_a_fit_that_ends_after_its_time_limit_is_late_however_brief():
 
 
 VECTOR, COLUMNS, INDEX = np.ones(64), dense_columns(np.ones((4, 64))), np.arange(4)
-ROWS = Smoothed(VECTOR, VECTOR, VECTOR, 1.0, -1.0, 1.0, False)
+ROWS = HuberRows(VECTOR, VECTOR, VECTOR, 1.0, -1.0, 1.0, False)
 
 
 @pytest.mark.parametrize(
@@ -133,8 +133,8 @@ ROWS = Smoothed(VECTOR, VECTOR, VECTOR, 1.0, -1.0, 1.0, False)
         (vectors.dot4, (VECTOR,) * 6),
         (vectors.add4, (VECTOR,) * 6),
         (columns.correlate, (COLUMNS, INDEX, VECTOR, VECTOR)),
-        (_derivatives, (COLUMNS, 0, ROWS)),
-        (_shift, (COLUMNS, 0, ROWS, 1.0)),
+        (derivatives, (COLUMNS, 0, ROWS)),
+        (shift, (COLUMNS, 0, ROWS, 1.0)),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )

@@ -9,7 +9,7 @@ from baselines.lp import solve_lp
 from reproduce.sources.datasets import load_gdp
 from reproduce.sources.designs import accuracy_design, timing_design
 from reproduce.sources.paper import PRINTED, TAUS
-from sncd.paper.sncd import paired_update
+from sncd.paper.departures import repeated_update
 from tests.problems import excess, regression
 from tests.sncd.compiled.test_kernels import callable_form
 
@@ -67,8 +67,8 @@ def test_sncd_does_not_run_away_with_few_rows_in_the_zone():
 
 @pytest.mark.parametrize("beta", [0.0, 0.3, -4.0])
 @pytest.mark.parametrize("first", [-30.0, -0.2, 0.9, 5.0])
-def test_paired_update_solves_its_coordinate(beta, first):
-    new, s = callable_form(paired_update)(beta, np.sign(beta), first, 2.0, 1.0, 0.5)
+def test_repeated_update_solves_its_coordinate(beta, first):
+    new, s = callable_form(repeated_update)(beta, first, 2.0, 1.0, 0.5)
     assert first - 2.0 * (new - beta) == pytest.approx(s + 0.5 * new)
     assert new == pytest.approx(np.sign(new + s) * max(abs(new + s) - 1, 0))
 
