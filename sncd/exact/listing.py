@@ -1,6 +1,6 @@
 """The exact methods. The first active set that applies begins every small fit."""
 
-from sncd.exact.active_set.method import ActiveSet
+from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Method
 from sncd.exact.block_descent.method import BlockDescent
 from sncd.exact.coordinate_descent.method import GramDescent, RowDescent

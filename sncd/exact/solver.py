@@ -8,7 +8,7 @@ import numpy as np
 from sncd.compiled import work
 from sncd.compiled.arrays import Floats, Ints
 from sncd.exact import costs
-from sncd.exact.active_set.method import ActiveSet
+from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Context, Method
 from sncd.exact.facts import Facts
 from sncd.exact.listing import ACTIVE_SETS, OTHER_METHODS

@@ -7,7 +7,7 @@ import numpy as np
 
 from sncd.compiled.arrays import Flags, Floats
 from sncd.compiled.interrupt import new_stop_flag
-from sncd.exact.active_set.method import BASE_STEPS
+from sncd.exact.active_set import BASE_STEPS
 from sncd.exact.costs import new_meter
 from sncd.exact.router import cheapest, forced
 from sncd.exact.simplex.refits import refit_each, working_copy

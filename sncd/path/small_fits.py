@@ -11,12 +11,12 @@ import numpy as np
 from sncd.compiled.arrays import Floats, Ints, aligned
 from sncd.compiled.columns import Columns
 from sncd.compiled.interrupt import new_stop_flag
-from sncd.exact.active_set.method import BASE_STEPS
+from sncd.exact.active_set import BASE_STEPS
 from sncd.exact.batch.loop import Answers, BatchWorkspace, Runs, fit_runs
 from sncd.exact.batch.rank import new_basis
 from sncd.exact.batch.restart import SPARE_CANDIDATES
 from sncd.exact.costs import new_meter
-from sncd.exact.newton import new_newton
+from sncd.exact.semismooth_newton.steps import new_newton
 from sncd.exact.simplex.solver import new_vertex, without_copies
 from sncd.inputs.data import Data, effective_rows
 from sncd.losses import Loss, Quantile

@@ -69,7 +69,7 @@ def test_huge_coefficients_leave_without_overflow(seed):
 
 
 def test_an_active_set_that_outgrows_its_room(monkeypatch):
-    monkeypatch.setattr("sncd.exact.active_set.method.FIRST_CAPACITY", 2)
+    monkeypatch.setattr("sncd.exact.active_set.FIRST_CAPACITY", 2)
     assert set(assert_optimal(X, y, sncd.Quantile(), penalty=GROUPS).methods[1:]) == {
         "group newton"
     }

@@ -7,7 +7,7 @@ from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.columns import add_column
 from sncd.compiled.jit import chooses_for, kernel, spliced, variable
 from sncd.compiled.vectors import clip, copy_scaled
-from sncd.exact.newton import Newton, border_gram
+from sncd.exact.semismooth_newton.steps import Newton, border_gram
 from sncd.exact.simplex.crash import ON_FIT, choose_tight_rows
 from sncd.exact.simplex.pivots import Rows
 from sncd.exact.simplex.solver import Simplex, Vertex

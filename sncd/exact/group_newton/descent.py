@@ -24,7 +24,7 @@ from sncd.exact.group_newton.hessian import (
     active_groups,
 )
 from sncd.exact.group_newton.search import TOLERANCE, Line, search
-from sncd.exact.newton import ROUNDING_SLOPE, Newton, move_rows
+from sncd.exact.semismooth_newton.steps import ROUNDING_SLOPE, Newton, move_rows
 from sncd.problem.group_norms import Groups, columns_of, dual_norm, is_penalized, length, width
 from sncd.problem.model import Control, Point, Problem, Status, is_over_limit, largest_correlation
 

@@ -24,7 +24,7 @@ from sncd.exact.group_newton.descent import (
     refresh,
 )
 from sncd.exact.group_newton.hessian import DRIFT_TO_REFACTOR, OUT, active_groups, add_group, renew
-from sncd.exact.newton import Newton, move_rows
+from sncd.exact.semismooth_newton.steps import Newton, move_rows
 from sncd.problem.driver import (
     CONTINUATION,
     Plan,

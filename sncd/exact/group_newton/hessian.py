@@ -14,7 +14,7 @@ from sncd.compiled import cholesky, work
 from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.jit import inlined, kernel, spliced
 from sncd.compiled.vectors import copy_scaled
-from sncd.exact.newton import RIDGE, Newton, border_gram
+from sncd.exact.semismooth_newton.steps import RIDGE, Newton, border_gram
 from sncd.problem.group_norms import Groups, columns_of, is_penalized, width
 from sncd.problem.model import Problem, is_quantile
 

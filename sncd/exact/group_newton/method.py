@@ -4,11 +4,11 @@ import numpy as np
 
 from sncd.compiled.arrays import Floats
 from sncd.exact import costs
-from sncd.exact.active_set.method import ActiveSet, copied
+from sncd.exact.active_set import ActiveSet, copied
 from sncd.exact.base import Context, fits_in_memory
 from sncd.exact.forecast import Forecast
 from sncd.exact.group_newton.driver import follow_groups, new_group
-from sncd.exact.newton import Newton, new_newton
+from sncd.exact.semismooth_newton.steps import Newton, new_newton
 from sncd.inputs.robust import typical_size
 from sncd.problem.blocks import residuals
 from sncd.problem.driver import Plan, Solutions

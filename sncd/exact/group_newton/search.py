@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.jit import kernel
 from sncd.compiled.vectors import clip
-from sncd.exact.newton import Newton
+from sncd.exact.semismooth_newton.steps import Newton
 from sncd.problem.model import Problem
 
 FIRST_LONGEST_STEP = 2.0

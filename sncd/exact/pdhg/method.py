@@ -14,7 +14,7 @@ from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.compiled.columns import Columns, is_dense
 from sncd.compiled.gram import add_row_squares
 from sncd.exact import costs
-from sncd.exact.active_set.method import ActiveSet
+from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Context, OneLambdaMethod, fits_in_memory
 from sncd.exact.extrapolation import Extrapolation
 from sncd.exact.facts import Facts

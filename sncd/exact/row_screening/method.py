@@ -14,7 +14,7 @@ from sncd.compiled import work
 from sncd.compiled.arrays import Floats
 from sncd.compiled.columns import is_dense
 from sncd.exact import costs
-from sncd.exact.active_set.method import ActiveSet
+from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Context, Method, Outcome, fits_in_memory
 from sncd.exact.facts import Facts
 from sncd.exact.forecast import Forecast

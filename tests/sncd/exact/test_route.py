@@ -13,8 +13,7 @@ import sncd
 from reproduce.sources.families import crossed_factors, fixed_effects, independent, text
 from sncd.compiled.interrupt import new_stop_flag
 from sncd.compiled.work import spent
-from sncd.exact import costs, listing, router
-from sncd.exact.active_set import method as active_set
+from sncd.exact import active_set, costs, listing, router
 from sncd.exact.coordinate_descent import method as coordinate_descent
 from sncd.exact.router import cheapest, forced
 from sncd.losses import _DualBox

@@ -15,7 +15,7 @@ from sncd.compiled import cholesky
 from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.jit import chooses_for, kernel
 from sncd.compiled.vectors import add_scaled, copy_scaled, dot, fill
-from sncd.exact.newton import Newton
+from sncd.exact.semismooth_newton.steps import Newton
 from sncd.exact.simplex.edges import FREE
 from sncd.exact.simplex.solver import Simplex
 from sncd.problem.concave import MAX_ROUNDS, SETTLED, Concave, bend, reweight

@@ -4,7 +4,7 @@ import numpy as np
 
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.exact import costs
-from sncd.exact.newton import Newton
+from sncd.exact.semismooth_newton.steps import Newton
 from sncd.exact.simplex.crash import ON_FIT, choose_tight_rows
 from sncd.exact.simplex.solver import Vertex
 from sncd.problem import penalty

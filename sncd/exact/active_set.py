@@ -11,11 +11,11 @@ import numpy as np
 from sncd.compiled import work
 from sncd.compiled.arrays import Floats
 from sncd.exact import costs
-from sncd.exact.active_set import warm_start
-from sncd.exact.active_set.reweighting import new_reweighted
 from sncd.exact.base import LARGEST_USABLE_GAP, Context, Method, Outcome, fits_in_memory
 from sncd.exact.forecast import CONTINUATION_RATIO, Forecast, continuation_steps
-from sncd.exact.newton import Newton, new_newton
+from sncd.exact.reweighting import new_reweighted
+from sncd.exact.semismooth_newton.steps import Newton, new_newton
+from sncd.exact.simplex import method
 from sncd.exact.simplex.edges import new_basis
 from sncd.exact.simplex.solver import Vertex, new_vertex, with_workspace
 from sncd.problem.dispatch import State
@@ -144,7 +144,7 @@ class ActiveSet(Method):
         new_state = new_vertex if is_quantile(self.problem) else new_newton
         self.state = new_state(self.problem, self.workspace.point, self._capacity)
         if not start.is_cold:
-            warm_start.load(self.state, self.workspace, start.point.beta, strength)
+            method.load(self.state, self.workspace, start.point.beta, strength)
 
     def _capacity_for(self, n_active: int) -> int:
         return max(1, min(self.facts.p, max(FIRST_CAPACITY, n_active + n_active // 4)))
@@ -155,7 +155,7 @@ class ActiveSet(Method):
         self.workspace.problem = self.problem
         self._capacity = earlier._capacity
         self.strength = self._top = strength
-        self.state = warm_start.tilt(earlier.state, self.workspace, strength)
+        self.state = method.tilt(earlier.state, self.workspace, strength)
         shift = abs(self.problem.upper - earlier.problem.upper)
         return WarmStart(
             copy_of(self.workspace.point), strength, 2 * shift * math.sqrt(self.facts.n)

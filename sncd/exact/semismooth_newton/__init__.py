@@ -1,0 +1,1 @@
+"""Safeguarded semismooth Newton on an active set, for the Huber and squared losses."""
