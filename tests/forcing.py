@@ -19,8 +19,8 @@ DENSE_ONLY = ("row screening", "ridge newton")
 def few_screened_rows():
     """Let row screening leave rows out of a problem of any size."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sncd.exact.costs.LEAST_SCREENED_ROWS", 2)
-        patch.setattr("sncd.exact.costs.LEAST_SCREENED_ROWS_PER_COLUMN", 1)
+        patch.setattr("sncd.exact.row_screening.method.LEAST_ROWS", 2)
+        patch.setattr("sncd.exact.row_screening.method.LEAST_ROWS_PER_COLUMN", 1)
         patch.setattr("sncd.exact.row_screening.method.MOST_SHARE", 1.0)
         yield
 

@@ -1,10 +1,11 @@
-"""The simplex method for quantiles and semismooth Newton otherwise, both in the compiled driver.
+"""What the active-set methods share: the simplex method, semismooth Newton, and Newton on groups.
 
 An active set keeps its state between turns, and goes on from it unless the start is further on.
 """
 
 import math
-from typing import Any
+from abc import abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,32 +13,38 @@ from sncd.compiled import work
 from sncd.compiled.arrays import Floats
 from sncd.exact import costs
 from sncd.exact.base import LARGEST_USABLE_GAP, Context, Method, Outcome, fits_in_memory
-from sncd.exact.forecast import CONTINUATION_RATIO, Forecast, continuation_steps
+from sncd.exact.facts import Facts
+from sncd.exact.forecast import CONTINUATION_RATIO, Forecast, continuation_steps, crossings
 from sncd.exact.reweighting import new_reweighted
-from sncd.exact.semismooth_newton.steps import Newton, new_newton
-from sncd.exact.simplex import method
-from sncd.exact.simplex.edges import new_basis
-from sncd.exact.simplex.solver import Vertex, new_vertex, with_workspace
-from sncd.problem.dispatch import State
 from sncd.problem.driver import CONTINUATION, Plan, Solutions
-from sncd.problem.model import UNLIMITED, Control, Status, is_over_limit, is_quantile, with_steps
+from sncd.problem.model import UNLIMITED, Control, Status, is_over_limit, with_steps
 from sncd.problem.warm_start import Solution, WarmStart, copy_of
 from sncd.problem.workspace import Workspace, plan_for, raw_solutions, take_back
 
 FIRST_CAPACITY = 512  # active columns; it doubles when they are more
 BASE_STEPS, STEPS_PER_COLUMN = 5000, 100  # at one λ, unless the user sets `max_iter`
+CALL = costs.Task(calls=25, row_loops=3)  # of the compiled loop
+WARM_START = costs.Task(calls=100, row_loops=10, passes=2)
 FAILURES = (Status.UNCERTIFIED, Status.OUT_OF_STEPS, Status.UNSETTLED, Status.DIVERGED)
+
+
+class Way(NamedTuple):
+    """What an active set is expected to meet at each of its steps toward a λ."""
+
+    k: Floats  # active columns
+    entering: Floats
+    crossing: Floats  # rows that change side
+    working: Floats  # columns in the working set
 
 
 class ActiveSet(Method):
     needs_null_fit = True
     loosest_unrivalled_tol = math.inf  # up to which it begins a small fit without the router
     workspace: Workspace
-    state: Any  # a `Newton` or a `Vertex`
+    state: Any  # the kernels' own
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.name = "simplex" if is_quantile(self.problem) else "newton"
         self.strength: float | None = None  # that its state has reached, if it has a sound one
         self._top = 0.0  # the strength that it started from
         self._unfinished: float | None = None  # the λ that it was stopped on the way to
@@ -46,13 +53,50 @@ class ActiveSet(Method):
     def fits(self, forecast: Forecast) -> bool:
         return fits_in_memory(2 * forecast.size**2)
 
+    @staticmethod
+    @abstractmethod
+    def count_steps(counts: Floats, facts: Facts, way: Way) -> None:
+        """Add the expected work of each step to its column of `counts`."""
+
+    @staticmethod
+    @abstractmethod
+    def count_setup(counts: Floats, facts: Facts, k: float) -> None:
+        """Add the work of the first factorization, for k columns."""
+
+    @abstractmethod
+    def _new_state(self, start: WarmStart, strength: float) -> Any:
+        """Return a state at `start`, for `_capacity` active columns. The workspace is new."""
+
+    @abstractmethod
+    def _enlarge(self) -> None:
+        """Let the state hold `_capacity` active columns."""
+
     def estimate(self, forecast: Forecast) -> Floats:
-        return costs.active_set(self.facts, forecast)
+        return self.estimate_on(self.facts, forecast)
+
+    @classmethod
+    def estimate_on(cls, facts: Facts, forecast: Forecast, of_rows: float = 1.0) -> Floats:
+        """It may read only a share of the rows, which holds all that cross."""
+        k = np.maximum(forecast.sizes[1:], 1.0)
+        entering = np.abs(np.diff(forecast.sizes))
+        working = np.minimum(facts.p, 1.2 * k + 2 * entering)
+        way = Way(k, entering, crossings(facts.n, k, forecast.moves), working)
+        counts = np.zeros((len(work.KINDS), len(k)))
+        cls.count_steps(counts, facts.on_rows(of_rows), way)
+        return counts.sum(axis=1)
 
     def estimate_setup(self, start: WarmStart) -> Floats:
         if self.goes_on_from(start):
             return costs.no_counts()
-        return costs.active_set_setup(self.facts, start.n_nonzero)
+        return self.estimate_setup_on(self.facts, start.n_nonzero)
+
+    @classmethod
+    def estimate_setup_on(cls, facts: Facts, k: float) -> Floats:
+        if k == 0:
+            return CALL.counts(facts.n, facts.everything)
+        counts = WARM_START.counts(facts.n, facts.everything)
+        cls.count_setup(counts, facts, k)
+        return counts
 
     def goes_on_from(self, start: WarmStart) -> bool:
         """Another method's unfinished point is not worth the basis of its own unfinished way there."""
@@ -137,29 +181,13 @@ class ActiveSet(Method):
     def _initialize(self, start: WarmStart, strength: float) -> None:
         self.workspace = Workspace(self.problem, self.context.rule)
         self.strength = self._top = start.strength
-        needed = start.n_nonzero
-        if self.facts.p > FIRST_CAPACITY and not start.is_cold:
-            needed += self.facts.n_free
-        self._capacity = self._capacity_for(needed)
-        new_state = new_vertex if is_quantile(self.problem) else new_newton
-        self.state = new_state(self.problem, self.workspace.point, self._capacity)
-        if not start.is_cold:
-            method.load(self.state, self.workspace, start.point.beta, strength)
+        needed = self._n_active_at(start)
+        self._capacity = max(1, min(self.facts.p, max(FIRST_CAPACITY, needed + needed // 4)))
+        self.state = self._new_state(start, strength)
 
-    def _capacity_for(self, n_active: int) -> int:
-        return max(1, min(self.facts.p, max(FIRST_CAPACITY, n_active + n_active // 4)))
-
-    def inherit(self, earlier: "ActiveSet", strength: float) -> WarmStart:
-        """Take the basis of a fit at this strength to another quantile. It is a vertex of this problem too."""
-        self.workspace = earlier.workspace
-        self.workspace.problem = self.problem
-        self._capacity = earlier._capacity
-        self.strength = self._top = strength
-        self.state = method.tilt(earlier.state, self.workspace, strength)
-        shift = abs(self.problem.upper - earlier.problem.upper)
-        return WarmStart(
-            copy_of(self.workspace.point), strength, 2 * shift * math.sqrt(self.facts.n)
-        )
+    def _n_active_at(self, start: WarmStart) -> int:
+        is_wide = self.facts.p > FIRST_CAPACITY and not start.is_cold
+        return start.n_nonzero + (self.facts.n_free if is_wide else 0)
 
     def _with_continuation_steps(self, plan: Plan) -> Plan:
         assert self.strength is not None
@@ -180,7 +208,7 @@ class ActiveSet(Method):
         is_limited = control.max_iter != UNLIMITED
         step = 0
         while True:
-            control.meter.counts[work.CALL] += costs.DRIVER_CALLS
+            control.meter.counts[work.CALL] += CALL.calls
             if not is_limited:
                 control = with_steps(control, BASE_STEPS + STEPS_PER_COLUMN * self._capacity)
             before = step
@@ -192,21 +220,20 @@ class ActiveSet(Method):
                 step += 1
             elif not (status == Status.TOO_LARGE and self._grow()):
                 return step, status
-            elif (
-                self._capacity > 2 * plan.max_features
-            ):  # the router may see that this λ is needless
-                return step, Status.PAUSED
+            elif self._capacity > 2 * plan.max_features:
+                return step, Status.PAUSED  # the router may see that this λ is needless
             if (plan.slots[before:step] != CONTINUATION).any():
                 control = control._replace(limit=work.spent(control.meter) + plan.allowance)
 
     def _call(self, plan: Plan, control: Control, out: Solutions, first: int) -> tuple[int, Status]:
-        state: State = self.state
-        scratch = None
-        if isinstance(state, Vertex):  # its workspace is freed between calls, for others to use
-            state, scratch = with_workspace(state)
+        state, scratch = self._state_for_call()
         if self.context.concave is not None:
             state = new_reweighted(state, self.context.concave)
         return self.workspace.follow(state, plan, control, out, first, scratch)
+
+    def _state_for_call(self) -> tuple[Any, Floats | None]:
+        """Also return a vector of length n that is free between solves, if it has one."""
+        return self.state, None
 
     def _grow(self) -> bool:
         capacity = min(self.facts.p, 2 * self._capacity)
@@ -215,13 +242,6 @@ class ActiveSet(Method):
         self._capacity = capacity
         self._enlarge()
         return True
-
-    def _enlarge(self) -> None:
-        if isinstance(state := self.state, Newton):
-            scratch = self.workspace.point._replace(u=np.empty(self.facts.n))
-            self.state = copied(state, new_newton(self.problem, scratch, self._capacity))
-        else:
-            self.state = state._replace(basis=copied(state.basis, new_basis(self._capacity)))
 
 
 def copied(arrays: Any, larger: Any) -> Any:

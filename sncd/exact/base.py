@@ -19,11 +19,12 @@ from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Problem, Status, is_over_limit
 from sncd.problem.penalties import ConvexPenalty, ElasticNet
 from sncd.problem.warm_start import Solution, WarmStart
-from sncd.problem.workspace import write_solution
+from sncd.problem.workspace import part_of, write_solution
 
 LEAST_GAIN = 0.01  # as a share of `tol`
 LARGEST_USABLE_GAP = 0.5  # a point with more may have diverged, so nothing starts from it
 MEMORY_SHARE = 0.5
+USUAL_REWEIGHTINGS = 6  # of a concave penalty
 
 
 class Context(NamedTuple):
@@ -85,7 +86,39 @@ class Method(ABC):
         """Solve the plan's strengths in turn. Count all work on `control.meter`, and keep to its limit."""
 
 
-class OneLambdaMethod(Method):
+class StepwiseMethod(Method):
+    """A method whose loop over λ is in Python."""
+
+    @abstractmethod
+    def solve_next(self, plan: Plan, start: WarmStart, control: Control) -> list[Solution]:
+        """Return its best points at the plan's first few strengths, or none."""
+
+    def follow(self, plan: Plan, start: WarmStart, control: Control, out: Solutions) -> Outcome:
+        end = None
+        ahead: list[Solution] = []
+        for step, slot in enumerate(plan.slots):
+            if step and not ahead and work.spent(control.meter) > plan.pause:
+                return Outcome(step, Status.PAUSED, end)
+            ahead = ahead or self.solve_next(part_of(plan, slice(step, None)), start, control)
+            found = ahead.pop(0) if ahead else None
+            status = _status_of(found, control)
+            if found is None:
+                return Outcome(step, status, end)
+            out.n_iter[slot] += found.n_iter
+            if found.gap < LARGEST_USABLE_GAP or status == Status.SOLVED:
+                distance = 0.0 if status == Status.SOLVED else math.sqrt(found.gap)
+                end = start = WarmStart(found.point, float(plan.strengths[step]), distance)
+            if status == Status.OVER_LIMIT:
+                return Outcome(step, status, end)
+            if status != Status.SOLVED:
+                return Outcome(step, status, end, found)
+            if write_solution(out, slot, self.problem, found, control.tol) > plan.max_features:
+                return Outcome(step, Status.TOO_MANY_FEATURES, end)
+            control = control._replace(limit=work.spent(control.meter) + plan.allowance)
+        return Outcome(len(plan.strengths), Status.SOLVED, end)
+
+
+class OneLambdaMethod(StepwiseMethod):
     """A method that solves each λ by itself, from any point."""
 
     @abstractmethod
@@ -100,35 +133,16 @@ class OneLambdaMethod(Method):
         counts = self.estimate_solve(forecast)
         if counts is None or self.context.concave is None or forecast.strength == 0:
             return counts
-        return costs.USUAL_REWEIGHTINGS * counts
+        return USUAL_REWEIGHTINGS * counts
 
-    def follow(self, plan: Plan, start: WarmStart, control: Control, out: Solutions) -> Outcome:
-        end = None
+    def solve_next(self, plan: Plan, start: WarmStart, control: Control) -> list[Solution]:
+        strength = float(plan.strengths[0])
         concave = self.context.concave
-        for step, (strength, slot) in enumerate(
-            zip(plan.strengths.tolist(), plan.slots, strict=True)
-        ):
-            if step and work.spent(control.meter) > plan.pause:
-                return Outcome(step, Status.PAUSED, end)
-            if concave is None or strength == 0:
-                found = self.solve(start, strength, control)
-            else:
-                found = self._reweight(concave, start, strength, control)
-            status = _status_of(found, control)
-            if found is None:
-                return Outcome(step, status, end)
-            out.n_iter[slot] += found.n_iter
-            if found.gap < LARGEST_USABLE_GAP or status == Status.SOLVED:
-                distance = 0.0 if status == Status.SOLVED else math.sqrt(found.gap)
-                end = start = WarmStart(found.point, strength, distance)
-            if status == Status.OVER_LIMIT:
-                return Outcome(step, status, end)
-            if status != Status.SOLVED:
-                return Outcome(step, status, end, found)
-            if write_solution(out, slot, self.problem, found, control.tol) > plan.max_features:
-                return Outcome(step, Status.TOO_MANY_FEATURES, end)
-            control = control._replace(limit=work.spent(control.meter) + plan.allowance)
-        return Outcome(len(plan.strengths), Status.SOLVED, end)
+        if concave is None or strength == 0:
+            found = self.solve(start, strength, control)
+        else:
+            found = self._reweight(concave, start, strength, control)
+        return [] if found is None else [found]
 
     def _reweight(
         self, concave: Concave, start: WarmStart, strength: float, control: Control

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sncd.compiled.arrays import Floats
+from sncd.compiled.work import Amount
 from sncd.exact.facts import Facts
 from sncd.problem.warm_start import WarmStart
 
@@ -17,6 +18,8 @@ PRIOR_COLUMNS = 10  # so few say no more of the correlations' spread than the no
 ENTERING_PER_VIOLATOR = 2  # at most, since the correlations move on the way
 LARGEST_Z = 40.0  # beyond which the normal tail is 0
 TAIL_SLOPE = 0.8  # exp(−z²/2) / (1 + this · z) is close to the chance that |N(0, 1)| > z
+ZONE_SHARE = 0.15  # of the rows of tall data lie in the quadratic zone, at the default γ
+FULL_CROWDING = 1.05  # active columns for each row, at which a system would be singular
 MOST_DIGITS = 14.0
 TINY = 1e-300
 
@@ -42,6 +45,15 @@ class Forecast(NamedTuple):
     @property
     def digits(self) -> float:
         return min(MOST_DIGITS, max(1.0, -math.log10(self.tol)))
+
+    def conditioning(self, n: int) -> float:
+        """A system is the worse conditioned, the more of the n rows its columns could fit exactly."""
+        return 1 / (FULL_CROWDING - min(1.0, self.size / n))
+
+
+def crossings(n: int, k: Amount, moves: Amount) -> Amount:
+    """Return the rows that change side as k coefficients move."""
+    return 0.5 * np.minimum(np.sqrt(n * k) * moves, n)
 
 
 def continuation_steps(above: float, below: float, top: float) -> Floats:

@@ -12,9 +12,11 @@ from sncd.exact.pdhg.method import Pdhg
 from sncd.exact.proximal_point import ProximalPoint
 from sncd.exact.ridge_newton.method import RidgeNewton
 from sncd.exact.row_screening.method import RowScreening
+from sncd.exact.semismooth_newton.method import SemismoothNewton
 from sncd.exact.sequential_lasso import SequentialLasso
+from sncd.exact.simplex.method import SimplexMethod
 
-ACTIVE_SETS = (ActiveSet, GroupNewton)
+ACTIVE_SETS: list[type[ActiveSet]] = [SimplexMethod, SemismoothNewton, GroupNewton]
 OTHER_METHODS: list[type[Method]] = [
     InteriorPoint,
     PortnoyKoenker,
@@ -28,4 +30,4 @@ OTHER_METHODS: list[type[Method]] = [
     SequentialLasso,
     Orthogonal,
 ]
-NAMES = ("simplex", "newton", "group newton", *(kind.name for kind in OTHER_METHODS))
+NAMES = tuple(kind.name for kind in (*ACTIVE_SETS, *OTHER_METHODS))

@@ -12,7 +12,7 @@ from sncd.exact.base import Method, Outcome
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Problem, Status
 from sncd.problem.warm_start import Solution, WarmStart
-from sncd.problem.workspace import write_solution
+from sncd.problem.workspace import part_of, write_solution
 
 NOT_FAILURES = (Status.SOLVED, Status.PAUSED, Status.OVER_LIMIT, Status.TOO_MANY_FEATURES)
 
@@ -122,10 +122,6 @@ class Progress:
         self.spent = {}
         self.statuses = {}
         self.best = None
-
-
-def part_of(plan: Plan, steps: slice) -> Plan:
-    return plan._replace(strengths=plan.strengths[steps], slots=plan.slots[steps])
 
 
 def _is_better(found: Solution, best: Solution) -> bool:

@@ -31,7 +31,7 @@ from sncd.problem.blocks import (
     within_bounds,
 )
 from sncd.problem.calls import project_dual
-from sncd.problem.model import UNLIMITED, Control, Point, Problem, is_over_limit
+from sncd.problem.model import UNLIMITED, Control, Point, Problem, is_over_limit, is_quantile
 from sncd.problem.penalties import ConvexPenalty, penalty_of
 from sncd.problem.warm_start import Solution, WarmStart
 
@@ -45,6 +45,21 @@ LEAST_PROGRESS = 0.9
 MAX_STALLED_ROUNDS = 12
 MAX_CG_STEPS = 5000
 CG_TOLERANCE = 0.1
+MOST_SPARSE_COLUMNS_FACTORED = 1000
+
+STEP = costs.Task(calls=200, row_loops=100, column_loops=100, passes=6, copies=3)
+GRADIENT_STEP = costs.Task(calls=15, passes=2)
+USUAL_GRADIENT_STEPS = 300
+
+
+def factor_work(size: float, length: float, n_values: float, is_sparse: bool) -> Floats:
+    """Count forming and factoring AAᵀ, where A is `size` × `length`."""
+    counts = costs.no_counts()
+    products = n_values**2 / length
+    counts[work.SCATTERED if is_sparse else work.BLAS] = products * (2 if is_sparse else 0.5)
+    counts[work.BLAS] += size**3 / 6
+    work.count_squares(counts, 6, size)
+    return counts
 
 
 class ProximalPoint(OneLambdaMethod):
@@ -52,7 +67,15 @@ class ProximalPoint(OneLambdaMethod):
     penalty = ConvexPenalty
 
     def estimate_solve(self, forecast: Forecast) -> Floats:
-        return costs.proximal(self.facts, forecast)
+        n, block = self.facts.n, self.facts.block(forecast.size)
+        steps = 10 * (forecast.digits + math.log1p(forecast.distance))
+        steps *= 2 if is_quantile(self.problem) else 1
+        size, length = sorted((n, forecast.size))
+        if block.sparse and size > MOST_SPARSE_COLUMNS_FACTORED:
+            system = USUAL_GRADIENT_STEPS * GRADIENT_STEP.counts(n, block)
+        else:
+            system = factor_work(size, length, block.dense + block.sparse, block.sparse > 0)
+        return steps * (STEP.counts(n, block) + system)
 
     def solve(self, start: WarmStart, strength: float, control: Control) -> Solution:
         u = start.point.u if start.has_dual else np.zeros(self.facts.n)
@@ -156,7 +179,7 @@ class _Dual:
         y, gamma = self.problem.y, self.problem.gamma
         inside_slope = self.rho * gamma / (self.rho + gamma)
         for steps in range(max_steps):
-            control.meter.counts[:] += costs.proximal_step(len(y), self.block)
+            control.meter.counts[:] += STEP.counts(len(y), self.block)
             beta, r, boxed = self.primal(self.change, self.correlation)
             gradient = beta @ self.by_column + r - y + self.damping * self.change
             progress = (
@@ -225,9 +248,9 @@ def _solve_gram(root: Any, diagonal: Floats, rhs: Floats, error: float, control:
     """Solve (root · rootᵀ + diag(diagonal)) x = rhs, to within `error` if it is too large to factor."""
     from scipy import linalg, sparse
 
-    if sparse.issparse(root) and len(rhs) > costs.MOST_SPARSE_COLUMNS_FACTORED:
+    if sparse.issparse(root) and len(rhs) > MOST_SPARSE_COLUMNS_FACTORED:
         return _conjugate_gradients(root.tocsr(), diagonal, rhs, error, control)
-    control.meter.counts[:] += costs.gram_factor(
+    control.meter.counts[:] += factor_work(
         len(rhs), root.shape[1], root.size, sparse.issparse(root)
     )
     gram = root @ root.T
@@ -251,7 +274,7 @@ def _conjugate_gradients(
     root = (root * scale[:, None]).tocsr()
     ridge = diagonal * scale**2
     transposed = root.T
-    step_counts = costs.GRADIENT_STEP.counts(0, work.Block(0, 0, root.size))
+    step_counts = GRADIENT_STEP.counts(0, work.Block(0, 0, root.size))
 
     def multiply(x: Floats) -> Floats:
         if control.stop[0]:

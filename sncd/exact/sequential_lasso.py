@@ -29,6 +29,8 @@ from sncd.problem.penalties import GroupNorms
 from sncd.problem.warm_start import Solution, WarmStart
 
 MAX_ROUNDS = 60
+USUAL_ROUNDS = 5
+CALLS_PER_ROUND = 400
 MAX_HALVINGS = 30
 INNER_TOLERANCE = 0.3  # of `tol`
 NEGLIGIBLE = 0.01  # of `tol`: what it may cost to take a tiny group as zero
@@ -47,7 +49,9 @@ class SequentialLasso(OneLambdaMethod):
         return strength > 0 and super().applies(strength) and stays_small
 
     def estimate_solve(self, forecast: Forecast) -> Floats:
-        return costs.sequential_lasso(self.facts, forecast)
+        n, k = self.facts.n, forecast.size
+        solve = costs.Task(calls=CALLS_PER_ROUND, passes=100 + 10 * k)
+        return USUAL_ROUNDS * solve.counts(n, work.Block(k, n * k, 0))
 
     def _objective(self, beta: Floats, strength: float) -> float:
         return total_loss(self.problem, beta) + strength * self.facts.penalty.value(beta)
@@ -66,7 +70,7 @@ class SequentialLasso(OneLambdaMethod):
         if start.has_correlations:
             _add_cuts(problem, members, beta, start.point.c, strength, cuts)
         for _ in range(MAX_ROUNDS):
-            control.meter.counts[work.CALL] += costs.SEQUENTIAL_ROUND.calls
+            control.meter.counts[work.CALL] += CALLS_PER_ROUND
             negligible = (
                 NEGLIGIBLE * control.tol * self._objective(beta, strength) / problem.total_weight
             )

@@ -12,15 +12,16 @@ from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Context, Method
 from sncd.exact.facts import Facts
 from sncd.exact.listing import ACTIVE_SETS, OTHER_METHODS
-from sncd.exact.progress import Budget, Progress, Turn, part_of
+from sncd.exact.progress import Budget, Progress, Turn
 from sncd.exact.router import LEAST_WORK_BETWEEN_ESTIMATES, Choose, Router, cheapest
+from sncd.exact.simplex.method import SimplexMethod
 from sncd.problem.blocks import correlations, free_columns, is_large, view_columns
 from sncd.problem.concave import Concave
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import NO_GROUPS, UNLIMITED, Control, Point, Problem, with_steps
 from sncd.problem.screening import ADAPTIVE_RULE
 from sncd.problem.warm_start import Solution, WarmStart, cold_start, start_at
-from sncd.problem.workspace import plan_for, raw_solutions, write_solution
+from sncd.problem.workspace import part_of, plan_for, raw_solutions, write_solution
 
 WORK_BEFORE_ROUTING = 1.5e6  # on one λ; estimates take time too
 MEAN_WORK_BEFORE_ROUTING = 2.5e5  # for each λ of a path; no other method needs so little
@@ -46,7 +47,8 @@ class ExactSolver:
         self._choose = choose
         self._may_nest = may_nest
         self._active_sets = [kind(self._context) for kind in ACTIVE_SETS]
-        self.active_set = self._active_sets[0]  # the one that makes the null fit
+        # This one makes the null fit.
+        self.active_set = next(method for method in self._active_sets if method.applies(0.0))
         self.start = cold_start(problem)
         self.router: Router | None = None  # built only when it is needed
         self.finishers: list[str] = []  # the method for each λ so far
@@ -97,7 +99,9 @@ class ExactSolver:
         """Go on from the last fit to another quantile of the same data, if that ended at a vertex at `strength`."""
         if not (earlier.is_at_active_set() and earlier.start.strength == strength):
             return False
-        self.start = self.active_set.inherit(earlier.active_set, strength)
+        own, other = self.active_set, earlier.active_set
+        assert isinstance(own, SimplexMethod) and isinstance(other, SimplexMethod)
+        self.start = own.inherit(other, strength)
         return True
 
     def is_at_active_set(self) -> bool:

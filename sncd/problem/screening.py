@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sncd.compiled.arrays import Flags, Floats, Ints
-from sncd.compiled.columns import correlate, correlate_from_memory
+from sncd.compiled.columns import add_column, correlate, correlate_from_memory
 from sncd.compiled.jit import inlined, kernel, spliced
 from sncd.compiled.vectors import clip, copy_scaled, dot
 from sncd.problem import penalty
@@ -24,7 +24,7 @@ SCAN_BLOCK = 512
 
 
 class WorkingSet(NamedTuple):
-    """The columns that a solver may use: the paper's set E."""
+    """The columns that a solver may use: the paper's eligible set E."""
 
     columns: Ints  # (p,), of which the first `size` are in use
     size: Ints  # (1,)
@@ -117,6 +117,24 @@ def refresh_correlations(problem: Problem, point: Point, working_set: WorkingSet
     correlate(problem.X, columns, point.u, working_set.scratch)
     for t in range(len(columns)):
         point.c[columns[t]] = working_set.scratch[t]
+
+
+@kernel
+def activate_nonzeros(
+    problem: Problem, beta: Floats, working_set: WorkingSet, active: Ints, r: Floats
+) -> int:
+    """List and count the coefficients that are neither 0 nor at a bound. Put β's residuals in r."""
+    copy_scaled(r, 1.0, problem.y)
+    size = 0
+    for j in range(len(beta)):
+        floor, ceiling = penalty.interval(problem.bounds, j)
+        working_set.is_active[j] = beta[j] != 0.0 and floor < beta[j] < ceiling
+        if beta[j] != 0.0:
+            add_column(r, -beta[j], problem.X, j)
+        if working_set.is_active[j]:
+            active[size] = j
+            size += 1
+    return size
 
 
 @inlined

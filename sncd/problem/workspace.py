@@ -5,6 +5,7 @@ import numpy as np
 from sncd.compiled.arrays import Floats, Ints
 from sncd.problem import driver
 from sncd.problem.blocks import total_loss
+from sncd.problem.calls import correlate
 from sncd.problem.dispatch import State
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import UNLIMITED, Control, Point, Problem, Status
@@ -28,6 +29,11 @@ class Workspace:
         screen.near[:] = np.arange(p)
         screen.n_near[0] = p
         screen.strength[0] = strength
+
+    def resume_at(self, strength: float) -> None:
+        """Do as `watch_all_columns`, for a point whose u is set and whose c is not."""
+        self.watch_all_columns(strength)
+        correlate(self.problem.X, self.screen.near, self.point.u, self.point.c)
 
     def follow(
         self,
@@ -54,6 +60,10 @@ class Workspace:
 def plan_for(strengths: Floats, first_slot: int = 0, max_features: int = UNLIMITED) -> Plan:
     slots = np.arange(first_slot, first_slot + len(strengths), dtype=np.int64)
     return Plan(strengths, slots, True, max_features)
+
+
+def part_of(plan: Plan, steps: slice) -> Plan:
+    return Plan(plan.strengths[steps], plan.slots[steps], *plan[2:])
 
 
 def new_solutions(k: int, p: int, target: Ints, unit: Floats, offset: Floats) -> Solutions:

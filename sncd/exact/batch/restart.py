@@ -1,18 +1,15 @@
 """Put an active set at given coefficients on new rows, in the workspace that it already has."""
 
-import math
 from typing import Any
 
 from sncd.compiled.arrays import Floats, Ints
-from sncd.compiled.columns import add_column
-from sncd.compiled.jit import chooses_for, kernel, spliced, variable
-from sncd.compiled.vectors import clip, copy_scaled
-from sncd.exact.semismooth_newton.steps import Newton, border_gram
-from sncd.exact.simplex.crash import ON_FIT, choose_tight_rows
+from sncd.compiled.jit import chooses_for, spliced, variable
+from sncd.exact.semismooth_newton.steps import Newton, border_gram, start_at_point
+from sncd.exact.simplex.crash import ON_FIT, adopt_basis, choose_tight_rows
 from sncd.exact.simplex.pivots import Rows
 from sncd.exact.simplex.solver import Simplex, Vertex
 from sncd.problem.model import Point, Problem
-from sncd.problem.screening import WorkingSet
+from sncd.problem.screening import WorkingSet, activate_nonzeros
 
 SPARE_CANDIDATES = 6  # rows that may become tight, beyond one for each coefficient
 
@@ -35,22 +32,6 @@ def restart(
 @chooses_for(restart)
 def _compiled_restart(state: Any, *others: Any) -> Any:
     return _RESTARTS[state.instance_class]
-
-
-@kernel
-def _activate_nonzeros(
-    problem: Problem, beta: Floats, working_set: WorkingSet, active: Ints, r: Floats
-) -> int:
-    """List them in `active`, count them, and put their residuals in r."""
-    copy_scaled(r, 1.0, problem.y)
-    size = 0
-    for j in range(len(beta)):
-        working_set.is_active[j] = beta[j] != 0.0
-        if beta[j] != 0.0:
-            add_column(r, -beta[j], problem.X, j)
-            active[size] = j
-            size += 1
-    return size
 
 
 def _restart_newton(
@@ -78,15 +59,9 @@ def _restart_newton(
         inside,
         state.crossed,
     )
-    count = _activate_nonzeros(problem, point.beta, working_set, own.active, r)
-    for i in range(n):
-        low, high = problem.lower * problem.root_weight[i], problem.upper * problem.root_weight[i]
-        point.u[i] = clip(r[i] / problem.gamma, low, high)
-        inside[i] = low < point.u[i] < high
+    count = start_at_point(own, problem, point, working_set)
     own.size[0] = 0
-    own.factored_strength[0] = math.nan
     for t in range(count):
-        own.sign[t] = math.copysign(1.0, point.beta[own.active[t]])
         border_gram(problem, own, own.active[t])
     return own
 
@@ -112,7 +87,7 @@ def _list_nearest(rows: Rows, nearest: Ints) -> None:
 def _make_basis(
     vertex: Vertex, problem: Problem, beta: Floats, working_set: WorkingSet, nearest: Ints
 ) -> None:
-    """Make the rows nearest the fit tight. A coefficient that gets no row, and needs one, becomes 0."""
+    """Make the rows nearest the fit tight."""
     basis, rows = vertex.basis, vertex.rows
     _list_nearest(rows, nearest)
     n_on_fit = variable(0)
@@ -121,24 +96,7 @@ def _make_basis(
     for t in range(basis.size[0]):
         basis.l2[t] = problem.l2[basis.active[t]]
     choose_tight_rows(basis, problem.X, nearest, n_on_fit)
-    size = 0
-    for t in range(basis.size[0]):
-        j, row = basis.active[t], basis.owner[t]
-        if row < 0 and problem.l2[j] == 0.0:
-            beta[j] = 0.0
-            working_set.is_active[j] = False
-            continue
-        basis.active[size] = j
-        basis.owner[size] = row
-        basis.coef[size] = beta[j]
-        basis.sign[size] = math.copysign(1.0, beta[j])
-        basis.l2[size] = problem.l2[j]
-        size += 1
-        if row >= 0:
-            rows.side[row] = 0.0
-            rows.u[row] = 0.0
-    basis.size[0] = size
-    basis.length[0] = math.nan
+    adopt_basis(basis, rows, problem, beta, working_set)
 
 
 def _restart_simplex(
@@ -167,7 +125,7 @@ def _restart_simplex(
     for i in range(n):
         rows.side[i] = 1.0
         rows.u[i] = problem.upper * problem.root_weight[i]
-    size = _activate_nonzeros(problem, point.beta, working_set, vertex.basis.active, rows.r)
+    size = activate_nonzeros(problem, point.beta, working_set, vertex.basis.active, rows.r)
     vertex.basis.size[0] = size
     if size:
         _make_basis(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sncd.compiled import work
 from sncd.compiled.arrays import Floats
 from sncd.exact import costs
 from sncd.exact.base import Context, Method, Outcome
@@ -32,7 +33,14 @@ class BlockDescent(Method):
         return self.facts.n_free <= 1 and norms.widths.max() <= WIDEST_GROUP
 
     def estimate(self, forecast: Forecast) -> Floats:
-        return costs.group_sweeps(self.facts, forecast)
+        """Its sweeps grow as the square of the digits, beyond the first two."""
+        facts, n_steps = self.facts, len(forecast.moves)
+        digits = max(0.0, forecast.digits - 2)
+        counts = costs.no_counts()
+        active = facts.block(forecast.size)
+        work.count_group_sweeps(counts, n_steps * (1 + digits**2), facts.n, active)
+        work.count_group_scans(counts, n_steps * (1 + digits / 2), facts.n, facts.everything)
+        return counts
 
     def _new_state(self) -> blocks.BlockState:
         norms = self.facts.penalty

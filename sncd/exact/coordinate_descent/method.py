@@ -1,5 +1,6 @@
 """A smooth loss on sparse data with thousands of active features, where no factor is worth keeping."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,8 @@ from sncd.exact import costs
 from sncd.exact.base import Context, OneLambdaMethod, fits_in_memory
 from sncd.exact.coordinate_descent import on_gram, on_rows
 from sncd.exact.extrapolation import Extrapolation
-from sncd.exact.forecast import Forecast
+from sncd.exact.facts import Facts
+from sncd.exact.forecast import MOST_DIGITS, ZONE_SHARE, Forecast
 from sncd.problem import penalty
 from sncd.problem.blocks import certify_with_loss, correlations, residuals, take_columns
 from sncd.problem.concave import CONVEX
@@ -28,6 +30,17 @@ from sncd.problem.warm_start import Solution, WarmStart
 
 MAX_STEPS = 5000
 MARGINS = (0.7, 0.01)  # shares of `tol` that the estimated gap must reach, in turn
+
+CERTIFICATE = costs.Task(calls=80, row_loops=6, column_loops=6, passes=2)
+HUBER_STEP_FACTOR = 3.4
+
+
+def _expected_steps(facts: Facts, forecast: Forecast) -> float:
+    """They grow as a power of the digits and the conditioning. Dense columns tend to be correlated."""
+    digits = forecast.digits if forecast.strength else MOST_DIGITS  # λ = 0 has no gap before that
+    n_dense = facts.everything.dense / facts.n
+    difficulty = math.sqrt(forecast.size) * (1 + n_dense) * forecast.conditioning(facts.n)
+    return 0.1 * (3 + math.log1p(forecast.distance)) * (digits * difficulty) ** 0.6
 
 
 def _sweep_order(problem: Problem) -> Ints:
@@ -73,12 +86,23 @@ class GramDescent(OneLambdaMethod):
 
     def estimate(self, forecast: Forecast) -> Floats:
         """Its kernel reweights a concave penalty as it goes, so one solve is enough."""
-        return costs.gram_sweeps(self.facts, forecast, self._entries())
+        counts = self._certificate_work()
+        steps = _expected_steps(self.facts, forecast)
+        active_entries = self._entries() * forecast.size / self.facts.p
+        on_gram.count_products(counts, steps, self.facts.p, active_entries, steps / 3)
+        return counts
 
     def estimate_setup(self, start: WarmStart) -> Floats:
-        if self._state is not None:
-            return costs.no_counts()
-        return costs.gram_setup(self._products, self._entries())
+        counts = costs.no_counts()
+        if self._state is None:
+            counts[work.CALL] = 4 * CERTIFICATE.calls
+            counts[work.SCATTERED] = 2 * self._products + 4 * self._entries()
+        return counts
+
+    def _certificate_work(self) -> Floats:
+        counts = CERTIFICATE.counts(self.facts.n, self.facts.everything)
+        counts[work.SPARSE] += self._entries()
+        return counts
 
     def _new_state(self) -> on_gram.GramState:
         from sncd.problem.normal_equations import compressed  # it loads SciPy's LAPACK
@@ -110,7 +134,7 @@ class GramDescent(OneLambdaMethod):
             )
             if control.stop[0]:
                 raise KeyboardInterrupt
-            control.meter.counts[:] += costs.gram_certificate(self.facts, self._entries())
+            control.meter.counts[:] += self._certificate_work()
             found, gap, loss = certify_with_loss(
                 problem, beta, residuals(problem, beta), state.order, strength
             )
@@ -138,7 +162,17 @@ class RowDescent(OneLambdaMethod):
         )
 
     def estimate(self, forecast: Forecast) -> Floats:
-        return costs.row_sweeps(self.facts, forecast)
+        facts = self.facts
+        steps = 2 / 3 * _expected_steps(facts, forecast)  # fewer, since they are preconditioned
+        active = zone = facts.block(forecast.size)
+        if not is_squared(self.problem):
+            steps *= HUBER_STEP_FACTOR
+            zone = facts.block(forecast.size, 2 * ZONE_SHARE)
+        counts = costs.no_counts()
+        counts[work.CALL] = CERTIFICATE.calls
+        on_rows.count_rounds(counts, 1 + steps / 10, facts.n, facts.everything, active)
+        on_rows.count_gradient_steps(counts, steps, zone)
+        return counts
 
     @cached_property
     def _state(self) -> on_rows.RowState:
@@ -158,7 +192,7 @@ class RowDescent(OneLambdaMethod):
         beta = self._line.point_at(strength, start).beta.copy()
         point = Point(beta, np.empty(self.facts.n), np.empty(self.facts.p))
         self._state.r[:] = residuals(problem, beta)
-        control.meter.counts[work.CALL] += costs.SWEEP_CALLS
+        control.meter.counts[work.CALL] += CERTIFICATE.calls
         budget = with_steps(control, min(MAX_STEPS, control.max_iter))
         n_steps, gap, loss = on_rows.minimize(self._state, problem, point, strength, budget)
         if control.stop[0]:

@@ -1,6 +1,6 @@
 """A smooth loss on sparse X, with no factor: coordinate sweeps, then a damped Newton step.
 
-As in `sweeps.py`, a concave penalty's weights follow every change in β.
+As in `on_gram.py`, a concave penalty's weights follow every change in β.
 """
 
 import math

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sncd.compiled import work
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.exact import costs
 from sncd.exact.base import OneLambdaMethod, fits_in_memory
@@ -46,6 +47,24 @@ LIKELY_SHARE = 0.5  # of its threshold, from which a column is likely to be need
 MAX_FAILED_CERTIFICATES = 6
 SLOPE_BEYOND_BOUND = 2.0  # times the largest |xⱼᵀu|, so that the bound holds exactly
 PERFECT_FIT = 1e-6  # share of the first objective below which the gap is judged against this
+
+STEP = costs.Task(calls=60, passes=5)
+SETUP_STEPS = 3  # the work of starting and certifying, in steps
+
+
+def _step_work(structure: Structure) -> Floats:
+    """Count all but the factorization, which counts itself."""
+    counts = STEP.counts(structure.rows, structure.block)
+    counts[work.CALL] *= 2 if structure.sparse_values else 1
+    counts[work.BARRIER_ROW] = structure.rows + structure.block.columns
+    return counts
+
+
+def estimate_solve_on(structure: Structure, digits: float) -> Floats:
+    steps = math.log(structure.rows + 1) + 0.7 * digits
+    counts = (steps + SETUP_STEPS) * _step_work(structure)
+    structure.count_factors(counts, steps)
+    return counts
 
 
 class Centring(NamedTuple):
@@ -104,8 +123,8 @@ class CentralPath:
         self._system = NormalEquations(problem, columns, strength, control)
         n = len(problem.y)
         self._counts = control.meter.counts
-        self._step_counts = costs.interior_step(self._system.structure)
-        self._counts += costs.INTERIOR_SETUP_STEPS * self._step_counts
+        self._step_counts = _step_work(self._system.structure)
+        self._counts += SETUP_STEPS * self._step_counts
         self._kinks = kinks = _kinks(problem, columns, strength)
         self._l2 = strength * problem.l2[columns]
         self._is_linear = is_quantile(problem) and not self._l2.any()
@@ -287,7 +306,11 @@ class InteriorPoint(OneLambdaMethod):
 
     def estimate_solve(self, forecast: Forecast) -> Floats:
         is_used = self._columns(forecast.start.point, forecast.strength)
-        return costs.interior(self.facts, forecast, self._structure(is_used), bool(is_used.all()))
+        repeats = 0.0 if is_used.all() else min(1.0, forecast.distance / 3)  # for missed columns
+        solves = (1 + repeats) * (1 + abs(skew(self.problem)) / 2)
+        counts = solves * estimate_solve_on(self._structure(is_used), forecast.digits)
+        work.count_passes(counts, 1, self.facts.everything)
+        return counts
 
     def _structure(self, is_used: Flags) -> Structure:
         return self.facts.structure.part(1.0, int(is_used.sum()))

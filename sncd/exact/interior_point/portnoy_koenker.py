@@ -1,7 +1,7 @@
-"""The interior-point method for a quantile on tall data: solve a sample, then only the rows near that fit.
+"""Portnoy and Koenker's preprocessing, for a quantile on tall data: solve a sample, then only a band of rows near that fit.
 
-Rows well above the fit act through their mean alone, and so do those well below (Portnoy and
-Koenker). The smaller problem's solution is the true one if none of them changes side.
+Rows well above the fit act through their mean alone, and so do those well below.
+The smaller problem's solution is the true one if none of them changes side.
 """
 
 import math
@@ -12,8 +12,16 @@ from numpy.typing import NDArray
 from sncd.compiled.arrays import Floats, Ints
 from sncd.exact import costs
 from sncd.exact.base import OneLambdaMethod, fits_in_memory
-from sncd.exact.forecast import Forecast, forecast_of
-from sncd.exact.interior_point.method import COLD, CentralPath, Centring, approach, solve_on_columns
+from sncd.exact.forecast import Forecast, crossings, forecast_of
+from sncd.exact.interior_point import smoothing
+from sncd.exact.interior_point.method import (
+    COLD,
+    CentralPath,
+    Centring,
+    approach,
+    estimate_solve_on,
+    solve_on_columns,
+)
 from sncd.exact.interior_point.smoothing import approach_by_smoothing
 from sncd.problem.blocks import (
     certify_with_loss,
@@ -40,6 +48,10 @@ MAX_ROUNDS = 4
 MAX_BAND_STEPS = 60
 BAND_SPREAD = 3.0  # μ at the start, against the width of the band
 
+ROUND = costs.Task(calls=240, row_loops=30, passes=9)
+USUAL_SMOOTHING_STEPS = 5
+RISKY_ROWS_PER_COLUMN = 5  # with so few, a band needs further rounds that double its cost
+
 
 class PortnoyKoenker(OneLambdaMethod):
     name = "band"
@@ -54,7 +66,17 @@ class PortnoyKoenker(OneLambdaMethod):
     def estimate_solve(self, forecast: Forecast) -> Floats:
         is_near = self._is_near(forecast)
         size = math.ceil(self._size() * NARROWING) if is_near else self._size()
-        return costs.band(self.facts, forecast, size, is_near)
+        n, p, whole = self.facts.n, self.facts.p, self.facts.structure
+        part = whole.part(size / n, p)
+        if is_near:
+            counts = USUAL_SMOOTHING_STEPS * smoothing.STEP.counts(n, whole.block)
+            whole.count_factors(counts, USUAL_SMOOTHING_STEPS)
+        else:
+            counts = estimate_solve_on(part, digits=2)
+        if part.sparse_values:  # the two rows that stand for the others are dense
+            part = part._replace(thin=p - part.full, eliminated=0, scattered=part.scattered + p * p)
+        counts += estimate_solve_on(part, forecast.digits) + ROUND.counts(n, self.facts.everything)
+        return counts * (1 + (RISKY_ROWS_PER_COLUMN * p / part.rows) ** 2)
 
     def _size(self) -> int:
         return min(int(BAND_SIZE * (self.facts.n**2 * self.facts.p) ** (1 / 3)), self.facts.n // 3)
@@ -64,7 +86,7 @@ class PortnoyKoenker(OneLambdaMethod):
         distance = forecast.distance
         if forecast.start.point.beta.any():
             distance -= forecast.start.distance
-        crossing = costs.crossings(self.facts.n, forecast.size, distance)
+        crossing = crossings(self.facts.n, forecast.size, distance)
         # Smoothing knows no bounds.
         return crossing < MOST_CROSSING_SHARE * self._size() and not is_bounded(self.problem)
 
@@ -85,7 +107,7 @@ class PortnoyKoenker(OneLambdaMethod):
             beta, n_steps = _fit_sample(problem, norms, size, strength, control)
         side, spread = _sides(problem, residuals(problem, beta), norms, size)
         for _ in range(MAX_ROUNDS):
-            control.meter.counts[:] += costs.BAND_ROUND.counts(self.facts.n, self.facts.everything)
+            control.meter.counts[:] += ROUND.counts(self.facts.n, self.facts.everything)
             band = np.flatnonzero(side == 0)
             if len(band) > MAX_SHARE * len(side):
                 break

@@ -12,6 +12,7 @@ MAX_STEPS = 12
 MAX_HALVINGS = 8
 OUTSIDE_CURVATURE = 0.01  # times the secant's, for columns with no row inside
 SAMPLED_ROWS = 3000
+STEP = costs.Task(calls=50, row_loops=25, passes=3)
 
 
 def approach_by_smoothing(
@@ -36,7 +37,7 @@ def approach_by_smoothing(
         width = distances[int(min(share, 0.5) * len(distances))]
         if share < last or not width > 0 or control.stop[0]:
             break
-        control.meter.counts[:] += costs.SMOOTHING_STEP.counts(len(r), system.structure.block)
+        control.meter.counts[:] += STEP.counts(len(r), system.structure.block)
         zone = width * norms
         magnitude = np.maximum(np.abs(r), zone)
         c = correlations(problem, middle + half * r / magnitude)

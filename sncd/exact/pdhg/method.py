@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from sncd.compiled import work
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.compiled.columns import Columns, is_dense
 from sncd.compiled.gram import add_row_squares
 from sncd.exact import costs
-from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Context, OneLambdaMethod, fits_in_memory
 from sncd.exact.extrapolation import Extrapolation
 from sncd.exact.facts import Facts
 from sncd.exact.forecast import Forecast
 from sncd.exact.pdhg.steps import Iterate, Steps, advance
+from sncd.exact.simplex.method import SimplexMethod
 from sncd.inputs.robust import typical_size
 from sncd.problem import penalty
 from sncd.problem.blocks import (
@@ -62,6 +63,12 @@ NECESSARY_DECAY = 0.8
 LONGEST_RUN_SHARE = 0.15  # of all steps, without a restart
 SINGLE_PRECISION_GAP = 1e-5  # down to here, dense columns are read so, which is twice as fast
 DENSE_WIDTH, SPARSE_WIDTH = 16, 1024  # columns that are read at a time
+STEPS_PER_CHECK = 30
+
+ROUND = costs.Task(calls=150, column_loops=20, passes=9, copies=3)
+KINKED_STEPS = 13.5  # over the root of the gap
+SMOOTH_STEPS_PER_DIGIT = 30
+DENSE_STEP_FACTOR = 3.5  # since dense columns tend to be correlated
 
 
 class Pdhg(OneLambdaMethod):
@@ -88,7 +95,25 @@ class Pdhg(OneLambdaMethod):
 
     def estimate_solve(self, forecast: Forecast) -> Floats:
         gap = self._own_gap(forecast.tol, forecast.size)
-        return costs.primal_dual(self.facts, forecast, gap, _is_single(self.problem, gap))
+        facts, k = self.facts, forecast.size
+        if is_quantile(self.problem):
+            steps = KINKED_STEPS / math.sqrt(max(gap, 1e-7))
+        else:
+            conditioning = forecast.conditioning(facts.n)
+            steps = SMOOTH_STEPS_PER_DIGIT * forecast.digits * math.sqrt(conditioning)
+        steps *= 1 + math.log1p(forecast.distance)
+        steps *= DENSE_STEP_FACTOR if is_dense(self.problem.X) else 1
+        block = facts.block(min(facts.p, k * (1.5 + 3 * min(1.0, forecast.distance))))
+        counts = ROUND.counts(facts.n, block) + steps * self._step_work(block, gap)
+        if gap > forecast.tol:
+            counts += SimplexMethod.estimate_setup_on(facts, k)
+        return counts
+
+    def _step_work(self, block: work.Block, gap: float) -> Floats:
+        """It includes a share of the check that follows some steps."""
+        passes = 0.8 if _is_single(self.problem, gap) else 1.4
+        step = costs.Task(calls=1, row_loops=2 + self.facts.n_free, column_loops=1, passes=passes)
+        return step.counts(self.facts.n, block)
 
     @cached_property
     def _free(self) -> Ints:
@@ -140,7 +165,7 @@ class Pdhg(OneLambdaMethod):
     def _finish(self, near: Solution, strength: float, control: Control) -> Solution:
         out = raw_solutions(1, self.problem)
         plan = plan_for(np.array([strength]))
-        simplex = ActiveSet(self.context._replace(concave=None))
+        simplex = SimplexMethod(self.context._replace(concave=None))
         outcome = simplex.follow(plan, WarmStart(near.point, strength), control, out)
         if outcome.end is None or not outcome.n_solved:
             return near
@@ -172,9 +197,7 @@ class Pdhg(OneLambdaMethod):
         v = np.random.default_rng(0).standard_normal(n)
         if len(self._probe):
             v = self._probe + 0.3 * v / math.sqrt(n)
-        for _ in range(
-            LATER_POWER_STEPS if len(self._probe) else FIRST_POWER_STEPS
-        ):  # the power method
+        for _ in range(LATER_POWER_STEPS if len(self._probe) else FIRST_POWER_STEPS):
             w = root * v / (np.linalg.norm(v) or 1.0)
             along = basis @ w
             fit = fitted(part, correlations(part, w - along @ basis))
@@ -193,8 +216,8 @@ class Pdhg(OneLambdaMethod):
         columns, part, X = _pack(problem, columns, control.tol)
         whole = view_columns(problem, np.append(self._free, columns))
         block = Facts(part).everything
-        control.meter.counts[:] += costs.primal_dual_round(self.facts, block)
-        step_counts = costs.primal_dual_step(self.facts, block, _is_single(problem, control.tol))
+        control.meter.counts[:] += ROUND.counts(n, block)
+        step_counts = self._step_work(block, control.tol)
         step, shares = self._step_sizes(part)
         r = residuals(problem, start.beta)
         self._balance = self._balance or math.sqrt(n) * (np.abs(start.u).mean() or 1.0) / (
@@ -210,7 +233,7 @@ class Pdhg(OneLambdaMethod):
         n_steps = 0
         scratch = np.empty((2, n)), np.empty(DENSE_WIDTH if is_dense(problem.X) else SPARSE_WIDTH)
         while True:
-            count = min(costs.STEPS_PER_CHECK, control.max_iter - n_steps)
+            count = min(STEPS_PER_CHECK, control.max_iter - n_steps)
             primal = step / self._balance
             sizes = Steps(primal, primal * problem.total_weight, step * self._balance * shares)
             iterates = restarts.anchor, restarts.current, plain

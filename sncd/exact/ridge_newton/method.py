@@ -4,6 +4,7 @@ Steps read a copy of X by rows, in single precision. The certificate reads X its
 rounding right.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +14,11 @@ from sncd.compiled.arrays import Floats
 from sncd.compiled.columns import is_dense
 from sncd.exact import costs
 from sncd.exact.base import OneLambdaMethod, fits_in_memory
-from sncd.exact.forecast import Forecast
-from sncd.exact.ridge_newton.smooth_ridge import SmoothRidge
+from sncd.exact.forecast import ZONE_SHARE, Forecast
+from sncd.exact.ridge_newton.smooth_ridge import SmoothRidge, gradient_step_work, step_work
 from sncd.problem import penalty
 from sncd.problem.blocks import certify_with_loss, free_columns, take_dense
-from sncd.problem.model import Control, is_quantile, is_squared
+from sncd.problem.model import Control, is_bounded, is_quantile, is_squared
 from sncd.problem.warm_start import Solution, WarmStart
 
 MAX_FREE = 30  # unpenalized columns
@@ -26,6 +27,9 @@ ROUND_ACCURACY = 0.01  # at a kink, as a share of the gap that the round began w
 TOLERANCE_SHARE = 0.3  # of `tol`, that the last round aims at
 CERTIFIED_FROM = 1e-6  # the gap below which single precision no longer tells
 TILE_ROWS = 128
+
+SETUP = costs.Task(calls=30, copies=1.5)
+CERTIFICATE = costs.Task(calls=40, row_loops=30, passes=3)
 
 
 class RidgeNewton(OneLambdaMethod):
@@ -43,10 +47,24 @@ class RidgeNewton(OneLambdaMethod):
         return fits_in_memory(2 * self.facts.n * self.facts.p)
 
     def estimate_solve(self, forecast: Forecast) -> Floats:
-        return costs.ridge_newton(self.facts, forecast)
+        """A weak ridge leaves the system ill-conditioned, and more so where the zone has about p rows."""
+        facts, n, p = self.facts, self.facts.n, self.facts.p
+        ridge = forecast.strength * float(self.problem.l2.sum()) / (p - facts.n_free)
+        condition = facts.loss_curvature / ridge
+        crowding = math.sqrt(condition) * min(1.0, p / n)
+        steps = 8 * (1 + crowding)
+        if is_quantile(self.problem):  # the zone narrows with each digit
+            steps = 6 * forecast.digits * (1 + crowding * (forecast.digits / 4) ** 2)
+            steps *= 4 if is_bounded(self.problem) else 1
+        n_zone = max(ZONE_SHARE * n, min(n, p) * min(1.0, condition))
+        gradient_steps = 3 + math.sqrt(condition)
+        step = step_work(n, p, n_zone) + gradient_steps * gradient_step_work(n_zone, p)
+        return steps * step + 2 * CERTIFICATE.counts(n, facts.everything)
 
     def estimate_setup(self, start: WarmStart) -> Floats:
-        return costs.no_counts() if "_by_row" in vars(self) else costs.ridge_setup(self.facts)
+        if "_by_row" in vars(self):
+            return costs.no_counts()
+        return SETUP.counts(self.facts.n, self.facts.everything)
 
     @cached_property
     def _by_row(self) -> Any:
@@ -69,9 +87,7 @@ class RidgeNewton(OneLambdaMethod):
             is_done = fit.minimize(max(goal, TOLERANCE_SHARE * control.tol))
             gap = fit.gap()
             if gap <= max(control.tol, CERTIFIED_FROM) or not is_done:
-                control.meter.counts[:] += costs.RIDGE_CERTIFICATE.counts(
-                    self.facts.n, self.facts.everything
-                )
+                control.meter.counts[:] += CERTIFICATE.counts(self.facts.n, self.facts.everything)
                 u = fit.balanced_dual()
                 point, true_gap, loss = certify_with_loss(
                     problem, fit.beta.copy(), u, everything, strength

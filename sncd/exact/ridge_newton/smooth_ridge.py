@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sncd.compiled import work
 from sncd.compiled.arrays import Flags, Floats
 from sncd.exact import costs
 from sncd.inputs.robust import typical_size
@@ -33,6 +34,19 @@ SMOOTHING_DECAY = 0.3  # in each round
 CG_TOLERANCE = 0.1
 SEARCH_TOLERANCE = 0.01
 GATHERED_SHARE = 0.3  # of the rows; for more, a product with all is quicker
+
+STEP = costs.Task(calls=60, row_loops=40, passes=0.5)  # a pass in single precision counts as half
+GRADIENT_STEP = costs.Task(calls=7, column_loops=10, passes=1)
+
+
+def step_work(n: int, p: int, n_zone: float) -> Floats:
+    counts = STEP.counts(n, work.Block(p, n * p, 0))
+    work.count_passes(counts, 3, work.Block(p, n_zone * p, 0))  # to copy the zone
+    return counts
+
+
+def gradient_step_work(n_zone: float, p: int) -> Floats:
+    return GRADIENT_STEP.counts(n_zone, work.Block(p, n_zone * p, 0))
 
 
 class SmoothRidge:
@@ -137,7 +151,7 @@ class SmoothRidge:
         problem = self._problem
         lower, upper = self._box
         zone = self._X[np.flatnonzero((lower < self.u) & (self.u < upper))]
-        self._control.meter.counts[:] += costs.ridge_step(len(self.r), len(self.beta), len(zone))
+        self._control.meter.counts[:] += step_work(len(self.r), len(self.beta), len(zone))
         descent = self.c - self._ridge * self.beta
         floor, ceiling = (end - self.beta for end in penalty.intervals(problem.bounds))
         is_held = ((floor == 0) & (descent <= 0)) | ((ceiling == 0) & (descent >= 0))
@@ -166,7 +180,7 @@ class SmoothRidge:
             self._control.meter.counts[:] += step_counts
             return _times(_times(v, zone.T), zone) / self._gamma + ridge * v
 
-        step_counts = costs.ridge_gradient_step(*zone.shape)
+        step_counts = gradient_step_work(*zone.shape)
         x = start.copy()
         scale = is_free / self._diagonal(zone)
         residual = descent - hessian(x) if x.any() else descent.copy()

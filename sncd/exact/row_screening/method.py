@@ -15,11 +15,13 @@ from sncd.compiled.arrays import Floats
 from sncd.compiled.columns import is_dense
 from sncd.exact import costs
 from sncd.exact.active_set import ActiveSet
-from sncd.exact.base import Context, Method, Outcome, fits_in_memory
+from sncd.exact.base import Context, StepwiseMethod, fits_in_memory
 from sncd.exact.facts import Facts
-from sncd.exact.forecast import Forecast
+from sncd.exact.forecast import ZONE_SHARE, Forecast, crossings
 from sncd.exact.row_screening.quadratic_model import QuadraticModel
 from sncd.exact.row_screening.screened_rows import ScreenedRows, Subproblem
+from sncd.exact.semismooth_newton.method import SemismoothNewton
+from sncd.exact.simplex.method import SimplexMethod
 from sncd.problem.blocks import (
     correlations,
     loss_slopes,
@@ -28,10 +30,10 @@ from sncd.problem.blocks import (
     sample_rows,
     take_rows,
 )
-from sncd.problem.driver import Plan, Solutions
-from sncd.problem.model import Control, Problem, Status, is_bounded, is_over_limit, is_quantile
+from sncd.problem.driver import Plan
+from sncd.problem.model import Control, Problem, is_bounded, is_over_limit, is_quantile
 from sncd.problem.warm_start import Solution, WarmStart, start_at
-from sncd.problem.workspace import plan_for, raw_solutions, write_solution
+from sncd.problem.workspace import plan_for, raw_solutions
 
 MOST_SHARE = 0.15  # of the rows; a copy of more would cost too much memory, so the method gives up
 WIDEST_SHARE = 0.8  # of that, which leaves room for the rows that are predicted to cross
@@ -41,16 +43,27 @@ WIDENING = 3.0  # of the rows, after a stretch that did not hold
 MOST_AIMS = 5  # for one stretch
 SHARE_WORTH_AN_AIM = 0.02  # of the rows; solving on more takes longer than a pass over all
 SAMPLE_TOLERANCE = 1e-4
+LEAST_ROWS, LEAST_ROWS_PER_COLUMN = 1000, 10  # that are kept
+SAMPLED_ROWS_PER_COLUMN = 2000
+
+SETUP = costs.Task(calls=600, row_loops=35, passes=5)
+AIM = costs.Task(calls=550, row_loops=5, passes=1)
+SUBPROBLEM = costs.Task(calls=100, row_loops=40, passes=5, copies=15)
+PREDICTION_MISS = 0.2  # as a share of the move
+RISKY_SHARE = 0.08  # of the rows; with so many, retries double the cost
 
 
-class RowScreening(Method):
+class RowScreening(StepwiseMethod):
     name = "row screening"
     is_nested = True
     _model: QuadraticModel
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._last: WarmStart | None = None  # its last solution
+        self._active_set: type[ActiveSet] = (
+            SimplexMethod if is_quantile(self.problem) else SemismoothNewton
+        )
+        self._strength: float | None = None  # of its last solution
         self._length = 1  # of the next stretch
 
     @cached_property
@@ -69,52 +82,75 @@ class RowScreening(Method):
         return fits_in_memory(12 * self.facts.p**2)
 
     def estimate(self, forecast: Forecast) -> Floats:
-        if forecast.start.is_uninformed and not self._goes_on_from(forecast.start):
-            return costs.row_screening_from_sample(self.facts, forecast)
-        return costs.row_screening(self.facts, forecast)
+        if not forecast.start.is_uninformed or forecast.start.strength == self._strength:
+            return self._estimate_from_nearby(forecast)
+        share = self._sample_size() / self.facts.n
+        on_sample = forecast._replace(moves=forecast.moves * math.sqrt(share))
+        move = PREDICTION_MISS / math.sqrt(share)  # what is left after one more pass
+        rest = forecast._replace(n_left=1, sizes=forecast.sizes[[-1, -1]], moves=np.full(1, move))
+        counts = self._active_set.estimate_on(self.facts.on_rows(share), on_sample)
+        return counts + self._aim_work() + self._estimate_from_nearby(rest)
+
+    def _estimate_from_nearby(self, forecast: Forecast) -> Floats:
+        facts = self.facts
+        forecast = forecast._replace(moves=PREDICTION_MISS * forecast.moves)
+        crossing = crossings(facts.n, forecast.size, forecast.distance)
+        share = min(1.0, self._least_share() + WIDENING * crossing / facts.n)
+        counts = self._aim_work() / min(1.5, forecast.n_left) + self._subproblem_work(share)
+        counts += self._active_set.estimate_setup_on(facts.on_rows(share), forecast.size)
+        counts += self._active_set.estimate_on(facts, forecast, share)
+        return counts * (1 + (share / RISKY_SHARE) ** 2)
 
     def estimate_setup(self, start: WarmStart) -> Floats:
-        return costs.no_counts() if "_rows" in vars(self) else costs.row_screening_setup(self.facts)
+        if "_rows" in vars(self):
+            return costs.no_counts()
+        counts = SETUP.counts(self.facts.n, self.facts.everything)
+        return counts + self._zone_gram_work(2 * ZONE_SHARE)
+
+    def _aim_work(self) -> Floats:
+        """A prediction solves a system of p columns, and a Huber loss's aggregates need its eigenvectors."""
+        counts = AIM.counts(self.facts.n, self.facts.everything)
+        counts[work.CALL] *= 1 if is_dense(self.problem.X) else 2
+        counts[work.BLAS] += (2 if is_quantile(self.problem) else 14) * self.facts.p**3
+        return counts
+
+    def _subproblem_work(self, share: float) -> Floats:
+        facts = self.facts
+        counts = SUBPROBLEM.counts(share * facts.n, facts.block(facts.p, share))
+        return counts + self._zone_gram_work(share)
+
+    def _zone_gram_work(self, share: float) -> Floats:
+        counts = costs.no_counts()
+        if not is_quantile(self.problem):
+            self.facts.structure.part(share, self.facts.p).count_factors(counts, 1.0)
+        return counts
+
+    def _least_share(self) -> float:
+        return (LEAST_ROWS + LEAST_ROWS_PER_COLUMN * self.facts.p) / self.facts.n
+
+    def _sample_size(self) -> int:
+        return math.ceil(min(SAMPLED_ROWS_PER_COLUMN * self.facts.p, self.facts.n / 8))
 
     def release(self) -> None:
-        self._last = None
+        self._strength = None
         for name in ("_rows", "_model"):
             vars(self).pop(name, None)
 
-    def _goes_on_from(self, start: WarmStart) -> bool:
-        return self._last is not None and self._last.strength == start.strength
-
-    def follow(self, plan: Plan, start: WarmStart, control: Control, out: Solutions) -> Outcome:
+    def solve_next(self, plan: Plan, start: WarmStart, control: Control) -> list[Solution]:
         control.meter.counts[:] += self.estimate_setup(start)
-        if not self._goes_on_from(start):
+        if start.strength != self._strength:
             self._initialize(start, float(plan.strengths[0]), control)
-        step = 0
-        while step < len(plan.strengths):
-            if step and work.spent(control.meter) > plan.pause:
-                return Outcome(step, Status.PAUSED, self._last)
-            strengths = plan.strengths[step : step + self._length]
-            for _ in strengths[1:]:
-                control = control._replace(limit=control.limit + plan.allowance)
-            solutions = self._solve_stretch(
-                strengths, control, step + len(strengths) == len(plan.strengths)
-            )
-            if not solutions and len(strengths) > 1:  # one λ needs fewer rows
-                continue
-            if not solutions:
-                status = Status.OVER_LIMIT if is_over_limit(control) else Status.UNCERTIFIED
-                return Outcome(step, status, self._last if step else None)
-            for found in solutions:
-                slot = plan.slots[step]
-                out.n_iter[slot] += found.n_iter
-                if write_solution(out, slot, self.problem, found, control.tol) > plan.max_features:
-                    return Outcome(step, Status.TOO_MANY_FEATURES, None)
-                step += 1
-            control = control._replace(limit=work.spent(control.meter) + plan.allowance)
-        return Outcome(step, Status.SOLVED, self._last)
+        while True:
+            strengths = plan.strengths[: self._length]
+            limit = control.limit + sum(plan.allowance for _ in strengths[1:])
+            is_last = len(strengths) == len(plan.strengths)
+            solutions = self._solve_stretch(strengths, control._replace(limit=limit), is_last)
+            if solutions or len(strengths) == 1:  # or else try one λ, which needs fewer rows
+                return solutions
 
     def _initialize(self, start: WarmStart, strength: float, control: Control) -> None:
         problem = self.problem
-        sample = sample_rows(row_norms(problem), costs.screening_sample_size(self.facts))
+        sample = sample_rows(row_norms(problem), self._sample_size())
         if start.is_uninformed:
             rough = control._replace(tol=max(control.tol, SAMPLE_TOLERANCE))
             found = self.context.solve_other(take_rows(problem, *sample), strength, rough, None)
@@ -122,7 +158,7 @@ class RowScreening(Method):
         beta, _, c = start.point
         c = c if start.has_correlations else _correlations_at(problem, beta)
         self._model = QuadraticModel(problem, sample, beta, c)
-        self._last = start
+        self._strength = start.strength
         self._length = 1
 
     def _predict(self, strengths: Floats) -> Floats:
@@ -140,7 +176,7 @@ class RowScreening(Method):
             if attempt:
                 self._model.estimate_hessian(betas[0])
             rows.aim(betas[[0, -1]] if len(betas) > 1 else betas)
-            control.meter.counts[:] += costs.screening_stretch(self.facts)
+            control.meter.counts[:] += self._aim_work()
             self._model.centre_at(betas[0], rows.correlations())
             betas = self._predict(strengths)
             spread = min(1.0, LARGEST_Z / math.sqrt(1 + np.count_nonzero(betas[-1])))
@@ -158,10 +194,10 @@ class RowScreening(Method):
         beta, limit = self._aim(strengths, control)
         began = work.spent(control.meter)
         widest = rows.limit_for(WIDEST_SHARE * MOST_SHARE)
-        limit = min(widest, limit + rows.limit_for(costs.least_screened_share(self.facts)))
+        limit = min(widest, limit + rows.limit_for(self._least_share()))
         self._length = 1
         while len(chosen := rows.within(limit)) <= MOST_SHARE * n and not is_over_limit(control):
-            control.meter.counts[:] += costs.screened_rows(self.facts, len(chosen) / n)
+            control.meter.counts[:] += self._subproblem_work(len(chosen) / n)
             part = rows.subproblem(limit, chosen)
             solutions, end = self._solve_part(part, beta, strengths, control)
             if not solutions:
@@ -169,12 +205,12 @@ class RowScreening(Method):
             holds = rows.check(part, np.array([found.point.beta for found in solutions]))
             if count := len(holds) if holds.all() else int(np.argmin(holds)):
                 spent = work.spent(control.meter) - began
-                is_cheap = spent < costs.price(costs.screening_stretch(self.facts))
+                is_cheap = spent < costs.price(self._aim_work())
                 self._length = count + 1 if is_cheap and holds.all() else max(1, count - 1)
                 self._go_to(solutions[count - 1].point.beta, float(strengths[count - 1]), part)
                 if needs_dual and end is not None and count == len(strengths):
                     u = rows.dual(end.point.beta, part, end.point.u)
-                    self._last = WarmStart(end.point._replace(u=u), end.strength)
+                    solutions[-1] = solutions[-1]._replace(point=end.point._replace(u=u))
                 return solutions[:count]
             if limit >= widest:
                 break
@@ -186,7 +222,7 @@ class RowScreening(Method):
 
     def _go_to(self, beta: Floats, strength: float, part: Subproblem) -> None:
         self._model.note_solution(beta, _correlations_at(part.problem, beta), strength)
-        self._last = start_at(self.problem, beta, strength)._replace(distance=0.0)
+        self._strength = strength
 
     def _solve_part(
         self, part: Subproblem, beta: Floats, strengths: Floats, control: Control
@@ -195,7 +231,7 @@ class RowScreening(Method):
         problem = part.problem
         out = raw_solutions(len(strengths), part.problem)
         start = start_at(problem, beta, float(strengths[0]))
-        solver = ActiveSet(self.context._replace(facts=Facts(problem)))
+        solver = self._active_set(self.context._replace(facts=Facts(problem)))
         outcome = solver.follow(plan_for(strengths), start, control, out)
         solutions = []
         for step, found in enumerate(out.coefs[: outcome.n_solved]):

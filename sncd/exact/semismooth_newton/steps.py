@@ -8,12 +8,12 @@ import numpy as np
 from sncd.compiled import cholesky, work
 from sncd.compiled.arrays import EPSILON, Flags, Floats, Ints, square_workspace
 from sncd.compiled.columns import add_column, add_columns, correlate, read_row
-from sncd.compiled.jit import inlined, kernel, spliced, variable
+from sncd.compiled.jit import entry, inlined, kernel, spliced, variable
 from sncd.compiled.vectors import add_scaled, clip, dot, fill
 from sncd.problem import penalty
 from sncd.problem.dispatch import solves
 from sncd.problem.model import Control, Point, Problem, Status, is_over_limit, largest_correlation
-from sncd.problem.screening import WorkingSet, members, refresh_correlations
+from sncd.problem.screening import WorkingSet, activate_nonzeros, members, refresh_correlations
 
 # This share of ‖xⱼ‖² is added to the Hessian, so that a singular one yields its null direction.
 RIDGE = 1e-13
@@ -61,6 +61,21 @@ def new_newton(problem: Problem, point: Point, capacity: int) -> Newton:
         inside=(bounds[0] < point.u) & (point.u < bounds[1]),
         crossed=np.empty(n + 1, np.int64),
     )
+
+
+@entry
+def start_at_point(state: Newton, problem: Problem, point: Point, working_set: WorkingSet) -> int:
+    """Put all but `gram` at `point.beta`, and count the active columns. Overwrites `point.u`."""
+    size = activate_nonzeros(problem, point.beta, working_set, state.active, state.r)
+    for t in range(size):
+        state.sign[t] = math.copysign(1.0, point.beta[state.active[t]])
+    for i in range(len(state.r)):
+        low, high = problem.lower * problem.root_weight[i], problem.upper * problem.root_weight[i]
+        point.u[i] = clip(state.r[i] / problem.gamma, low, high)
+        state.inside[i] = low < point.u[i] < high
+    state.size[0] = size
+    state.factored_strength[0] = math.nan
+    return size
 
 
 @inlined

@@ -2,11 +2,14 @@
 
 import math
 
-from sncd.compiled.arrays import Ints
+from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.columns import Columns, read_row
 from sncd.compiled.jit import entry
 from sncd.compiled.vectors import dot, fill
 from sncd.exact.simplex.edges import NO_EDGE, RELEASED, Basis, eliminate
+from sncd.exact.simplex.pivots import Rows
+from sncd.problem.model import Problem
+from sncd.problem.screening import WorkingSet
 
 # Cosines between a row and the edge that it would own. A small one would carry β far away.
 LEAST_PIVOTS = (0.2, 0.03, 1e-3, 1e-6)
@@ -18,7 +21,7 @@ def choose_tight_rows(basis: Basis, X: Columns, nearest: Ints, n_on_fit: int) ->
     """Set owner[t] to a row for coefficient t, or RELEASED, so that those rows form a basis.
 
     Rows are tried in the order of `nearest`. A coefficient with a ridge term needs no row, and takes
-    one only from the first `n_on_fit`. Overwrites `edges`, `length`, `normal` and `overlap`.
+    one only from the first `n_on_fit`. Overwrites `normal` and `overlap`, and spoils `edges`.
     """
     size = basis.size[0]
     for s in range(size):
@@ -44,3 +47,28 @@ def choose_tight_rows(basis: Basis, X: Columns, nearest: Ints, n_on_fit: int) ->
             if slot != NO_EDGE:
                 eliminate(basis, slot, 1.0 / dot(normal, basis.edges[slot]), normal)
                 basis.owner[slot] = row
+    basis.length[0] = math.nan  # so the solver rebuilds the edges
+
+
+@entry
+def adopt_basis(
+    basis: Basis, rows: Rows, problem: Problem, beta: Floats, working_set: WorkingSet
+) -> None:
+    """Make the rows in `owner` tight. A coefficient that has no row, and needs one, becomes 0."""
+    size = 0
+    for t in range(basis.size[0]):
+        j, row = basis.active[t], basis.owner[t]
+        working_set.is_active[j] = row >= 0 or problem.l2[j] > 0.0
+        if not working_set.is_active[j]:
+            beta[j] = 0.0
+            continue
+        basis.active[size] = j
+        basis.owner[size] = row
+        basis.coef[size] = beta[j]
+        basis.sign[size] = -1.0 if beta[j] < 0.0 else 1.0
+        basis.l2[size] = problem.l2[j]
+        size += 1
+        if row >= 0:
+            rows.side[row] = 0.0
+            rows.u[row] = 0.0
+    basis.size[0] = size

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sncd.exact import costs
 from sncd.exact.base import OneLambdaMethod
+from sncd.exact.proximal_point import factor_work
 from sncd.problem.blocks import certify_point, residuals, take_dense
 from sncd.problem.model import is_bounded, is_squared
 from sncd.problem.warm_start import Solution
@@ -30,4 +30,4 @@ class ClosedForm(OneLambdaMethod):
 
     def _work(self):
         n, p = self.facts.n, self.facts.p
-        return costs.gram_factor(p, n, n * p, is_sparse=False)
+        return factor_work(p, n, n * p, is_sparse=False)

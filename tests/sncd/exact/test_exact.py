@@ -131,7 +131,7 @@ class TestProximalMethod:
 
     @pytest.mark.parametrize("loss", LOSSES, ids=str)
     def test_conjugate_gradients(self, loss, monkeypatch):
-        monkeypatch.setattr("sncd.exact.costs.MOST_SPARSE_COLUMNS_FACTORED", 0)
+        monkeypatch.setattr("sncd.exact.proximal_point.MOST_SPARSE_COLUMNS_FACTORED", 0)
         X, y = regression(80, 150)
         X *= np.random.default_rng(0).random(X.shape) < 0.2
         path = fit_by("proximal", sparse.csc_array(X), y, loss, n_lambdas=4)

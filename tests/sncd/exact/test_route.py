@@ -13,7 +13,7 @@ import sncd
 from reproduce.sources.families import crossed_factors, fixed_effects, independent, text
 from sncd.compiled.interrupt import new_stop_flag
 from sncd.compiled.work import spent
-from sncd.exact import active_set, costs, listing, router
+from sncd.exact import active_set, listing, router
 from sncd.exact.coordinate_descent import method as coordinate_descent
 from sncd.exact.router import cheapest, forced
 from sncd.losses import _DualBox
@@ -41,8 +41,9 @@ def work_of(X, y, loss, choose=cheapest, **options):
 
 
 def underestimate(monkeypatch, name, factor):
-    estimate = getattr(costs, name)
-    monkeypatch.setattr(costs, name, lambda *arguments: factor * estimate(*arguments))
+    kind = (*listing.ACTIVE_SETS, *listing.OTHER_METHODS)[listing.NAMES.index(name)]
+    estimate = kind.estimate
+    monkeypatch.setattr(kind, "estimate", lambda *arguments: factor * estimate(*arguments))
 
 
 @pytest.mark.parametrize("lambdas", [None, [0.05, 0.0], [0.05]], ids=str)
@@ -133,7 +134,7 @@ def test_a_prediction_that_is_far_too_low_costs_a_small_multiple(wrong, monkeypa
     right = "interior" if wrong == "simplex" else "simplex"
     best = work_of(X, y, sncd.Quantile(), forced(right), lambdas=grid)
     assert work_of(X, y, sncd.Quantile(), forced(wrong), lambdas=grid) > 5 * best
-    underestimate(monkeypatch, "active_set" if wrong == "simplex" else wrong, 1e-3)
+    underestimate(monkeypatch, wrong, 1e-3)
     assert work_of(X, y, sncd.Quantile(), lambdas=grid) < 3 * best
 
 
@@ -161,7 +162,7 @@ def test_very_many_columns_that_show_no_sign_of_entering_are_not_expected_to(wid
 
 def test_a_method_that_keeps_failing_is_seldom_tried_again(monkeypatch):
     monkeypatch.setattr(coordinate_descent, "MAX_STEPS", 30)
-    underestimate(monkeypatch, "row_sweeps", 0.1)
+    underestimate(monkeypatch, "row sweeps", 0.1)
     X, y = labelled_table(16_000, 3, (1100, 12, 5))
     path, fitter = fit_exactly(X, y, sncd.Huber(), cheapest, lambdas=np.geomspace(0.004, 0.002, 10))
     assert path.converged.all()
@@ -170,7 +171,7 @@ def test_a_method_that_keeps_failing_is_seldom_tried_again(monkeypatch):
 
 
 def test_a_list_of_quantiles_does_not_repeat_a_wrong_choice_at_each(monkeypatch):
-    underestimate(monkeypatch, "active_set", 0.1)
+    underestimate(monkeypatch, "simplex", 0.1)
     turns = spy(monkeypatch, active_set.ActiveSet, "follow")
     X, y = labelled_table(8000, 3, (400, 12))
     losses = [sncd.Quantile(tau) for tau in np.linspace(0.1, 0.9, 9)]
@@ -194,7 +195,7 @@ def test_one_more_lambda_has_none():
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=str)
-def test_an_active_set_grows_past_its_first_room(loss, monkeypatch):
+def test_an_active_set_grows_past_its_first_workspace(loss, monkeypatch):
     monkeypatch.setattr(active_set, "FIRST_CAPACITY", 2)
     X, y = regression(60, 40)
     path = sncd.fit_path(X, y, loss, l1_ratio=0.8, n_lambdas=4, lambda_min_ratio=0.01)
