@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy import linalg
 
-from sncd.compiled import work
+from sncd.compiled import conjugate_gradients, work
 from sncd.compiled.arrays import EPSILON, Floats, Ints
 from sncd.exact import costs
 from sncd.exact.base import OneLambdaMethod
 from sncd.exact.forecast import Forecast
+from sncd.exact.line_search import narrow
 from sncd.problem import penalty
 from sncd.problem.blocks import (
     certify_point,
@@ -220,8 +221,7 @@ class _Dual:
             )
             if abs(slope) <= 0.1 * rate or (slope < 0 and step == 1.0):
                 return step
-            low, high = (step, high) if slope < 0 else (low, step)
-            step = 0.5 * (low + high) if low > 0 else 0.25 * high
+            low, high, step = narrow(low, high, step, float(slope), 0.0)
         return low
 
 
@@ -267,12 +267,6 @@ def _solve_gram(root: Any, diagonal: Floats, rhs: Floats, error: float, control:
 def _conjugate_gradients(
     root: Any, diagonal: Floats, rhs: Floats, error: float, control: Control
 ) -> Floats:
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    # With a unit diagonal, no preconditioner is left to apply.
-    scale = (diagonal + (root * root).sum(axis=1)) ** -0.5
-    root = (root * scale[:, None]).tocsr()
-    ridge = diagonal * scale**2
     transposed = root.T
     step_counts = GRADIENT_STEP.counts(0, work.Block(0, 0, root.size))
 
@@ -280,9 +274,9 @@ def _conjugate_gradients(
         if control.stop[0]:
             raise KeyboardInterrupt
         control.meter.counts[:] += step_counts
-        return root @ (transposed @ x) + ridge * x
+        return root @ (transposed @ x) + diagonal * x
 
-    system = LinearOperator((len(rhs), len(rhs)), multiply, dtype=np.float64)
-    tolerance = error * np.median(scale)
+    scale = 1 / (diagonal + (root * root).sum(axis=1))
+    error *= math.sqrt(np.median(scale))
     # An unfinished solve is still a descent direction.
-    return scale * cg(system, scale * rhs, rtol=1e-15, atol=tolerance, maxiter=MAX_CG_STEPS)[0]
+    return conjugate_gradients.solve(multiply, rhs, scale, error, MAX_CG_STEPS)

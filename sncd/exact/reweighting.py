@@ -13,6 +13,7 @@ import numpy as np
 
 from sncd.compiled import cholesky
 from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.conjugate_gradients import advance, first_direction
 from sncd.compiled.jit import chooses_for, kernel
 from sncd.compiled.vectors import add_scaled, copy_scaled, dot, fill
 from sncd.exact.semismooth_newton.steps import Newton
@@ -32,12 +33,12 @@ class Reweighted(NamedTuple):
     inner: Any  # a Newton or a Simplex
     concave: Concave
     active: Ints  # (k,) the inner solver's own list
-    vectors: Floats  # (7, k) scratch, by active coefficient
+    vectors: Floats  # (8, k) scratch, by active coefficient
 
 
 def new_reweighted(inner: State, concave: Concave) -> Reweighted:
     active = inner.active if isinstance(inner, Newton) else inner.vertex.basis.active  # type: ignore[attr-defined]
-    return Reweighted(inner, concave, active, np.empty((7, len(active))))
+    return Reweighted(inner, concave, active, np.empty((8, len(active))))
 
 
 def _newton_movable(state: Newton, strength: float) -> int:
@@ -97,40 +98,44 @@ def _predict(
 ) -> None:
     """Take the weights at β + d, where (H − F)d is the fall in slope that reweighting just made.
 
-    F holds how fast each slope falls. `vectors[0]` comes in as that fall. Conjugate gradients,
-    preconditioned by H, stop where H − F is not positive, since β then leaves this piece anyway.
+    F holds how fast each slope falls, and `vectors[0]` comes in as that fall, b. The solver knows only
+    H⁻¹, so with S = √F conjugate gradients solve (I − S H⁻¹ S)w = S H⁻¹b, and d = H⁻¹(b + Sw). They
+    stop where H − F is not positive, since β then leaves this piece anyway.
     """
     k = len(active)
     concave = state.concave
     vectors = state.vectors
-    residual, fall, move, search_direction = (
-        vectors[0, :k],
-        vectors[1, :k],
-        vectors[2, :k],
-        vectors[3, :k],
+    push, root, move, w = vectors[0, :k], vectors[1, :k], vectors[2, :k], vectors[3, :k]
+    residual, scale, direction, product = (
+        vectors[4, :k],
+        vectors[5, :k],
+        vectors[6, :k],
+        vectors[7, :k],
     )
-    stiff = vectors[4, :k]  # H · search_direction
-    response, product = vectors[5, :k], vectors[6, :k]
+    _respond(state.inner, problem.gamma, strength, push, move)
+    enough = math.inf
     for t, j in enumerate(active):
-        fall[t] = bend(problem, concave, j, beta[j], strength)
-        move[t] = search_direction[t] = stiff[t] = 0.0
-    previous = math.inf
+        fall = bend(problem, concave, j, beta[j], strength)
+        if fall > 0.0:
+            enough = min(enough, (PREDICTION_ERROR * strength * concave.base[j]) ** 2 / fall)
+        root[t] = math.sqrt(fall)
+        residual[t] = root[t] * move[t]
+        scale[t] = 1.0
+        w[t] = 0.0
+    squares = first_direction(residual, scale, direction)
     for _ in range(MAX_GRADIENT_STEPS):
-        _respond(state.inner, problem.gamma, strength, residual, response)
-        squares = dot(residual, response)
-        is_close = True
-        for t, j in enumerate(active):
-            is_close &= fall[t] * abs(response[t]) <= PREDICTION_ERROR * strength * concave.base[j]
-            search_direction[t] = response[t] + squares / previous * search_direction[t]
-            stiff[t] = residual[t] + squares / previous * stiff[t]
-            product[t] = stiff[t] - fall[t] * search_direction[t]
-        curvature = dot(search_direction, product)
-        previous = squares
-        if is_close or not curvature > 0.0:
-            add_scaled(move, 1.0, response)
+        if not squares > enough:
             break
-        add_scaled(move, squares / curvature, search_direction)
-        add_scaled(residual, -squares / curvature, product)
+        for t in range(k):
+            move[t] = root[t] * direction[t]
+        _respond(state.inner, problem.gamma, strength, move, product)
+        for t in range(k):
+            product[t] = direction[t] - root[t] * product[t]
+        squares = advance(w, residual, scale, direction, product, squares)
+    if enough < math.inf:
+        for t in range(k):
+            push[t] += root[t] * w[t]
+        _respond(state.inner, problem.gamma, strength, push, move)
     share = 1.0
     for t, j in enumerate(active):  # no further than the first change of sign
         if beta[j] * (beta[j] + share * move[t]) < 0.0 and concave.base[j] > 0.0:

@@ -100,7 +100,8 @@ class ExactSolver:
         if not (earlier.is_at_active_set() and earlier.start.strength == strength):
             return False
         own, other = self.active_set, earlier.active_set
-        assert isinstance(own, SimplexMethod) and isinstance(other, SimplexMethod)
+        assert isinstance(own, SimplexMethod)
+        assert isinstance(other, SimplexMethod)
         self.start = own.inherit(other, strength)
         return True
 

@@ -13,8 +13,8 @@ from scipy import linalg, sparse
 from sncd.compiled.arrays import Floats, Ints
 from sncd.formula.matrices import column_range
 from sncd.problem.blocks import as_dense
+from sncd.problem.dependence import DEPENDENT_SQUARE, independent_by_pivoting
 
-DEPENDENT_SQUARE = 1e-10  # of a column's squared norm that the others must leave
 LEAST_RIDGE = 1e-14  # for each column of Σ, which has a unit diagonal before elimination
 SHORT_ROW = 8  # entries
 FEW_COLUMNS = 4  # which are quicker dense
@@ -35,7 +35,7 @@ class Absorbed:
         self._take(X, first, rest)
         if len(rest):
             schur = _Elimination(self, np.ones(X.shape[0])).schur
-            self._take(X, first, rest[_independent(schur, has_intercept)])
+            self._take(X, first, rest[independent_by_pivoting(schur, has_intercept)])
 
     def _take(self, X: Any, first: Ints, rest: Ints) -> None:
         self.kept = np.append(first, rest)
@@ -54,16 +54,6 @@ class Absorbed:
 def _explain(disjoint: Any, column: Floats) -> bool:
     explained = np.sum((disjoint.T @ column) ** 2 / disjoint.power(2).sum(axis=0))
     return bool(explained >= (1 - DEPENDENT_SQUARE) * (column @ column))
-
-
-def _independent(schur: Floats, keeps_first: bool) -> Ints:
-    if keeps_first:  # the largest diagonal entry is the first pivot
-        stretch = np.sqrt(2 / max(schur[0, 0], DEPENDENT_SQUARE))
-        schur[0] *= stretch
-        schur[:, 0] *= stretch
-    _, order, rank, _ = linalg.lapack.dpstrf(schur, DEPENDENT_SQUARE)
-    is_all_explained = schur.diagonal().max() <= DEPENDENT_SQUARE  # LAPACK keeps one even so
-    return np.sort(order[: 0 if is_all_explained else rank] - 1)
 
 
 class _Elimination:

@@ -20,6 +20,12 @@ class Errors(NamedTuple):
     values: Floats
     df: Floats
 
+    def t(self, estimates: Floats) -> Floats:
+        return estimates / np.where(self.values > 0, self.values, np.nan)
+
+    def p_values(self, estimates: Floats) -> Floats:
+        return np.asarray(2 * special.stdtr(self.df, -np.abs(self.t(estimates))))
+
     def half_widths(self, alpha: float) -> Floats:
         return np.asarray(special.stdtrit(self.df, 1 - alpha / 2) * self.values)
 
@@ -107,13 +113,12 @@ def t_columns(
     estimates: Floats, errors: Errors, alpha: float, targets: Floats | float = 0.0
 ) -> dict[str, Floats]:
     """Return the columns of `tidy`. The tests are of `targets`."""
-    t = (estimates - targets) / np.where(errors.values > 0, errors.values, np.nan)
     half = errors.half_widths(alpha)
     return {
         "estimate": estimates,
         "std_error": errors.values,
-        "statistic": t,
-        "p_value": 2 * special.stdtr(errors.df, -np.abs(t)),
+        "statistic": errors.t(estimates - targets),
+        "p_value": errors.p_values(estimates - targets),
         "conf_low": estimates - half,
         "conf_high": estimates + half,
     }

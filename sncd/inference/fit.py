@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sncd.compiled.arrays import Flags, Floats
 from sncd.formula.encoder import Encoder
@@ -118,11 +117,10 @@ class Fit(Versioned):
         return self._gap
 
     def _t(self) -> Floats:
-        errors = self._errors().values
-        return self._coefs / np.where(errors > 0, errors, np.nan)
+        return self._errors().t(self._coefs)
 
     def _p(self) -> Floats:
-        return np.asarray(2 * special.stdtr(self._errors().df, -np.abs(self._t())))
+        return self._errors().p_values(self._coefs)
 
     def _ends(self, alpha: float) -> tuple[Floats, Floats]:
         check_number("alpha", alpha, above=0, below=1)

@@ -13,8 +13,8 @@ from scipy import sparse
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.inference.absorbed import Absorbed, SparseInverse
 from sncd.inputs.robust import typical_size
+from sncd.problem.dependence import independent_in_order
 
-DEPENDENT = 1e-7  # of a column's norm that the earlier ones must leave, as in R
 FLAT = 1e-13  # an eigenvalue of H, against the typical f
 ROUNDING = 1e-14  # an eigenvalue of H, against the largest
 NULL_SPACE_SHARE = 1e-6  # the share of a coefficient that may lie along such eigenvectors
@@ -38,23 +38,6 @@ class Influence(NamedTuple):
 
 def _triangle(W: Floats) -> Floats:
     return np.asarray(np.linalg.qr(W, "r"))
-
-
-def _independent(R: Floats) -> Flags:
-    """Keep each column that the ones kept before it do not explain. None has a norm above 1."""
-    is_kept = np.abs(R.diagonal()) > DEPENDENT
-    if is_kept.all():
-        return is_kept
-    basis = np.empty_like(R)
-    rank = 0
-    for j, column in enumerate(R.T):
-        for _ in range(2):
-            column = column - (basis[:rank] @ column) @ basis[:rank]
-        is_kept[j] = (norm := np.linalg.norm(column)) > DEPENDENT
-        if is_kept[j]:
-            basis[rank] = column / norm
-            rank += 1
-    return is_kept
 
 
 class Geometry:
@@ -85,7 +68,7 @@ class Geometry:
             self.unweighted = SparseInverse(self.absorbed, np.ones(len(W)))
             W, explained = self._regress(W, np.ones(len(W)), self.unweighted)
         R = _triangle(W)
-        self.is_kept[order] = is_kept = _independent(R)
+        self.is_kept[order] = is_kept = independent_in_order(R)
         if not is_kept.all():
             W = W[:, is_kept]
             R = _triangle(R[:, is_kept])

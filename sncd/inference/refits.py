@@ -3,6 +3,8 @@
 A gap of 1e-9 leaves the coefficients of an interior point less accurate than standard errors need.
 """
 
+from functools import partial
+
 import numpy as np
 
 from sncd.compiled.arrays import Flags, Floats
@@ -13,7 +15,8 @@ from sncd.exact.router import cheapest, forced
 from sncd.exact.simplex.refits import refit_each, working_copy
 from sncd.inputs.data import Data, is_sparse
 from sncd.losses import Loss
-from sncd.path.fitter import Fitter, Variant
+from sncd.path.fitter import Fits, Fitter, Variant
+from sncd.path.quantiles import fit_in_turn
 from sncd.path.result import Path
 from sncd.path.running import run
 from sncd.problem.model import Control, Point
@@ -63,23 +66,21 @@ class Refits:
 def fit_each(
     data: Data, options: Options, losses: list[Loss], keeps_vertices: bool = False
 ) -> tuple[list[Path], list[Refits | None]]:
-    """Fit losses that differ in τ alone, each from the one before. Sparse X is left to the router."""
+    """Fit distinct losses that differ in τ alone. Sparse X is left to the router."""
+    refits: dict[Loss, Refits] = {}
 
-    def fit_all(fitter: Fitter) -> tuple[list[Path], list[Refits | None]]:
-        paths: list[Path] = []
-        refits = []
-        for loss in losses:
-            fitter.choose = cheapest
-            start = paths[-1] if paths else options.start
-            path = fitter.path(loss, start, bool(paths) and not keeps_vertices)
-            name = fitter.exact.active_set.name
-            if path.methods is not None and path.methods[0] != name and not is_sparse(data.X):
-                fitter.choose = forced(name)
-                finished = fitter.path(loss, path)
-                path = finished if finished.converged[0] else path
-            paths.append(path)
-            is_at_vertex = fitter.exact.is_at_active_set() and path.converged[0]
-            refits.append(Refits(fitter) if keeps_vertices and is_at_vertex else None)
-        return paths, refits
+    def fit_to_vertex(fitter: Fitter, loss: Loss, start: Fits | None, is_neighbour: bool) -> Path:
+        fitter.choose = cheapest
+        path = fitter.path(loss, start or options.start, is_neighbour and not keeps_vertices)
+        name = fitter.exact.active_set.name
+        if path.methods is not None and path.methods[0] != name and not is_sparse(data.X):
+            fitter.choose = forced(name)
+            finished = fitter.path(loss, path)
+            path = finished if finished.converged[0] else path
+        if keeps_vertices and fitter.exact.is_at_active_set() and path.converged[0]:
+            refits[loss] = Refits(fitter)
+        return path
 
-    return run(data, options, fit_all, Variant(keeps_rows=keeps_vertices))
+    fit_all = partial(fit_in_turn, losses, [None] * len(losses), fit=fit_to_vertex)
+    paths = run(data, options, fit_all, Variant(keeps_rows=keeps_vertices))
+    return paths, [refits.get(loss) for loss in losses]

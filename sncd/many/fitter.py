@@ -13,8 +13,9 @@ from sncd.exact.batch.loop import Answers
 from sncd.inputs.data import Data, check_data, is_sparse
 from sncd.inputs.robust import paper_gamma
 from sncd.losses import Huber, Loss
-from sncd.path.fitter import Fits, Fitter
+from sncd.path.fitter import Fits
 from sncd.path.pilot import LEAST_ROWS, asks_for_less, default_gamma, spread_of_y
+from sncd.path.quantiles import fit_in_turn
 from sncd.path.running import run
 from sncd.path.small_fits import Batch, new_answers, new_runs
 from sncd.problem.dependence import find_dependence
@@ -148,15 +149,15 @@ class ManyFitter:
         out = self.answers
         options = replace(self._options, y_scale=float(self._y_scales[fit]))
         assert options.lambdas is not None
-        for q, loss in enumerate(self._losses):
-            if isinstance(loss, Huber):
-                loss = replace(loss, gamma=float(self.gammas[fit]))
-            # A small fit that the batch left is made as `fit_path` would, with no start.
-            start = None
-            earlier = (q, fit - 1) if self._samples.overlap and fit > first else (q - 1, fit)
-            if not self._is_batched[fit] and earlier[0] >= 0 and out.gaps[earlier] <= options.tol:
-                start = Fits(options.lambdas, out.coefs[earlier][:1], out.coefs[earlier][None, 1:])
-            path = run(data, options, partial(Fitter.path, loss=loss, start=start), stop=self._stop)
+        losses = [Huber(float(self.gammas[fit]))] if self._chooses_gamma else self._losses
+        starts: list[Fits | None] = [None] * len(losses)
+        # A small fit that the batch left is made as `fit_path` would, with no start.
+        if self._samples.overlap and fit > first and not self._is_batched[fit]:
+            for q in np.flatnonzero(out.gaps[:, fit - 1] <= options.tol).tolist():
+                coefs = out.coefs[q, fit - 1]
+                starts[q] = Fits(options.lambdas, coefs[:1], coefs[None, 1:])
+        paths = run(data, options, partial(fit_in_turn, losses, starts), stop=self._stop)
+        for q, path in enumerate(paths):
             out.coefs[q, fit] = np.append(path.intercepts, path.coefs)
             out.gaps[q, fit] = path.gaps[0]
             out.n_iter[q, fit] = path.n_iter[0]

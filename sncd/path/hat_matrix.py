@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sncd.compiled import conjugate_gradients
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.compiled.columns import is_dense
 from sncd.inputs.robust import typical_size
@@ -27,6 +28,7 @@ BANDWIDTH = 2.0  # times the typical residual and n^(−1/5), as in Silverman's 
 NO_RIDGE = 1e-9  # a share of the others' that leaves a column unpenalized, and the system regular
 MAX_FACTORED = 2000
 N_PROBES = 8
+PROBE_ACCURACY = 1e-3
 MAX_GRADIENT_STEPS = 100
 
 
@@ -114,19 +116,13 @@ def _curvature(problem: Problem, beta: Floats) -> float:
 def _probe_trace(block: Any, ridge: Floats) -> float:
     """Hutchinson's estimate, by conjugate gradients. One seed keeps it smooth in λ and repeatable."""
     right = block @ np.random.default_rng(0).choice([-1.0, 1.0], (block.shape[1], N_PROBES))
-    diagonal = ((block * block).sum(axis=1) + ridge)[:, None]
-    residual = right
-    search_direction = np.zeros_like(right)
-    previous = np.inf
-    total = 0.0
-    for _ in range(MAX_GRADIENT_STEPS):
-        squares = np.sum(residual**2 / diagonal)
-        search_direction = residual / diagonal + squares / previous * search_direction
-        product = block @ (block.T @ search_direction) + ridge[:, None] * search_direction
-        step = squares / np.sum(search_direction * product)
-        residual = residual - step * product
-        previous = squares
-        total = total + step * squares
-        if step * squares <= 1e-5 * total:
-            break
-    return float(total / N_PROBES)
+    scale = np.repeat(1 / ((block * block).sum(axis=1) + ridge), N_PROBES)
+
+    def multiply(stacked: Floats) -> Floats:
+        probes = stacked.reshape(right.shape)
+        return np.ravel(block @ (block.T @ probes) + ridge[:, None] * probes)
+
+    b = right.ravel()
+    error = PROBE_ACCURACY * np.sqrt(b**2 @ scale)
+    found = conjugate_gradients.solve(multiply, b, scale, error, MAX_GRADIENT_STEPS)
+    return float(b @ found) / N_PROBES

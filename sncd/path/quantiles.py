@@ -1,6 +1,6 @@
 """Fit several losses to one set of data, each from its neighbours' solutions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from sncd.path.fitter import Fits, Fitter
 from sncd.path.result import Path
 
 LONGEST_EXTRAPOLATION = 3.0  # times the distance between the two fits
+FitOne = Callable[[Fitter, Loss, Fits | None, bool], Path]
 
 
 def fit_in_turn(
-    losses: Sequence[Loss], starts: Sequence[Fits | None], fitter: Fitter
+    losses: Sequence[Loss], starts: Sequence[Fits | None], fitter: Fitter, fit: FitOne = Fitter.path
 ) -> list[Path]:
     """Go up from the quantile nearest the median, then down. A given start is used in place of a neighbour."""
     taus = np.array([getattr(loss, "tau", 0.5) for loss in losses])
@@ -24,13 +25,12 @@ def fit_in_turn(
     for index in order[middle:] + order[:middle][::-1]:
         start = starts[index]
         is_neighbour = False
-        if (
-            start is None and paths and fitter.options.is_convex
-        ):  # or the start would change the answer
+        # With a concave penalty, a start would change the answer.
+        if start is None and paths and fitter.options.is_convex:
             nearest = sorted(paths, key=lambda other: abs(taus[other] - taus[index]))[:2]
             start = _extrapolate([paths[other] for other in nearest], taus[nearest], taus[index])
             is_neighbour = last in nearest and isinstance(losses[index], Quantile)
-        paths[index] = fitter.path(losses[index], start, is_neighbour)
+        paths[index] = fit(fitter, losses[index], start, is_neighbour)
         last = index
     return [paths[index] for index in range(len(losses))]
 

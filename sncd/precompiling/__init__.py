@@ -51,6 +51,7 @@ def precompile() -> None:
         (refit,) = fit_each(data, options, [median], keeps_vertices=True)[1]
         assert refit is not None
         refit(np.ones((1, 50)), np.ones(50))
+        fit_exactly(X[:50], y[:50], Huber(), forced("ridge newton"), lambdas=[0.05], l1_ratio=0)
         for solver in SOLVERS:
             fit_path(X[:50], y[:50], Huber(10.0), n_lambdas=3, solver=solver)
         for design in (X, dummies):  # large enough for the kernels that spare memory

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sncd.compiled.arrays import EPSILON, Flags, Floats
+from sncd.compiled.arrays import EPSILON, Flags, Floats, Ints
 from sncd.inputs.data import is_sparse
 from sncd.inputs.robust import typical_size
 from sncd.problem.blocks import as_dense
@@ -23,6 +23,8 @@ PRINTED = 1e-14  # the share by which 15 decimal digits may miss a float32
 MOST_SHARED = 100.0  # times a typical row's error
 NEGLIGIBLE = 1e-13  # of a column's range; the solvers take so little for no difference
 SAME_SUM = 1e-9  # of a typical term
+DEPENDENT = 1e-7  # of a column's norm that the earlier ones must leave, as in R
+DEPENDENT_SQUARE = 1e-10  # of its square, where only a Gram matrix is at hand
 LEAST_PART = 1e-4  # of a vanishing combination, for a column to be in it
 
 
@@ -139,3 +141,33 @@ def _in_constant_runs(X: Any, has_intercept: bool) -> Flags:
     for run in runs * (len(runs) + has_intercept > 1):
         is_dependent[run] = True
     return is_dependent
+
+
+def independent_in_order(R: Floats) -> Flags:
+    """Given their QR factor, keep each column that the ones kept before it do not explain. None has a norm above 1."""
+    is_kept = np.abs(R.diagonal()) > DEPENDENT
+    if is_kept.all():
+        return is_kept
+    basis = np.empty_like(R)
+    rank = 0
+    for j, column in enumerate(R.T):
+        for _ in range(2):
+            column = column - (basis[:rank] @ column) @ basis[:rank]
+        is_kept[j] = (norm := np.linalg.norm(column)) > DEPENDENT
+        if is_kept[j]:
+            basis[rank] = column / norm
+            rank += 1
+    return is_kept
+
+
+def independent_by_pivoting(gram: Floats, keeps_first: bool) -> Ints:
+    """Choose among thousands of columns, in any order. Overwrites their Gram matrix."""
+    from scipy.linalg import lapack
+
+    if keeps_first:  # the largest diagonal entry is the first pivot
+        stretch = np.sqrt(2 / max(gram[0, 0], DEPENDENT_SQUARE))
+        gram[0] *= stretch
+        gram[:, 0] *= stretch
+    _, order, rank, _ = lapack.dpstrf(gram, DEPENDENT_SQUARE)
+    is_all_explained = gram.diagonal().max() <= DEPENDENT_SQUARE  # LAPACK keeps one even so
+    return np.sort(order[: 0 if is_all_explained else rank] - 1)

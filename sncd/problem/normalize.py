@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from sncd.compiled.arrays import EPSILON, SMALLEST, Floats, Ints
+from sncd.compiled.arrays import EPSILON, LARGEST, SMALLEST, Floats, Ints
 from sncd.compiled.columns import Columns, stored, stored_rows
 from sncd.compiled.jit import entry, kernel
 
+STANDARDIZE, RESCALE, AS_GIVEN = range(3)  # as in `options.PREPROCESSING`
 CONSTANT_SHARE = 2 * EPSILON  # of its mean, within which a column varies by rounding alone
 OUTLIER_SIZE = 1e4  # `Problem.clip_level`, in typical residuals
 CRITERION_CAP = 10.0  # `Problem.cap`, in typical residuals
@@ -52,6 +53,32 @@ def normalize(
         mean[j], spread[j], size[j] = normalize_column(by_column[j], root_weight, centre)
 
 
+@kernel
+def size_and_spread(
+    mean: float, deviation: float, size: float, extent: float, preprocess: int, centre: bool
+) -> tuple[float, float]:
+    """Return a column's size, which is 0 if it is left out, and what the penalty divides it by.
+
+    A column that varies by rounding alone is constant: an intercept's double, or unscaled.
+    """
+    spread = extent if preprocess == RESCALE else deviation
+    if deviation <= CONSTANT_SHARE * abs(mean):
+        spread = 0.0 if centre else 1.0
+        size = 0.0 if centre and size < LARGEST else size
+    return size, 1.0 if preprocess == AS_GIVEN else spread
+
+
+@entry
+def sizes_and_spreads(
+    mean: Floats, deviation: Floats, size: Floats, extent: Floats, preprocess: int, centre: bool
+) -> None:
+    """Overwrite `size` and `extent` with the two results of `size_and_spread`."""
+    for j in range(len(mean)):
+        size[j], extent[j] = size_and_spread(
+            mean[j], deviation[j], size[j], extent[j], preprocess, centre
+        )
+
+
 @entry
 def sparse_moments(X: Columns, weights: Floats, n: int, counts: Ints, moments: Floats) -> None:
     """Fill `counts` (p,), and `moments` (4, p) with the mean, deviation, least and largest value.
@@ -94,7 +121,7 @@ def normalize_sparse(
 ) -> None:
     """Fill `out` with (xⱼ − originⱼ)/sizeⱼ times `root_weight`, on the rows with new_row ≥ 0.
 
-    The room that `out` has for a column says how to store it: all rows; X's own rows; or, where the
+    The length that `out` has for a column says how to store it: all rows; X's own rows; or, where the
     origin is X's one nonzero value, the other rows.
     """
     for j in range(len(origin)):

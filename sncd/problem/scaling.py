@@ -13,8 +13,8 @@ from sncd.losses import Loss
 from sncd.problem.anchors import Anchored
 from sncd.problem.blocks import dense_columns, within_bounds
 from sncd.problem.model import NO_BOUNDS, NO_GROUPS, Problem, kind_of
-from sncd.problem.normalize import CONSTANT_SHARE, normalize, normalize_sparse, sparse_moments
-from sncd.problem.options import Options
+from sncd.problem.normalize import normalize, normalize_sparse, sizes_and_spreads, sparse_moments
+from sncd.problem.options import PREPROCESSING, Options
 from sncd.problem.outliers import choose_limits
 from sncd.problem.solvers import SOLVERS
 
@@ -216,12 +216,7 @@ def _scale_sparse(
 def _moments(
     options: Options, mean: Floats, origin: Floats, size: Floats, deviation: Floats, extent: Floats
 ) -> Moments:
-    """A column that varies by rounding alone is constant: an intercept's double, or unscaled."""
-    is_constant = deviation <= CONSTANT_SHARE * np.abs(mean)
-    if options.fit_intercept:
-        size = np.where(is_constant & (size < LARGEST), 0.0, size)
-    spread = extent if options.preprocess == "rescale" else deviation
-    spread = np.where(is_constant, float(not options.fit_intercept), spread)
-    if options.preprocess == "none":
-        spread = np.ones_like(size)
-    return Moments(origin, size, spread, deviation if options.fit_intercept else size)
+    """Overwrites `size` and `extent`."""
+    preprocess = PREPROCESSING.index(options.preprocess)
+    sizes_and_spreads(mean, deviation, size, extent, preprocess, options.fit_intercept)
+    return Moments(origin, size, extent, deviation if options.fit_intercept else size)

@@ -13,10 +13,14 @@ from sncd.exact.batch.restart import restart
 from sncd.problem.dispatch import solve
 from sncd.problem.duality_gap import relative_gap
 from sncd.problem.model import QUADRATIC, Control, Point, Problem
-from sncd.problem.normalize import CONSTANT_SHARE, CRITERION_CAP, OUTLIER_SIZE, normalize_column
+from sncd.problem.normalize import (
+    CRITERION_CAP,
+    OUTLIER_SIZE,
+    RESCALE,
+    normalize_column,
+    size_and_spread,
+)
 from sncd.problem.screening import WorkingSet, members, refresh_correlations
-
-STANDARDIZE, RESCALE, AS_GIVEN = range(3)
 
 
 class Runs(NamedTuple):
@@ -119,16 +123,13 @@ def _scale_columns(workspace: BatchWorkspace, runs: Runs, n: int, y_scale: float
         least = largest = x[0]
         for i in range(n if runs.preprocess == RESCALE else 0):
             least, largest = min(least, x[i]), max(largest, x[i])
-        mean, spread, size = normalize_column(x, root_weight, runs.fit_intercept)
+        mean, deviation, size = normalize_column(x, root_weight, runs.fit_intercept)
         if not size < LARGEST:
             return False
-        is_constant = spread <= CONSTANT_SHARE * abs(mean)
-        if is_constant or runs.preprocess == AS_GIVEN:
-            spread = 1.0
-        elif runs.preprocess == RESCALE:
-            spread = largest - least
-        if is_constant and runs.fit_intercept:
-            size = 0.0
+        size, spread = size_and_spread(
+            mean, deviation, size, largest - least, runs.preprocess, runs.fit_intercept
+        )
+        if size == 0.0:
             fill(x, 0.0)
         stretch = spread / size if size > 0.0 else 1.0
         workspace.origin[j] = mean if runs.fit_intercept else 0.0

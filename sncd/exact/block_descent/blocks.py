@@ -4,14 +4,14 @@
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sncd.compiled import work
 from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.columns import add_column, add_columns, correlate
 from sncd.compiled.jit import entry, kernel, spliced
 from sncd.compiled.vectors import dot, fill
-from sncd.problem.driver import Plan, Solutions, record
+from sncd.problem.driver import NOT_RECORDED, Plan, Solutions, follow, record
 from sncd.problem.duality_gap import gap_with
 from sncd.problem.group_norms import (
     Groups,
@@ -21,7 +21,7 @@ from sncd.problem.group_norms import (
     is_penalized,
     length,
 )
-from sncd.problem.model import Control, Point, Problem, Status
+from sncd.problem.model import Control, Point, Problem, Status, is_over_limit
 
 BLOCK_STEPS = 3
 LONGEST_EXTRAPOLATION = 1.5  # times the last step in λ
@@ -171,19 +171,13 @@ def _extrapolate(state: BlockState, problem: Problem, point: Point, strength: fl
 
 @spliced
 def _solve(
-    state: BlockState,
-    problem: Problem,
-    point: Point,
-    strength: float,
-    control: Control,
-    limit: float,
+    state: BlockState, problem: Problem, point: Point, strength: float, control: Control
 ) -> tuple[Status, int, float, float]:
     """Return how it ended, the sweeps, the gap and the loss."""
     counts = control.meter.counts
     n = len(point.u)
-    floor = (
-        2.0 * strength - state.strengths[1] if state.strengths[1] > strength else strength
-    )  # the strong rule
+    previous = state.strengths[1]
+    floor = 2.0 * strength - previous if previous > strength else strength  # the strong rule
     allowed = FIRST_CHANGE * control.tol**2
     n_sweeps = 0
     while True:
@@ -193,7 +187,7 @@ def _solve(
         while change > max(allowed, LEAST_CHANGE) * dot(point.u, point.u):
             if control.stop[0]:
                 return Status.INTERRUPTED, n_sweeps, math.inf, 0.0
-            if n_sweeps and work.spent(control.meter) > limit:
+            if n_sweeps and is_over_limit(control):
                 return Status.OVER_LIMIT, n_sweeps, math.inf, 0.0
             if n_sweeps == control.max_iter:
                 return Status.UNCERTIFIED, n_sweeps, math.inf, 0.0
@@ -217,29 +211,29 @@ def _solve(
         allowed *= CHANGE_DECAY
 
 
+@spliced
+def _solve_step(
+    arrays: Any, plan: Plan, step: int, control: Control, out: Solutions
+) -> tuple[Status, int, int]:
+    state, problem, point = arrays
+    slot, strength = plan.slots[step], plan.strengths[step]
+    _extrapolate(state, problem, point, strength)
+    status, n_sweeps, gap, loss = _solve(state, problem, point, strength, control)
+    n_features = NOT_RECORDED
+    if status == Status.SOLVED:
+        out.gaps[slot] = gap
+        out.losses[slot] = loss
+        n_features = record(out, slot, point.beta, state.groups.columns)
+        state.strengths[0] = state.strengths[1]
+        state.strengths[1] = strength
+    return status, n_sweeps, n_features
+
+
 @entry
 def follow_blocks(
     state: BlockState, problem: Problem, point: Point, plan: Plan, control: Control, out: Solutions
 ) -> tuple[int, Status]:
     """Return the number of strengths that it certified and recorded, and why no more."""
-    limit, meter = control.limit, control.meter
     _update_free(state, problem, point)
-    _scan(state, problem, point, meter.counts)
-    for step in range(len(plan.strengths)):
-        if step and work.spent(meter) > plan.pause:
-            return step, Status.PAUSED
-        slot, strength = plan.slots[step], plan.strengths[step]
-        _extrapolate(state, problem, point, strength)
-        status, n_sweeps, gap, loss = _solve(state, problem, point, strength, control, limit)
-        out.n_iter[slot] += n_sweeps
-        if status != Status.SOLVED:
-            return step, status
-        out.gaps[slot] = gap
-        out.losses[slot] = loss
-        out.converged[slot] = True
-        if record(out, slot, point.beta, state.groups.columns) > plan.max_features:
-            return step, Status.TOO_MANY_FEATURES
-        state.strengths[0] = state.strengths[1]
-        state.strengths[1] = strength
-        limit = work.spent(meter) + plan.allowance
-    return len(plan.strengths), Status.SOLVED
+    _scan(state, problem, point, control.meter.counts)
+    return follow(_solve_step, (state, problem, point), plan, control, out, 0)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from sncd.compiled import work
 from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.conjugate_gradients import NOT_POSITIVE, advance, first_direction
 from sncd.compiled.gram import Compressed
 from sncd.compiled.jit import entry, formula, inlined, kernel
-from sncd.compiled.vectors import add_scaled, clip, copy_scaled, dot, fill
+from sncd.compiled.vectors import add_scaled, clip, dot, fill
 from sncd.problem import penalty
 from sncd.problem.concave import Concave, bend, mean_l1, reweight, reweight_all
 from sncd.problem.duality_gap import FEASIBILITY, column_terms, shrink_factors
@@ -140,8 +141,9 @@ def _solve_on_support(
     residual = state.residual
     search_direction = state.search_direction
     product = state.product
+    is_in_support = state.trial
     size = 0
-    for values in (residual, product, state.newton, state.diagonal):
+    for values in (residual, product, is_in_support, state.newton, state.diagonal):
         fill(values, 0.0)
     for j, beta in enumerate(point.beta):
         if is_moving(problem, j, beta):
@@ -150,27 +152,21 @@ def _solve_on_support(
             state.diagonal[j] = strength * problem.l2[j] - bend(
                 problem, state.concave, j, beta, strength
             )
+            is_in_support[j] = 1.0
             size += 1
-    copy_scaled(search_direction, 1.0, residual)
-    squares = dot(residual, residual)
+    squares = first_direction(residual, is_in_support, search_direction)
     # Past the allowance they would chase rounding along the null space of collinear dummies.
     enough = max(reduction**2 * squares, _loss_and_allowance(state, problem, point)[1] ** 2)
     for steps in range(max_steps):
+        if squares <= enough:
+            return steps + 1
         _multiply(state.gram, state.support[:size], search_direction, product)
         for j in range(len(product)):
             product[j] += state.diagonal[j] * search_direction[j]
-        curvature = dot(search_direction, product)
-        if squares <= enough:
-            return steps + 1
-        if not curvature > 0.0:
+        squares = advance(state.newton, residual, is_in_support, search_direction, product, squares)
+        if squares == NOT_POSITIVE:
             _slide(state, problem, point.beta, state.support[:size])
             return steps + 1
-        add_scaled(state.newton, squares / curvature, search_direction)
-        add_scaled(residual, -squares / curvature, product)
-        previous = squares
-        squares = dot(residual, residual)
-        for j in range(len(search_direction)):
-            search_direction[j] = residual[j] + squares / previous * search_direction[j]
     return max_steps
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from sncd.compiled import work
 from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.columns import Columns, add_columns, correlate, stored, stored_rows
+from sncd.compiled.conjugate_gradients import NOT_POSITIVE, advance, first_direction
 from sncd.compiled.jit import entry, formula, inlined, kernel
 from sncd.compiled.vectors import add_scaled, clip, dot, fill
 from sncd.exact.coordinate_descent.on_gram import (
@@ -162,39 +163,26 @@ def _solve_system(
     state: RowState, gamma: float, size: int, n_rows: int, damping: float, noise: float
 ) -> int:
     """Fill `newton` by conjugate gradients, and return their steps."""
-    support, residual, search_direction = (
-        state.support[:size],
-        state.residual[:size],
-        state.search_direction[:size],
-    )
-    product, newton, z = state.product[:size], state.newton[:size], state.z[:n_rows]
+    support, residual, newton = state.support[:size], state.residual[:size], state.newton[:size]
+    direction, product, z = state.search_direction[:size], state.product[:size], state.z[:n_rows]
     fill(newton, 0.0)
-    fill(search_direction, 0.0)
     enough = max(REDUCTION**2 * dot(residual, residual), noise**2)
-    previous = math.inf
+    squares = first_direction(residual, state.preconditioner, direction)
     for steps in range(MAX_GRADIENT_STEPS):
         if dot(residual, residual) <= enough:
             return steps
-        squares = damped = 0.0
-        for t in range(size):
-            squares += state.preconditioner[t] * residual[t] ** 2
-        for t in range(size):
-            search_direction[t] = (
-                state.preconditioner[t] * residual[t] + squares / previous * search_direction[t]
-            )
         fill(z, 0.0)
-        add_columns(z, state.zone, support, search_direction)
+        add_columns(z, state.zone, support, direction)
         correlate(state.zone, support, z, product)
+        damped = 0.0
         for t, j in enumerate(support):
-            product[t] = product[t] / gamma + state.diagonal[t] * search_direction[t]
-            damped += damping * state.majorant[j] * search_direction[t] ** 2
-        curvature = dot(search_direction, product)
+            product[t] = product[t] / gamma + state.diagonal[t] * direction[t]
+            damped += damping * state.majorant[j] * direction[t] ** 2
         previous = squares
-        if not curvature > 0.0:  # a concave penalty outweighs the loss, so go some way downhill
-            add_scaled(newton, squares / max(damped, -curvature), search_direction)
+        squares = advance(newton, residual, state.preconditioner, direction, product, squares)
+        if squares == NOT_POSITIVE:  # a concave penalty outweighs the loss, so go some way downhill
+            add_scaled(newton, previous / max(damped, -dot(direction, product)), direction)
             return steps + 1
-        add_scaled(newton, squares / curvature, search_direction)
-        add_scaled(residual, -squares / curvature, product)
     return MAX_GRADIENT_STEPS
 
 

@@ -1,11 +1,11 @@
-"""The loop over λ for groups: screen, solve, check, certify, record.
+"""One λ of the group lasso: screen, solve, check, certify, record.
 
 A kink is solved by the method of multipliers. With a tiny γ, and γu added to the residuals, the
 smooth solver's zone holds just the rows that lie on the fit. One more solve then puts them there.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,16 +27,16 @@ from sncd.exact.group_newton.hessian import DRIFT_TO_REFACTOR, OUT, active_group
 from sncd.exact.semismooth_newton.steps import Newton, move_rows
 from sncd.problem.driver import (
     CONTINUATION,
+    NOT_RECORDED,
     Plan,
     Solutions,
-    conclude,
+    follow,
     keep_if_best,
-    next_output_slot,
     record,
 )
 from sncd.problem.duality_gap import gap_with
 from sncd.problem.group_norms import Groups, columns_of, group_terms, is_penalized
-from sncd.problem.model import Control, Point, Problem, Status, is_quantile, with_gamma
+from sncd.problem.model import Control, Point, Problem, Status, is_quantile, with_gamma, with_steps
 
 SMOOTHING_SHARE = 1e-5  # γ for a kink, as a share of the typical |y|
 GRADIENT_TOLERANCE_SHARE = 0.3  # of `tol`
@@ -188,6 +188,78 @@ def _initialize(state: Group, problem: Problem, point: Point, counts: Floats) ->
     _scan(state, problem, point, 0.0, counts)
 
 
+@spliced
+def _solve_step(
+    arrays: Any, plan: Plan, step: int, control: Control, out: Solutions
+) -> tuple[Status, int, int]:
+    state, problem, point, best = arrays
+    meter = control.meter
+    descent = state.descent
+    newton = descent.hessian.newton
+    if not state.is_centred[0]:
+        _recentre(state, problem, point, meter.counts)
+    slot, strength = plan.slots[step], plan.strengths[step]
+    threshold = _threshold(state, state.strength[0], strength)
+    floor = _threshold(state, strength, plan.strengths[min(step + 1, len(plan.strengths) - 1)])
+    accuracy = (
+        CONTINUATION_TOLERANCE
+        if slot == CONTINUATION
+        else min(CONTINUATION_TOLERANCE, GRADIENT_TOLERANCE_SHARE * control.tol)
+    )
+    n_iter = n_violations = n_scanned = 0
+    attempt = variable(0)
+    gap = math.inf
+    while True:
+        smooth = with_gamma(problem, state.gamma[0])
+        n_waiting = _list_strong(state, threshold, state.waiting)
+        budget = with_steps(control, control.max_iter - n_iter)
+        waiting = state.waiting[:n_waiting]
+        status, taken = minimize(smooth, point, descent, waiting, strength, accuracy, budget)
+        n_iter += taken
+        for g in waiting:  # they were read at another u
+            descent.dual_norm[g] = math.inf
+        n_read = _scan(state, problem, point, floor, meter.counts)
+        n_scanned += n_read
+        if status == Status.OVER_LIMIT or status == Status.TOO_LARGE:
+            slot = CONTINUATION  # it may go on, so there is nothing to record yet
+            break
+        n_missed = _list_strong(state, strength * (1.0 + 2.0 * accuracy), state.waiting)
+        if status == Status.SOLVED and n_missed and taken:
+            n_violations += n_missed
+            continue
+        if is_quantile(problem):
+            _put_on_fit(state, smooth, point, strength, meter)
+        gap, loss = _certify(state, problem, point, strength, n_read)
+        if slot == CONTINUATION:
+            break
+        if gap <= control.tol:
+            out.gaps[slot] = gap
+            out.losses[slot] = loss
+            break
+        keep_if_best(out, slot, best, point.beta, gap, loss, attempt == 0)
+        if status != Status.SOLVED or attempt == MAX_RETRIES:
+            break
+        attempt = attempt + 1
+        accuracy = RETRY_FACTOR * accuracy
+        state.gamma[0] *= RETRY_FACTOR if is_quantile(problem) and attempt > 1 else 1.0
+        _recentre(state, problem, point, meter.counts)
+
+    n_features = NOT_RECORDED
+    is_certified = slot != CONTINUATION and gap <= control.tol
+    if is_certified:
+        n_features = record(out, slot, point.beta, newton.active[: newton.size[0]])
+    elif slot != CONTINUATION:
+        n_features = record(out, slot, best, descent.hessian.groups.columns)
+    if slot != CONTINUATION:
+        out.n_violations[slot] = n_violations
+        out.n_scanned[slot] = n_scanned
+    if is_certified or (slot == CONTINUATION and status == Status.SOLVED):
+        state.strength[0] = strength
+        state.gamma[0] = min(state.widest, state.gamma[0] / RETRY_FACTOR)
+        state.is_centred[0] = False  # not yet, since the caller may want this u
+    return status, n_iter, n_features
+
+
 @slow_entry
 def follow_groups(
     state: Group,
@@ -200,80 +272,7 @@ def follow_groups(
     first: int,
 ) -> tuple[int, Status]:
     """Do as `follow_path`, for positive and finite strengths."""
-    limit = control.limit
-    meter = control.meter
-    descent = state.descent
-    newton = descent.hessian.newton
     if math.isnan(state.strength[0]):
-        _initialize(state, problem, point, meter.counts)
+        _initialize(state, problem, point, control.meter.counts)
         state.strength[0] = plan.strengths[first]
-    for step in range(first, len(plan.strengths)):
-        if step > first and work.spent(meter) > plan.pause:
-            return step, Status.PAUSED
-        if not state.is_centred[0]:
-            _recentre(state, problem, point, meter.counts)
-        slot, strength = plan.slots[step], plan.strengths[step]
-        threshold = _threshold(state, state.strength[0], strength)
-        floor = _threshold(state, strength, plan.strengths[min(step + 1, len(plan.strengths) - 1)])
-        accuracy = (
-            CONTINUATION_TOLERANCE
-            if slot == CONTINUATION
-            else min(CONTINUATION_TOLERANCE, GRADIENT_TOLERANCE_SHARE * control.tol)
-        )
-        n_iter = n_violations = n_scanned = 0
-        attempt = variable(0)
-        gap = math.inf
-        while True:
-            smooth = with_gamma(problem, state.gamma[0])
-            n_waiting = _list_strong(state, threshold, state.waiting)
-            budget = Control(control.max_iter - n_iter, control.tol, control.stop, meter, limit)
-            waiting = state.waiting[:n_waiting]
-            status, taken = minimize(smooth, point, descent, waiting, strength, accuracy, budget)
-            n_iter += taken
-            for g in waiting:  # they were read at another u
-                descent.dual_norm[g] = math.inf
-            n_read = _scan(state, problem, point, floor, meter.counts)
-            n_scanned += n_read
-            if status == Status.OVER_LIMIT or status == Status.TOO_LARGE:
-                slot = CONTINUATION  # it may go on, so there is nothing to record yet
-                break
-            n_missed = _list_strong(state, strength * (1.0 + 2.0 * accuracy), state.waiting)
-            if status == Status.SOLVED and n_missed and taken:
-                n_violations += n_missed
-                continue
-            if is_quantile(problem):
-                _put_on_fit(state, smooth, point, strength, meter)
-            gap, loss = _certify(state, problem, point, strength, n_read)
-            if slot == CONTINUATION:
-                break
-            if gap <= control.tol:
-                out.gaps[slot] = gap
-                out.losses[slot] = loss
-                break
-            keep_if_best(out, slot, best, point.beta, gap, loss, attempt == 0)
-            if status != Status.SOLVED or attempt == MAX_RETRIES:
-                break
-            attempt = attempt + 1
-            accuracy = RETRY_FACTOR * accuracy
-            state.gamma[0] *= RETRY_FACTOR if is_quantile(problem) and attempt > 1 else 1.0
-            _recentre(state, problem, point, meter.counts)
-
-        out.n_iter[next_output_slot(plan, step)] += n_iter
-        if slot != CONTINUATION:
-            out.n_violations[slot] = n_violations
-            out.n_scanned[slot] = n_scanned
-            if gap <= control.tol:
-                n_features = record(out, slot, point.beta, newton.active[: newton.size[0]])
-            else:
-                n_features = record(out, slot, best, descent.hessian.groups.columns)
-            status = conclude(plan, out, slot, status, n_features, control.tol)
-        if status != Status.SOLVED:
-            return step, status
-        state.strength[0], state.gamma[0] = (
-            strength,
-            min(state.widest, state.gamma[0] / RETRY_FACTOR),
-        )
-        state.is_centred[0] = False  # not yet, since the caller may want this u
-        if slot != CONTINUATION:
-            limit = work.spent(meter) + plan.allowance
-    return len(plan.strengths), Status.SOLVED
+    return follow(_solve_step, (state, problem, point, best), plan, control, out, first)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.jit import kernel
 from sncd.compiled.vectors import clip
+from sncd.exact.line_search import narrow
 from sncd.exact.semismooth_newton.steps import Newton
 from sncd.problem.model import Problem
 
@@ -54,9 +55,8 @@ def _slope(
     for g in range(len(line.length)):
         ahead = line.length[g] + step * line.along[g]
         aside = step * line.across[g]
-        if (
-            aside > 0.0
-        ):  # the slope of the length, less its first value, written so that nothing cancels
+        if aside > 0.0:
+            # The slope of the length, less its first value, written so that nothing cancels.
             length = math.sqrt(ahead * ahead + step * aside)
             turning += aside / length * (1.0 - step * line.along[g] / (abs(ahead) + length))
     slope = line.strength * turning + (bend + line.ridge) * step - line.rate
@@ -103,27 +103,22 @@ def search(
         for bound in (problem.lower, problem.upper):
             ends[count] = (state.r[i] - problem.gamma * bound * problem.root_weight[i]) / state.z[i]
             count += low < ends[count] < high
-    step = low
-    n_secants = 0
-    while n_secants < MAX_SECANTS:
-        if count:
-            step = ends[count // 2]
-        else:
-            share = falling / (falling - rising)
-            n_secants = n_secants + 1
-            step = low + (high - low) * (share if n_secants % 3 else 0.5)
+    while count:  # halve the list of the steps at which a row changes zone
+        step = ends[count // 2]
         slope = _slope(problem, u, state, line, rows, bend, step)
-        if count == 0 and abs(slope) <= TOLERANCE * min(line.rate, rising - falling):
-            break
-        if slope < 0.0:
-            low = step
-            falling = slope
-        else:
-            high = step
-            rising = slope
+        low, high, _ = narrow(low, high, step, slope, 0.0)
+        falling, rising = (slope, rising) if slope < 0.0 else (falling, slope)
         listed = count
         count = 0
         for t in range(listed):
             ends[count] = ends[t]
             count += low < ends[t] < high
+    step = low + (high - low) * falling / (falling - rising)
+    for n_secants in range(1, MAX_SECANTS):
+        slope = _slope(problem, u, state, line, rows, bend, step)
+        if abs(slope) <= TOLERANCE * min(line.rate, rising - falling):
+            break
+        falling, rising = (slope, rising) if slope < 0.0 else (falling, slope)
+        secant = (rising - falling) / (high - step if slope < 0.0 else step - low)
+        low, high, step = narrow(low, high, step, slope, secant if n_secants % 3 != 2 else 0.0)
     return step

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sncd.compiled import work
+from sncd.compiled import conjugate_gradients, work
 from sncd.compiled.arrays import Flags, Floats
 from sncd.exact import costs
+from sncd.exact.line_search import narrow
 from sncd.inputs.robust import typical_size
 from sncd.problem import penalty
 from sncd.problem.blocks import (
@@ -181,23 +182,10 @@ class SmoothRidge:
             return _times(_times(v, zone.T), zone) / self._gamma + ridge * v
 
         step_counts = gradient_step_work(*zone.shape)
-        x = start.copy()
         scale = is_free / self._diagonal(zone)
-        residual = descent - hessian(x) if x.any() else descent.copy()
-        enough = CG_TOLERANCE**2 * (descent**2 @ scale)
-        search_direction = np.zeros(len(x))
-        previous = math.inf
-        for _ in range(MAX_CG_STEPS):
-            squares = float(residual**2 @ scale)
-            if not squares > enough:
-                break
-            search_direction = scale * residual + squares / previous * search_direction
-            product = hessian(search_direction)
-            length = squares / (search_direction @ product)
-            x += length * search_direction
-            residual -= length * product
-            previous = squares
-        return x
+        residual = descent - hessian(start) if start.any() else descent
+        error = CG_TOLERANCE * math.sqrt(descent**2 @ scale)
+        return start + conjugate_gradients.solve(hessian, residual, scale, error, MAX_CG_STEPS)
 
     def _search(self, direction: Floats, z: Floats) -> float:
         """Find where the slope all but vanishes, by Newton's method within a bracket."""
@@ -215,11 +203,9 @@ class SmoothRidge:
             slope = z @ (self.u - u) + curvature * length - rate
             if abs(slope) <= SEARCH_TOLERANCE * rate or (slope < 0 and length == longest):
                 return length
-            low, high = (length, high) if slope < 0 else (low, length)
-            guess = length - slope / (curvature + z @ (speed * (u == unclipped)))
-            length = min(
-                longest, guess if low < guess < high else min(2 * length, 0.5 * (low + high))
-            )
+            bend = curvature + z @ (speed * (u == unclipped))
+            low, high, guess = narrow(low, high, length, float(slope), float(bend))
+            length = min(longest, guess)
         return low
 
 

@@ -10,6 +10,7 @@ from sncd.compiled.arrays import EPSILON, Flags, Floats, Ints, square_workspace
 from sncd.compiled.columns import add_column, add_columns, correlate, read_row
 from sncd.compiled.jit import entry, inlined, kernel, spliced, variable
 from sncd.compiled.vectors import add_scaled, clip, dot, fill
+from sncd.exact.line_search import narrow
 from sncd.problem import penalty
 from sncd.problem.dispatch import solves
 from sncd.problem.model import Control, Point, Problem, Status, is_over_limit, largest_correlation
@@ -219,13 +220,7 @@ def _search(
         slope += curvature * step - rate
         if abs(slope) <= SEARCH_TOLERANCE * rate + rounding or (slope < 0.0 and step == limit):
             return step
-        if slope < 0.0:
-            low = step
-        else:
-            high = step
-        guess = step - slope / (bend * inverse + curvature)
-        if not low < guess < min(high, 4.0 * step):
-            guess = 0.5 * (low + high) if high < math.inf else 4.0 * step
+        low, high, guess = narrow(low, high, step, slope, bend * inverse + curvature)
         step = min(guess, limit)
     return low
 
