@@ -55,7 +55,7 @@ EXPERIMENTS = {
     "inference": ("inference", "standard errors beside R's: agreement and time"),
     "rdatasets": ("real_tables", "check fits and default tuning on 2,000 real tables"),
 }
-BENCHMARKS = tuple(name for name, module in _MODULES.items() if module.startswith("benchmarks"))
+BENCHMARKS = tuple(name for name, module in _MODULES.items() if not module.startswith("paper"))
 OTHER_COMMANDS = {
     "all": "every table and figure of the paper, then the report",
     "verify": "compare our path, or any tool's, with the optimum, on the GDP data or your own",

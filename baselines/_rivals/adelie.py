@@ -6,7 +6,7 @@
 # tolerances = [1e-5, 1e-9, 1e-11, 1e-13, 1e-15]
 # variants = { "" = {}, Gram = { from_gram = true } }
 # ///
-"""It needs NumPy 1, so give it an environment of its own with --python."""
+"""adelie's group elastic net for least squares. It needs NumPy 1, so give it an environment of its own with --python."""
 
 import time
 from typing import Any

@@ -8,7 +8,7 @@
 # tolerances = [1e-3, 1e-5, 1e-7]
 # variants = { "" = {}, ipm = { solver = "ipm", tasks = ["one fit"] } }
 # ///
-"""The dual linear program, each λ from the last basis."""
+"""HiGHS on the dual linear program, each λ from the last basis."""
 
 from typing import Any
 

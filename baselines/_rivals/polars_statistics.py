@@ -6,6 +6,7 @@
 # tasks = ["one fit", "many samples"]
 # full_rank = true
 # ///
+"""polars-statistics' quantile regression, which fits each group of a Polars frame."""
 
 import time
 from typing import Any

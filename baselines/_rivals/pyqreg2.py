@@ -6,6 +6,7 @@
 # tolerances = [1e-2, 1e-4, 1e-9]
 # variants = { "" = {}, preprocessing = { preprocesses = true, tasks = ["one fit"] } }
 # ///
+"""pyqreg2's interior-point method, alone or after Portnoy and Koenker's preprocessing."""
 
 import time
 from typing import Any

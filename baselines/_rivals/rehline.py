@@ -6,7 +6,7 @@
 # nonnegative = true
 # tolerances = [1e-1, 1e-2, 1e-3, 1e-6, 1e-8]
 # ///
-"""It would penalize an intercept."""
+"""ReHLine's dual coordinate descent, for ridge. It would penalize an intercept, so it takes none."""
 
 from typing import Any
 

@@ -9,6 +9,7 @@
 # Gram = { precompute = true }
 # LP = { losses = ["quantile"], penalties = ["none", "lasso"], tolerances = [] }
 # ///
+"""scikit-learn's `enet_path` for least squares, and its `QuantileRegressor`."""
 
 from typing import Any
 

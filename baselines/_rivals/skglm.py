@@ -6,6 +6,7 @@
 # compile_seconds = 90
 # variants = { "" = {}, groups = { losses = ["squared"], penalties = ["group lasso"] } }
 # ///
+"""skglm's Anderson-accelerated coordinate descent, and its block descent for groups."""
 
 from typing import Any
 

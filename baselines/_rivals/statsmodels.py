@@ -5,7 +5,7 @@
 # full_rank = true
 # tolerances = [1e-3, 1e-9]
 # ///
-"""Its time includes the standard errors, which its fit always computes."""
+"""statsmodels' reweighted least squares. Its time includes the standard errors, which it always computes."""
 
 from typing import Any
 

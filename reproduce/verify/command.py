@@ -19,7 +19,7 @@ from reproduce.harness.render import scientific
 from reproduce.sources.datasets import REAL_DATA
 from reproduce.sources.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
 from reproduce.sources.readers import Dataset, read_dataset
-from reproduce.sources.readers.solution import _names_in, _read_with_design
+from reproduce.sources.readers.solution import names_in, read_with_design
 from reproduce.verify import outputs, statement
 from reproduce.verify.scales import _explain
 from reproduce.verify.statement import Statement
@@ -141,7 +141,7 @@ def _load(arguments: Namespace) -> tuple[str, Dataset, Floats | None]:
     options = file_options(vars(arguments))
     if arguments.data is not None:
         if arguments.solution is not None:
-            options = options._replace(row_numbers=True, coefficients=_names_in(arguments.solution))
+            options = options._replace(row_numbers=True, coefficients=names_in(arguments.solution))
         name = arguments.data.name
         data = read_dataset(arguments.data, options)
     elif any(options):
@@ -197,7 +197,7 @@ def _given(
     if arguments.n_lambdas:
         raise InputError("--n-lambdas does not go with --solution, which has its own λ")
     others = [arguments.response, *(arguments.ignore or ()), arguments.weights, arguments.offset]
-    found, data = _read_with_design(arguments.solution, data, list(filter(None, others)))
+    found, data = read_with_design(arguments.solution, data, list(filter(None, others)))
     file = arguments.solution.name
     k = len(found.coefs)
     lambdas = found.lambdas

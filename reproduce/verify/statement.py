@@ -14,7 +14,7 @@ from reproduce.errors import InputError
 from reproduce.harness.methods import with_paper_gamma
 from reproduce.sources.readers import Dataset
 from reproduce.sources.readers.dataset import find_column
-from reproduce.sources.readers.labels import _Dummy
+from reproduce.sources.readers.levels import Dummy
 from sncd.losses import Loss
 from sncd.path.fit import check_inputs
 
@@ -175,7 +175,7 @@ def split_off(data: Dataset, name: str | None, option: str) -> tuple[Dataset, Fl
     """Take a column out of the features."""
     if name is None:
         return data, None
-    if any(isinstance(feature, _Dummy) and feature.column == name for feature in data.names):
+    if any(isinstance(feature, Dummy) and feature.column == name for feature in data.names):
         raise InputError(f"{option} {name!r} is categorical, not numeric")
     j = find_column(data.names, name, option)
     return data._replace(
@@ -224,7 +224,7 @@ def _groups(
 ) -> tuple[int, ...] | None:
     if given is None:
         return None
-    own = [name.column if isinstance(name, _Dummy) else j for j, name in enumerate(names)]
+    own = [name.column if isinstance(name, Dummy) else j for j, name in enumerate(names)]
     labels: Sequence[Hashable] = (
         [word.strip() for word in given.split(",")] if given else variables or own
     )

@@ -298,3 +298,11 @@ class TestVerify:
         assert run(tmp_path, "verify", *arguments) == 2
         (line,) = capsys.readouterr().err.splitlines()
         assert message in line
+
+
+def test_all_runs_the_papers_experiments_alone():
+    from reproduce.cli import _paper_experiments
+
+    assert {each.name for each in _paper_experiments()} == {
+        *("real_data", "figure2", "table3", "table4", "table5", "departures", "microarray")
+    }

@@ -10,6 +10,7 @@
 # "" = {}
 # paper = { name = "SNCD-ASR", solver = "sncd", penalties = ["lasso", "elastic net"], tasks = ["path"], nonnegative = false, tolerances = [1e-3, 1e-5, 1e-9, 1e-11] }
 # ///
+"""sncd as an entrant, through the functions that a user would call."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,34 +1,42 @@
 """Read a user's data file into a checked numeric table. Nothing is unpickled or silently dropped."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from reproduce.errors import InputError
+from reproduce.sources.readers import typed
 from reproduce.sources.readers.dataset import Dataset, ReadOptions
+from reproduce.sources.readers.delimited import read_delimited
+from reproduce.sources.readers.design import to_dataset
+from reproduce.sources.readers.workbooks import read_excel
 
 __all__ = ["Dataset", "ReadOptions", "read_dataset"]
 
+READERS = {
+    ".npz": typed.read_npz,
+    ".dta": typed.read_stata,
+    **dict.fromkeys((".rds", ".rdata", ".rda"), typed.read_r),
+    **dict.fromkeys((".parquet", ".pq"), typed.read_parquet),
+    **dict.fromkeys((".xlsx", ".xlsm"), read_excel),
+}
+
 
 def read_dataset(path: Path, options: ReadOptions) -> Dataset:
-    """Choose a reader by the file's ending. An error is one line that starts with the file's name."""
-    suffix = path.suffix.lower()
-    try:
-        if options.sheet is not None and suffix not in (".xlsx", ".xlsm"):
+    """Choose a reader by the file's ending."""
+    read = READERS.get(path.suffix.lower(), read_delimited)
+    notes: list[str] = []
+    with naming(path):
+        if options.sheet is not None and read is not read_excel:
             raise InputError("--sheet is for Excel workbooks only")
-        if suffix == ".npz":
-            from reproduce.sources.readers.arrays import read_npz
+        return to_dataset(read(path, options, notes), options, notes)
 
-            return read_npz(path, options)
-        if suffix in (".rds", ".rdata", ".rda"):
-            from reproduce.sources.readers.arrays import read_r
 
-            return read_r(path, options)
-        if suffix in (".parquet", ".pq", ".xlsx", ".xlsm"):
-            from reproduce.sources.readers.frames import read_excel, read_parquet
-
-            return (read_excel if "x" in suffix else read_parquet)(path, options)
-        from reproduce.sources.readers.delimited import read_delimited
-
-        return read_delimited(path, options)
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Make any error in reading one line that starts with the file's name."""
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
     except InputError as error:

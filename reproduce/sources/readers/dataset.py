@@ -1,4 +1,4 @@
-"""A data set, and the choice of its response among named columns."""
+"""What every reader deals in: its options, the columns of a file, and the data set that they become."""
 
 import difflib
 import unicodedata
@@ -9,9 +9,10 @@ import numpy as np
 
 from baselines.model import Floats
 from reproduce.errors import InputError
-from reproduce.sources.readers import labels
 
-MISSING_ADVICE = "fill it in, give --drop-missing to leave out such rows, or --ignore the column"
+MAX_COLUMNS = 50_000
+MAX_CELLS = 30_000_000
+MAX_BYTES = 500_000_000  # once unpacked
 
 
 class ReadOptions(NamedTuple):
@@ -20,12 +21,32 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None
     decimal: str | None = None
     drop_missing: bool = False
-    category: Sequence[str] = ()  # columns that hold labels, whatever they look like
+    category: Sequence[str] = ()  # columns that are categorical, whatever they look like
     sheet: str | None = None
     row_numbers: bool = False  # keep an unnamed column of them as a feature
-    coefficients: Sequence[
-        str
-    ] = ()  # the names in a fit to the file, which show what it took as labels
+    coefficients: Sequence[str] = ()  # the names in a fit, which show what it took as categorical
+
+
+class Column(NamedTuple):
+    name: str
+    cells: np.ndarray | Sequence[str | None]  # numbers, with NaN if missing; or text, with None
+    number: int | None = None  # in a file whose columns are counted
+    is_typed: bool = False  # the file says that this is text
+    levels: Sequence[str] | None = None  # if the file says that it is categorical
+
+    def texts(self) -> Sequence[str | None]:
+        return [] if isinstance(self.cells, np.ndarray) else self.cells
+
+    def __str__(self) -> str:
+        return f"column {self.number} ({self.name!r})" if self.number else f"column {self.name!r}"
+
+
+class Frame(NamedTuple):
+    columns: list[Column]
+    rows: Sequence[int]  # their numbers in the file
+    decimal: str | None = None  # the mark, if its numbers have shown one
+    usual_decimal: str | None = "."  # for numbers that could be read both ways
+    usual_response: str | None = None
 
 
 class Dataset(NamedTuple):
@@ -64,47 +85,15 @@ def find_column(names: Sequence[str], wanted: str | None, flag: str) -> int:
     return matches[0]
 
 
-def choose_columns(
-    names: Sequence[str], options: ReadOptions, notes: list[str]
-) -> tuple[int, list[int]]:
-    """Return the response's column and those of the features."""
-    response = find_column(names, options.response, "--response")
-    ignored = {find_column(names, name, "--ignore") for name in options.ignore} - {response}
-    if ignored:
-        notes.append(f"ignored as asked: {', '.join(repr(names[j]) for j in sorted(ignored))}")
-    return response, [j for j in range(len(names)) if j != response and j not in ignored]
+def check_size(n_rows: int, n_columns: int) -> None:
+    if n_columns > MAX_COLUMNS:
+        raise InputError(f"there are {n_columns:,} columns, and the limit is {MAX_COLUMNS:,}")
+    if n_rows * n_columns > MAX_CELLS:
+        raise InputError(
+            f"there are {n_rows:,} rows of {n_columns:,} columns, and the limit is {MAX_CELLS:,} cells"
+        )
 
 
-def _declared(names: Sequence[str], options: ReadOptions, response: int) -> set[int]:
-    """Return the columns that `--category` names."""
-    declared = {find_column(names, name, "--category") for name in options.category}
-    if response in declared:
-        raise InputError(f"--category {names[response]!r} is the response, which must be a number")
-    return declared
-
-
-def is_row_label(name: str, cells: Sequence[str]) -> bool:
-    """Whether a column names the rows: all distinct, and text or row numbers under no real name."""
-    if len(set(cells)) < len(cells):
-        return False
-    if (not name or name.startswith("Unnamed: ")) and all(map(str.isdigit, cells)):
-        return True
-    return not any(map(labels.is_quantity, cells))
-
-
-def join_blocks(y: Floats, features: list[tuple[list[str], Floats]], notes: list[str]) -> Dataset:
-    """Join named blocks of columns, leaving out the rows that hold a NaN. y has shape (n, 1)."""
-    X = np.concatenate([np.empty((0, len(y))), *(values.T for _, values in features)]).T
-    is_whole = ~(np.isnan(X).any(axis=1) | np.isnan(y[:, 0]))
-    if not is_whole.all():
-        notes.append(f"dropped {np.count_nonzero(~is_whole)} of {len(y)} rows for a missing value")
-        X = X[is_whole]
-    return assemble([name for names, _ in features for name in names], X, y[is_whole, 0], notes)
-
-
-def assemble(names: Sequence[str], columns: Floats, y: Floats, notes: list[str]) -> Dataset:
-    if columns.shape[1] == 0:
-        raise InputError("there is no feature beside the response")
-    if len(y) < 2:
-        raise InputError(f"there must be at least 2 rows of data, not {len(y)}")
-    return Dataset(np.ascontiguousarray(columns), y, list(names), notes)
+def check_bytes(n_bytes: int, limit: int = MAX_BYTES) -> None:
+    if n_bytes > limit:
+        raise InputError(f"it holds more than {limit // 10**6:,} MB, which is the limit")

@@ -1,191 +1,183 @@
-"""CSV and TSV as spreadsheets and people save them. Rows are numbered as lines of the file."""
+"""CSV and TSV as spreadsheets and people save them, compressed or not."""
 
-import csv
+import bz2
+import gzip
 import io
+import lzma
 import re
-from collections import Counter
-from itertools import islice
+import zipfile
+import zlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
 
 from reproduce.errors import InputError
-from reproduce.sources.readers.cells import Column, decimal_mark, from_columns
-from reproduce.sources.readers.dataset import Dataset, ReadOptions, find_column, same_name
-from reproduce.sources.readers.decoding import decode
-from reproduce.sources.readers.labels import _trim
-from reproduce.sources.readers.numbers import find_decimal_mark, is_number
+from reproduce.sources.readers.dataset import (
+    MAX_BYTES,
+    Frame,
+    ReadOptions,
+    check_bytes,
+    check_size,
+    same_name,
+)
+from reproduce.sources.readers.layout import HEAD_ROWS, Cells, Line, find_header, under_header
+from reproduce.sources.readers.levels import trim
+from reproduce.sources.readers.numbers import find_decimal_mark
 
-DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces also occur in numbers
-SAMPLE_ROWS = 60
-LONG_TEXT = 500_000  # characters
+DELIMITERS = "\t;|, "
+ENCODINGS = [
+    *("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "cp950", "gb18030"),
+]
+LONGEST_LINE = 2_000_000  # characters
+SAMPLE = 20_000  # characters that tell the delimiter
+NO_MARK = "\x1f"  # as the decimal mark, it leaves every fraction as text
+NOT_TEXT = (
+    "this is not a text table. An Excel, Parquet, Stata, NumPy, R or compressed file needs its usual "
+    "ending, and a pickle, which is never loaded, must be saved in another form"
+)
 
 
-class Line(NamedTuple):
-    number: int
-    cells: list[str]
+def _only_member(path: Path, mode: str) -> IO[bytes]:
+    archive = zipfile.ZipFile(path)
+    names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
+    if len(names) != 1:
+        raise InputError(f"the archive holds {len(names)} files: unpack the one that is the data")
+    return archive.open(names[0])
 
 
-def read_delimited(path: Path, options: ReadOptions) -> Dataset:
-    notes: list[str] = []
-    text, delimiter = _find_delimiter(
-        decode(path.read_bytes(), options.encoding, options.response, notes)
+OPENERS: dict[str, Any] = {
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+    ".zip": _only_member,
+}
+
+
+def read_delimited(path: Path, options: ReadOptions, notes: list[str]) -> Frame:
+    text = _Delimited(_decode(_read_bytes(path), options, notes))
+    head = text.lines(HEAD_ROWS)
+    header = find_header(head, options.response, notes)
+    body = (cell for line in head if line.number > header.number for cell in line.cells)
+    mark = options.decimal or find_decimal_mark(body)[0]
+    if text.delimiter == ",":  # a decimal comma is then in quotes, which makes it text
+        mark = None if mark == "," else "."
+    categorical = [
+        j + shift  # which allows for row names without a heading
+        for j, name in enumerate(header.cells)
+        if any(same_name(name.casefold(), given.casefold()) for given in options.category)
+        for shift in range(1 + (text.width > len(header.cells)))
+    ]
+    table = text.parse(
+        skiprows=header.number, decimal=mark or NO_MARK, dtype=dict.fromkeys(categorical, object)
     )
-    found = _read_long(text, delimiter, options, notes) if len(text) > LONG_TEXT else None
-    return found or from_lines(_split(text, delimiter), delimiter, options, notes)
+    frame = under_header(header, [_cells(column) for _, column in table.items()])
+    is_settled = mark is not None and any(kind.kind == "f" for kind in table.dtypes)
+    return frame._replace(
+        decimal=mark if is_settled else None, usual_decimal="." if text.delimiter in ",\t" else None
+    )
 
 
 def read_lines(path: Path) -> list[Line]:
-    return _split(*_find_delimiter(decode(path.read_bytes(), None, None, [])))
+    return _Delimited(_decode(_read_bytes(path), ReadOptions(), [])).lines()
 
 
-def from_lines(
-    lines: list[Line], delimiter: str, options: ReadOptions, notes: list[str]
-) -> Dataset:
-    if not lines:
-        raise InputError("the file is empty")
-    return from_columns(*_columns(lines, options, notes), delimiter, options, notes)
-
-
-def _find_delimiter(text: str) -> tuple[str, str]:
-    if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's own hint
-        return text[hint.end() :], hint[1]
-    head = _head(text)
-    return text, max(DELIMITERS, key=lambda candidate: _plausibility(head, candidate))
-
-
-def _head(text: str) -> str:
-    """Return enough whole lines to tell the dialect by."""
-    end = 0
-    for _ in range(2 * SAMPLE_ROWS):
-        end = text.find("\n", end) + 1 or len(text)
-    return text[:end]
-
-
-def _columns(
-    lines: list[Line], options: ReadOptions, notes: list[str]
-) -> tuple[list[Column], list[int]]:
-    """Also return each row's number in the file."""
-    names, body, numbers = _make_rectangular(*_find_header(lines, options.response, notes))
-    cells = zip(*(line.cells for line in body), strict=True)
-    return list(map(Column, names, numbers, cells)), [line.number for line in body]
-
-
-def _read_long(text: str, delimiter: str, options: ReadOptions, notes: list[str]) -> Dataset | None:
-    """Learn the dialect from the first rows. Return None if the rest may not follow it."""
-    from reproduce.sources.readers.bulk import parse_in_bulk
-
-    found = list(notes)
+def _read_bytes(path: Path) -> bytes:
+    check_bytes(path.stat().st_size)
     try:
-        sample, rows = _columns(_split(_head(text), delimiter, SAMPLE_ROWS), options, found)
-        decimal = options.decimal or decimal_mark(sample, rows, delimiter)
-    except (InputError, IndexError):
-        return None
-    is_settled = find_decimal_mark(cell for column in sample for cell in column.texts())[0]
-    if (
-        delimiter == " "
-        or not (options.decimal or is_settled or delimiter == ",")
-        or decimal == delimiter
-    ):
-        return None
-    names = [column.name for column in sample]
-    labels = [find_column(names, name, "--category") for name in options.category]
-    columns = parse_in_bulk(text, delimiter, decimal, names, rows[0], as_text=labels)
-    if columns is None:
-        return None
-    numbers = range(rows[0], rows[0] + len(columns[0].cells))
-    return from_columns(columns, numbers, delimiter, options._replace(decimal=decimal), found)
+        with OPENERS.get(path.suffix.lower(), open)(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except (EOFError, RuntimeError, zipfile.BadZipFile, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"this is not a readable {path.suffix} file ({error})") from error
+    check_bytes(len(raw))
+    return bytes(raw)
 
 
-def _split(text: str, delimiter: str, limit: int | None = None) -> list[Line]:
-    """Return the rows that are not blank, with their cells trimmed."""
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +(?=\r?$)", "", text)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    lines = []
-    number = 1
-    try:
-        for cells in islice(reader, limit):
-            trimmed = list(map(_trim, cells))
-            if any(trimmed):
-                lines.append(Line(number, trimmed))
-            number = reader.line_num + 1
-    except csv.Error as error:
-        if limit is None:
-            raise InputError(f"row {number}: {error}; is a quotation mark left open?") from error
-    return lines
+def _decode(raw: bytes, options: ReadOptions, notes: list[str]) -> str:
+    if options.encoding:
+        try:
+            return raw.decode(options.encoding)
+        except (LookupError, UnicodeDecodeError) as error:
+            raise InputError(f"--encoding {options.encoding} does not fit: {error}") from error
+    from charset_normalizer import from_bytes
+
+    def doubt(reading: Any) -> tuple[bool, bool, float, bool]:
+        """A few names among numbers fit several code pages. The response may settle it, or else usage."""
+        lacks_response = (options.response or "") not in str(reading)
+        encodings = reading.could_be_from_charset
+        is_unicode = "utf_8" in encodings or "ascii" in encodings or reading.bom
+        return not is_unicode, lacks_response, round(reading.chaos, 1), "cp1252" not in encodings
+
+    best = min(from_bytes(raw, threshold=np.inf, cp_isolation=ENCODINGS), key=doubt, default=None)
+    if best is None:
+        raise InputError(NOT_TEXT)
+    if not best.encoding.startswith(("utf", "ascii")):
+        page = "cp1252" if "cp1252" in best.could_be_from_charset else best.encoding
+        notes.append(f"not UTF-8, so names were read as {page}; --encoding sets another")
+    return str(best)
 
 
-def _plausibility(text: str, delimiter: str) -> tuple[float, bool]:
-    """Score a delimiter by the share of numbers that it yields in the rows that it splits."""
-    lines = _split(text, delimiter, SAMPLE_ROWS)
-    rows = [[cell for cell in line.cells[:200] if cell] for line in lines if len(line.cells) > 1]
-    has_header = any(not any(map(is_number, row)) for row in rows)
-    return sum(sum(map(is_number, row)) / len(row) for row in rows if row) + 0.5 * len(
-        rows
-    ), has_header
+class _Delimited:
+    """Text, with its delimiter and the most cells that a row can have."""
 
+    def __init__(self, text: str) -> None:
+        from clevercsv import Detector
 
-def _find_header(
-    lines: list[Line], response: str | None, notes: list[str]
-) -> tuple[list[str], list[Line]]:
-    """The header names the response, or else is the last full row before the numbers begin."""
-    width = Counter(sum(map(bool, line.cells)) for line in lines).most_common(1)[0][0]
-    full = [
-        index
-        for index, line in enumerate(lines)
-        if sum(map(bool, line.cells)) >= max(min(2, width), width - 1)
-    ]
-    naming = (
-        index
-        for index in range(min(len(lines), SAMPLE_ROWS))
-        if response
-        and index in full
-        and any(same_name(cell, response) for cell in lines[index].cells)
-    )
-    index = next(naming, None)
-    if index is None:
-        first_data = next(
-            (index for index in full if any(map(is_number, lines[index].cells))), len(lines)
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if (place := text.find("\0")) >= 0:
+            raise InputError(
+                f"row {text.count(chr(10), 0, place) + 1} has a NUL byte, so {NOT_TEXT}"
+            )
+        if re.search("[\x01-\x08]", text[:SAMPLE]):
+            raise InputError(NOT_TEXT)
+        if not text or text.isspace():
+            raise InputError("the file is empty")
+        lines = text.split("\n")
+        if max(map(len, lines)) > LONGEST_LINE:
+            raise InputError(f"a row has more than {LONGEST_LINE:,} characters, which is the limit")
+        if hint := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):  # Excel's own
+            self.delimiter = hint[1]
+            text = text[hint.end() :]
+        else:
+            filled = [line for line in lines[:HEAD_ROWS] if line.strip()]
+            sample = "\n".join(filled[: 3 + text.count("\n", 0, SAMPLE)])
+            dialect = Detector().detect(sample, delimiters=list(DELIMITERS))
+            self.delimiter = (dialect and dialect.delimiter) or ","
+        separator = None if self.delimiter == " " else self.delimiter
+        self.width = max(
+            line.count(separator) + 1 if separator else len(line.split()) for line in lines
         )
-        index = max((index for index in full if index < first_data), default=full[0])
-        if all(is_number(cell) for cell in lines[index].cells if cell):
-            raise InputError(
-                f"row {lines[index].number} holds numbers, but the columns need a header row of names"
+        check_size(len(lines), self.width)
+        self._bytes = text.encode()
+
+    def parse(self, **options: Any) -> pd.DataFrame:
+        try:
+            return pd.read_csv(
+                io.BytesIO(self._bytes),
+                sep=r"\s+" if self.delimiter == " " else self.delimiter,
+                names=range(self.width),
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+                low_memory=False,
+                **options,
             )
-    for line in lines[:index]:
-        if sum(map(is_number, line.cells)) >= max(2, width - 1):
-            raise InputError(
-                f"row {line.number} holds data, but the header comes later, in row {lines[index].number}"
-            )
-        notes.append(
-            f"row {line.number} is above the header and was skipped: {' '.join(line.cells).strip()[:60]!r}"
-        )
-    if index + 1 == len(lines):
-        raise InputError(f"no data follows the header in row {lines[index].number}")
-    return lines[index].cells, lines[index + 1 :]
+        except pd.errors.ParserError as error:
+            raise InputError(f"{str(error).strip()}; is a quotation mark left open?") from error
+
+    def lines(self, limit: int | None = None) -> list[Line]:
+        """Return the rows that are not blank, with their cells trimmed."""
+        rows = self.parse(dtype=object, nrows=limit).to_numpy(na_value="").tolist()
+        lines = (Line.of(number, map(trim, cells)) for number, cells in enumerate(rows, 1))
+        return [line for line in lines if line.cells]
 
 
-def _make_rectangular(
-    names: list[str], body: list[Line]
-) -> tuple[list[str], list[Line], list[int]]:
-    """Pad short rows and remove wholly empty columns. Also return each column's number in the file."""
-    if all(len(line.cells) == len(names) + 1 and line.cells[-1] for line in body):
-        first = [line.cells[0] for line in body]
-        are_row_names = not any(map(is_number, first)) or all(map(str.isdigit, first))
-        if are_row_names and len(set(first)) == len(first):
-            names = ["", *names]  # R's write.table gives row names no heading
-    for line in body:
-        if any(line.cells[len(names) :]):
-            raise InputError(
-                f"row {line.number}, column {len(names) + 1}: the row has {len(line.cells)} cells, but the header has {len(names)}"
-            )
-        line.cells.extend([""] * (len(names) - len(line.cells)))
-    kept = [j for j, name in enumerate(names) if name or any(line.cells[j] for line in body)]
-    for j in kept[1:]:
-        if not names[j]:
-            row = next(line.number for line in body if line.cells[j])
-            raise InputError(
-                f"row {row}, column {j + 1}: this column has a value but no name in the header"
-            )
-    body = [Line(line.number, [line.cells[j] for j in kept]) for line in body]
-    return [names[j] for j in kept], body, [j + 1 for j in kept]
+def _cells(column: pd.Series) -> Cells:
+    values = column.to_numpy()
+    if values.dtype.kind in "biuf" and not np.isinf(values).any():
+        return values.astype(np.float64, copy=False)
+    return [trim(str(cell)) or None if cell == cell else None for cell in values]

@@ -1,220 +1,214 @@
-"""Rebuild the design that another tool fitted, from the names of its coefficients."""
+"""Turn the columns of any file into a design: the response, numbers, and a dummy for each level."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from typing import NamedTuple
+import shlex
+from collections.abc import Sequence
 
 import numpy as np
 
 from baselines.model import Floats
 from reproduce.errors import InputError
-from reproduce.sources.readers import spellings
-from reproduce.sources.readers.labels import MAX_LEVELS, _Dummy
-
-ROW_NAMES = re.compile(r"|X|\.\.\.1|Unnamed: \d+|row[._ ]?names?|index", re.IGNORECASE)
-FINDERS: tuple[Callable[[str], str], ...] = (  # from the strictest
-    spellings.plain,
-    lambda name: spellings.plain(spellings.unwrapped(name)),
-    lambda name: spellings.plain(spellings.TRANSFORMER_PREFIX.sub("", name)),
+from reproduce.sources.readers.dataset import (
+    Column,
+    Dataset,
+    Frame,
+    ReadOptions,
+    check_size,
+    find_column,
 )
+from reproduce.sources.readers.evidence import Evidence
+from reproduce.sources.readers.levels import (
+    MISSING_WORDS,
+    dummies,
+    few_levels,
+    find_levels,
+    in_natural_order,
+    is_quantity,
+)
+from reproduce.sources.readers.numbers import MISSING, find_decimal_mark, is_number, parse_number
+
+TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
-class Variable(NamedTuple):
-    """One column of the file: a number, or a label with a dummy for each level."""
+def to_dataset(frame: Frame, options: ReadOptions, notes: list[str]) -> Dataset:
+    response, *features = _choose_columns(frame, options, notes)
+    levels = [_levels(column, notes) for column in features]
+    check_size(len(frame.rows), sum(len(own or "1") for own in levels))
+    numeric = [response, *(column for column, own in zip(features, levels, strict=True) if not own)]
+    decimal = options.decimal or frame.decimal or _decimal_mark(numeric, frame)
 
-    name: str
-    name_in_r: str
-    places: list[int]  # in X
-    levels: list[str]
+    names: list[str] = []
+    blocks = []
+    faults = []
+    for column, own in zip([response, *features], [None, *levels], strict=True):
+        if own:
+            new_names, block = dummies(column.name, column.texts(), own, notes)
+            notes += _words_taken_as_missing(column, own)
+        else:
+            new_names, block = [column.name], _numbers(column, decimal)
+        names += new_names
+        blocks.append(block.T)
+        if (row := _first_fault(column, block[:, 0], options)) is not None:
+            complaint = _complaint(column, row, decimal, bool(own))
+            faults.append((row, column.number, f"row {frame.rows[row]}, {column}: {complaint}"))
+    if faults:
+        raise InputError(min(faults)[-1])
+    return _complete_rows(np.concatenate(blocks), names[1:], notes)
 
 
-class Term(NamedTuple):
-    """A column that a tool may have built from a variable."""
-
-    name: str
-    variable: int
-    kind: str  # "number", "level" or "contrast"
-    values: Callable[[Floats], Floats]  # of X
-    place: int | None = None  # if it is a column of X as it stands
-
-
-def variables_of(features: Sequence[str], others: Sequence[str] = ()) -> list[Variable]:
-    """`others` are the file's remaining columns, which R's numbering of alike names counts too."""
-    found: list[Variable] = []
-    for place, name in enumerate(features):
-        if not isinstance(name, _Dummy):
-            found.append(Variable(name, "", [place], []))
+def _choose_columns(frame: Frame, options: ReadOptions, notes: list[str]) -> list[Column]:
+    """Return the response and then the features. Those known to be categorical get their levels."""
+    columns = frame.columns
+    names = [column.name for column in columns]
+    response = find_column(names, options.response or frame.usual_response, "--response")
+    ignored = {find_column(names, name, "--ignore") for name in options.ignore} - {response}
+    declared = {find_column(names, name, "--category") for name in options.category}
+    if response in declared:
+        raise InputError(f"--category {names[response]!r} is the response, which must be a number")
+    if ignored:
+        notes.append(f"ignored as asked: {', '.join(repr(names[j]) for j in sorted(ignored))}")
+    evidence = Evidence(options.coefficients)
+    chosen = [columns[response]]
+    for j, column in enumerate(columns):
+        if j == response or j in ignored:
             continue
-        if not (found and found[-1].levels and found[-1].name == name.column):
-            found.append(Variable(name.column, "", [], []))
-        found[-1].places.append(place)
-        found[-1].levels.append(name.level)
-    in_r = spellings.unique_in_r([*(variable.name for variable in found), *others])
-    return [variable._replace(name_in_r=name) for variable, name in zip(found, in_r, strict=False)]
-
-
-class Catalogue:
-    """Every term that the variables could give, under every name."""
-
-    def __init__(self, variables: list[Variable]) -> None:
-        self.variables = variables
-        self._by_spelling: list[dict[str, list[Term]]] = [defaultdict(list) for _ in range(4)]
-        for v, variable in enumerate(variables):
-            if not variable.levels:
-                self._add(
-                    Term(variable.name, v, "number", *_column(variable.places[0])),
-                    lambda name: [name],
-                )
-            for place, level in zip(variable.places, variable.levels, strict=False):
-                term = Term(f"{variable.name}={level}", v, "level", *_column(place))
-                self._add(term, partial(spellings.level_names, level=level))
-
-    def add_contrasts(self, names: Sequence[str]) -> None:
-        """R codes an ordered factor by polynomials, the first of which ends in `.L`."""
-        given = {spellings.unwrapped(name) for name in names if name.endswith(".L")}
-        for v, (name, name_in_r, places, levels) in enumerate(self.variables):
-            if given & ({f"{name}.L", f"{name_in_r}.L"} - {name_in_r + level for level in levels}):
-                for degree in range(1, len(levels)):
-                    names_for = partial(spellings.polynomial_names, degree=degree)
-                    values = partial(_contrast, places, degree)
-                    self._add(Term(names_for(name)[0], v, "contrast", values), names_for)
-
-    def add_levels_of_numbers(self, X: Floats, variables: Iterable[int]) -> None:
-        """A formula may have made a factor of a number or of a logical."""
-        for v in variables:
-            name, _, (place, *_), levels = self.variables[v]
-            if not levels and len(values := np.unique(X[:, place])) <= MAX_LEVELS:
-                for value in values.tolist():
-                    term = Term(f"{name}={value:.15g}", v, "level", partial(_equals, place, value))
-                    self._add(term, partial(spellings.level_names, level=repr(value)))
-
-    def _add(self, term: Term, names_for: Callable[[str], list[str]]) -> None:
-        variable = self.variables[term.variable]
-        columns = variable.name or "Unnamed: 0", variable.name_in_r, spellings.in_r(variable.name)
-        own, by_r, by_rule = (set(names_for(column)) for column in columns)
-        forms = (
-            set(map(spellings.plain, own)),
-            set(map(spellings.plain, by_r)),
-            set(map(spellings.in_r, own | by_r | by_rule)) | by_rule,
-            set(map(spellings.gist, own | by_r)) - {""},
-        )
-        for table, keys in zip(self._by_spelling, forms, strict=True):
-            for key in keys:
-                table[key].append(term)
-
-    def find(self, name: str, count: int = 1) -> list[Term]:
-        """Return the terms of this name, by ever laxer rules until there are `count`."""
-        found: dict[int, Term] = {}
-        keys = [finder(name) for finder in FINDERS]
-        lookups = [(table, key) for key in keys for table in self._by_spelling[:-1]]
-        for table, key in [*lookups, (self._by_spelling[-1], spellings.gist(keys[1]))]:
-            found |= {id(term): term for term in table.get(key, ())}
-            if len(found) >= count:
-                break
-        return sorted(found.values(), key=lambda term: term.variable)
-
-
-def _column(place: int) -> tuple[Callable[[Floats], Floats], int]:
-    return lambda X: X[:, place], place
-
-
-def _equals(place: int, value: float, X: Floats) -> Floats:
-    return (X[:, place] == value).astype(np.float64)
-
-
-def _contrast(places: list[int], degree: int, X: Floats) -> Floats:
-    scores = np.linspace(-1, 1, len(places))
-    basis, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scores, degree))
-    return X[:, places] @ basis[:, degree] * np.sign(triangle[degree, degree])
-
-
-def match(
-    names: Sequence[str], catalogue: Catalogue, X: Floats | None, notes: list[str]
-) -> list[list[Term]]:
-    """Return the terms whose product each name stands for, or none if it names nothing."""
-    catalogue.add_contrasts(names)
-    matched = _assign(names, catalogue, notes)
-    if X is not None and not all(matched):
-        used = {term.variable for terms in matched if len(terms) == 1 for term in terms}
-        catalogue.add_levels_of_numbers(X, sorted(set(range(len(catalogue.variables))) - used))
-        matched = _assign(names, catalogue, [])
-    owners: dict[tuple[int, ...], str] = {}
-    for name, terms in zip(names, matched, strict=True):
-        if terms and (first := owners.setdefault(tuple(map(id, terms)), name)) != name:
-            raise InputError(f"{first!r} and {name!r} both name the column {terms[0].name!r}")
-    return matched
-
-
-def _assign(names: Sequence[str], catalogue: Catalogue, notes: list[str]) -> list[list[Term]]:
-    places = defaultdict(list)
-    for k, name in enumerate(names):
-        places[name].append(k)
-    matched: list[list[Term]] = [[] for _ in names]
-    options = {name: catalogue.find(name, len(found)) for name, found in places.items()}
-    certain = {id(terms[0]) for terms in options.values() if len(terms) == 1}
-    for name, terms in options.items():
-        count = len(places[name])
-        if len(terms) > count:  # what is left out can only be a base level
-            open_terms = [term for term in terms if id(term) not in certain]
-            numbers = [term for term in open_terms if term.kind == "number"]
-            firsts = {f"{v.name}={v.levels[0]}" for v in catalogue.variables if v.levels}
-            later = [term for term in open_terms if term.name not in firsts]
-            is_one_label = len({term.variable for term in open_terms}) == 1
-            guesses = numbers, open_terms, later * is_one_label  # the usual base is the first level
-            terms = next((some for some in guesses if len(some) == count), terms)
-        shown = " and ".join(repr(term.name) for term in terms)
-        if len(terms) > count:
+        if texts := column.texts():
+            column = column._replace(cells=evidence.as_fitted(column.name, texts))
+        is_shown = evidence.shows_levels(column.name, texts) and find_levels(texts) is None
+        if j in declared or is_shown:
+            chosen.append(_as_categorical(column, notes))
+        elif not _names_rows(column, options):
+            chosen.append(column)
+        elif TOTALS.fullmatch(last := str(column.cells[-1])):
             raise InputError(
-                f"{name!r} is ambiguous: it could be {shown.replace(' and ', ' or ')}; rename a column"
+                f"row {frame.rows[-1]}, column {column.number or j + 1}: {last!r} looks like a row of "
+                "totals; remove or rename it"
             )
-        if 0 < len(terms) < count:
-            raise InputError(f"{name!r} appears {count} times")
-        if len(terms) > 1:
-            notes.append(
-                f"{count} coefficients are named {name!r}, and were taken as {shown}, in that order"
-            )
-        for k, term in zip(places[name], terms, strict=False):
-            matched[k] = [term]
-        parts = [] if terms else [catalogue.find(part) for part in name.split(":")]
-        if parts and all(len(part) == 1 for part in parts):
-            matched[places[name][0]] = [term for (term,) in parts]
-    return matched
+        else:
+            notes.append(f"{column} holds row labels and is not a feature")
+    return chosen
 
 
-def check_complete(
-    matched: list[list[Term]], variables: list[Variable], X: Floats | None, notes: list[str]
-) -> None:
-    """Only a base level or a column of row names may lack a coefficient."""
-    terms: dict[int, dict[str, Term]] = defaultdict(dict)
-    for term in (term for product in matched for term in product):
-        terms[term.variable][term.name] = term
-    for v, (name, _, places, levels) in enumerate(variables):
-        kinds = {term.kind for term in terms[v].values()}
-        if not levels and kinds == {"level"} and X is not None:
-            levels = [f"{value:.15g}" for value in np.unique(X[:, places[0]])]
-        missing = [level for level in levels if f"{name}={level}" not in terms[v]]
-        if not kinds and (
-            len(levels) == 1 or _counts_rows(name, None if X is None else X[:, places[0]])
-        ):
-            notes.append(
-                f"{name!r} has no coefficient, and was left out as {'a constant' if levels else 'row names'}"
-            )
-        elif not kinds:
-            raise InputError(
-                f"no row or column is named {name!r}; if the fit left it out, give --ignore"
-            )
-        elif kinds == {"level"} and len(missing) > 1:
-            raise InputError(
-                f"{name!r} may lack a coefficient for one base level, but lacks {len(missing)}: "
-                f"{', '.join(map(repr, missing[:6]))}"
-            )
-        elif kinds == {"level"} and missing:
-            notes.append(f"{missing[0]!r} is the base level of {name!r}")
-
-
-def _counts_rows(name: str, values: Floats | None) -> bool:
-    if values is None or not ROW_NAMES.fullmatch(name):
+def _names_rows(column: Column, options: ReadOptions) -> bool:
+    """Say whether its cells are all distinct, and are text, or row numbers under no real name."""
+    is_unnamed = not column.name or column.name.startswith("Unnamed: ")
+    if not (is_unnamed or column.texts()):
         return False
-    return bool((values % 1 == 0).all() and len(np.unique(values)) == len(values))
+    cells = [cell or "" for cell in _as_texts(column.cells)]
+    if len(set(cells)) < len(cells):
+        return False
+    if is_unnamed and all(map(str.isdigit, cells)):
+        return not options.row_numbers
+    return not any(map(is_quantity, cells))
+
+
+def _as_texts(cells: np.ndarray | Sequence[str | None]) -> Sequence[str | None]:
+    if not isinstance(cells, np.ndarray):
+        return cells
+    return [None if x != x else str(int(x) if x.is_integer() else x) for x in cells.tolist()]
+
+
+def _as_categorical(column: Column, notes: list[str]) -> Column:
+    """Only an empty cell is missing, unless the cells beside words such as NA are numbers."""
+    if column.levels is not None:
+        return column
+    cells = _as_texts(column.cells)
+    filled = {cell for cell in cells if cell is not None}
+    words = {cell for cell in filled if cell.lower() in MISSING_WORDS}
+    if all(map(is_number, filled - words)):
+        filled, words = filled - words, set()
+    notes += [f"{word!r} in {column.name!r} is read as a level" for word in sorted(words)]
+    return column._replace(cells=cells, levels=in_natural_order(filled))
+
+
+def _levels(column: Column, notes: list[str]) -> Sequence[str] | None:
+    """Return None for a column of numbers. Whole numbers that are stored as text are codes."""
+    if column.levels is not None or not column.texts():
+        return column.levels
+    if not column.is_typed:
+        return find_levels(column.texts())
+    levels = _as_categorical(column, own_notes := list[str]()).levels or []
+    is_numeric = all(map(is_number, levels))
+    is_fraction = is_numeric and any(mark in level for level in levels for mark in ".,")
+    is_categorical = not is_fraction and few_levels(levels, len(column.cells)) is not None
+    if levels and is_numeric:
+        taken = "categories; to fit them as numbers, use Convert to Number, or save it as CSV"
+        if not is_categorical:
+            taken = f"numbers, as by Convert to Number; or else give --category {shlex.quote(column.name)}"
+        notes.append(
+            f"the file stores the numbers in {column.name!r} as text. They are taken as {taken}"
+        )
+    notes += own_notes * is_categorical
+    return levels if is_categorical else None
+
+
+def _words_taken_as_missing(column: Column, levels: Sequence[str]) -> list[str]:
+    words = set(column.texts()) - {None, *levels} if not all(map(is_number, levels)) else set()
+    return [
+        f"{word!r} in {column.name!r} was read as missing; {_keeping(word, column.name)}"
+        for word in sorted(map(str, words))
+    ]
+
+
+def _keeping(word: str, name: str) -> str:
+    return f"if {word!r} is a level there, give --category {shlex.quote(name)}"
+
+
+def _decimal_mark(columns: list[Column], frame: Frame) -> str:
+    cells = [cell for column in columns for cell in column.texts() if cell]
+    mark, ambiguous = find_decimal_mark(cells)
+    if mark or not ambiguous:
+        return mark or "."
+    if frame.usual_decimal and not any("," in cell for cell in cells):
+        return frame.usual_decimal
+    holding = (column for column in columns if ambiguous in column.texts())
+    row, place = min((own.texts().index(ambiguous), own.number or own.name) for own in holding)
+    raise InputError(
+        f"row {frame.rows[row]}, column {place!r}: {ambiguous!r} may have decimals or thousands; "
+        "give --decimal . or --decimal ,"
+    )
+
+
+def _numbers(column: Column, decimal: str) -> Floats:
+    """Return shape (n, 1), with NaN for a cell that is no number."""
+    if isinstance(column.cells, np.ndarray):
+        return column.cells[:, None]
+    values = [parse_number(cell or "", decimal) for cell in column.cells]
+    return np.array(values, np.float64)[:, None]
+
+
+def _first_fault(column: Column, values: Floats, options: ReadOptions) -> int | None:
+    for row in np.flatnonzero(~np.isfinite(values)).tolist():
+        if not (options.drop_missing and _cell(column, row).lower() in MISSING):
+            return int(row)
+    return None
+
+
+def _cell(column: Column, row: int) -> str:
+    return _as_texts(column.cells[row : row + 1])[0] or ""
+
+
+def _complaint(column: Column, row: int, decimal: str, is_categorical: bool) -> str:
+    cell = _cell(column, row)
+    if cell.lower() in MISSING:
+        advice = "fill it in, give --drop-missing to leave out such rows, or --ignore the column"
+        if is_categorical and cell:
+            advice += f"; {_keeping(cell, column.name)}"
+        return f"the value is missing{f' ({cell!r})' if cell else ''}; {advice}"
+    if is_number(cell):
+        return f"{cell!r} does not use the decimal mark {decimal!r}, as the other numbers do"
+    return f"{cell[:40]!r} is not a finite number; recode it, --ignore the column, or name it with --category"
+
+
+def _complete_rows(by_column: Floats, names: list[str], notes: list[str]) -> Dataset:
+    """The response is the first column."""
+    is_complete = ~np.isnan(by_column).any(axis=0)
+    if not is_complete.all():
+        count = np.count_nonzero(~is_complete)
+        notes.append(f"dropped {count} of {is_complete.size} rows for a missing value")
+        by_column = by_column[:, is_complete]
+    if not names:
+        raise InputError("there is no feature beside the response")
+    if by_column.shape[1] < 2:
+        raise InputError(f"there must be at least 2 rows of data, not {by_column.shape[1]}")
+    return Dataset(np.ascontiguousarray(by_column[1:].T), by_column[0].copy(), names, notes)

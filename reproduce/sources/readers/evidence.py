@@ -15,13 +15,13 @@ class Evidence:
         names = {gist(name + level) for name in (column, in_r(column))}
         return sum(self._gists[name] for name in names) if gist(level) else 0
 
-    def shows_labels(self, column: str, cells: Sequence[str]) -> bool:
+    def shows_levels(self, column: str, cells: Sequence[str | None]) -> bool:
         """Say whether a cell that is no number, such as `2+` or `<38`, has a coefficient."""
         return bool(self._gists) and any(
-            self._count(column, cell) for cell in set(cells) if not is_number(cell)
+            self._count(column, cell) for cell in set(cells) if cell and not is_number(cell)
         )
 
-    def as_fitted(self, column: str, cells: Sequence[str]) -> Sequence[str]:
+    def as_fitted(self, column: str, cells: Sequence[str | None]) -> Sequence[str | None]:
         """Give the cells back their padding, if the fit has levels that differ by it alone."""
         typed = (
             [getattr(cell, "typed", cell) if cell else cell for cell in cells]

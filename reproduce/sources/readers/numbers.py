@@ -15,7 +15,13 @@ PATTERNS = {
 }
 
 
+class Number(str):
+    """A cell that its file stores as a number, in a column that also holds text."""
+
+
 def parse_number(cell: str, decimal: str) -> float | None:
+    if isinstance(cell, Number):
+        return float(cell)
     cell = cell.replace("\u2212", "-")
     if not PATTERNS[decimal].fullmatch(cell):
         return FLAGS.get(cell.lower())

@@ -1,8 +1,7 @@
 """Someone's coefficients: `lambda`, the intercept and one entry per feature, in rows or in columns."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +9,11 @@ import numpy as np
 
 from baselines.model import Floats
 from reproduce.errors import InputError
-from reproduce.sources.readers import design, spellings
+from reproduce.sources.readers import matching, naming, spellings
 from reproduce.sources.readers.dataset import Dataset
-from reproduce.sources.readers.delimited import Line, read_lines
-from reproduce.sources.readers.design import Catalogue, Term
+from reproduce.sources.readers.delimited import read_lines
+from reproduce.sources.readers.layout import Line
+from reproduce.sources.readers.matching import Catalogue, Term
 from reproduce.sources.readers.numbers import MISSING, find_decimal_mark, is_number, parse_number
 
 INTERCEPT_NAMES = ("intercept", "(intercept)", "x.intercept.", "const", "intercept_")
@@ -21,7 +21,7 @@ _LAMBDA_NAMES = ("lambda", "alpha")
 Entry = tuple[str, list[tuple[int, str]]]  # a name, and its cells with their rows
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     lambdas: Floats | None
     intercepts: Floats | None
     coefs: Floats
@@ -30,18 +30,16 @@ class _Solution(NamedTuple):
     n_unused: int  # coefficients of constant columns, which were left out
 
 
-def _names_in(path: Path) -> list[str]:
-    with _naming(path):
+def names_in(path: Path) -> list[str]:
+    with naming(path):
         return [cell for line in read_lines(path) for cell in line.cells if not is_number(cell)]
 
 
-def _read_with_design(
-    path: Path, data: Dataset, others: Sequence[str]
-) -> tuple[_Solution, Dataset]:
+def read_with_design(path: Path, data: Dataset, others: Sequence[str]) -> tuple[Solution, Dataset]:
     """Also return the data as it was fitted: one column for each coefficient, in their order."""
     notes: list[str] = []
-    with _naming(path):
-        found = _read(path, Catalogue(design.variables_of(data.names, others)), data.X, notes)
+    with naming(path):
+        found = _read(path, Catalogue(matching.variables_of(data.names, others)), data.X, notes)
     X = np.column_stack(
         [np.prod([term.values(data.X) for term in terms], axis=0) for terms in found.terms]
     )
@@ -49,24 +47,14 @@ def _read_with_design(
     return found, Dataset(X, data.y, names, data.notes + notes)
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from error
-
-
-def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> _Solution:
+def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> Solution:
     entries = _entries(read_lines(path), catalogue)
     mark = find_decimal_mark(cell for _, cells in entries for _, cell in cells)[0] or "."
     lambdas = _take(entries, _LAMBDA_NAMES[:1], catalogue) or _take(
         entries, _LAMBDA_NAMES, catalogue
     )
     intercepts = _take(entries, INTERCEPT_NAMES, catalogue)
-    matched = design.match([name for name, _ in entries], catalogue, X, notes)
+    matched = matching.match([name for name, _ in entries], catalogue, X, notes)
     features = []
     n_unused = max(0, len(intercepts) - 1)
     for entry, terms in zip(entries, matched, strict=True):
@@ -74,15 +62,15 @@ def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> _Sol
             features.append(entry)
         elif _is_absent_level(entry, catalogue, mark):
             n_unused += 1
-        elif not (design.ROW_NAMES.fullmatch(entry[0]) or _is_text(entry)):
+        elif not (matching.ROW_NAMES.fullmatch(entry[0]) or _is_text(entry)):
             raise InputError(
                 f"{entry[0]!r} is not a feature of the data; a transformed one must be a column of the file"
             )
-    design.check_complete(matched, catalogue.variables, X, notes)
+    matching.check_complete(matched, catalogue.variables, X, notes)
     lengths = {len(cells) for _, cells in (*lambdas, *intercepts, *features)}
     if len(lengths) > 1 or 0 in lengths or len(lambdas) > 1 or not features:
         raise InputError("each name needs the same number of values, one for each λ")
-    return _Solution(
+    return Solution(
         _numbers(lambdas[0], mark) if lambdas else None,
         np.sum([_numbers(entry, mark) for entry in intercepts], axis=0) if intercepts else None,
         np.column_stack([_numbers(entry, mark) for entry in features]),

@@ -1,13 +1,16 @@
+import io
 import pickle
+import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import rdata
 
 from reproduce.errors import InputError
 from reproduce.sources.readers import ReadOptions, read_dataset
-from reproduce.sources.readers.arrays import _integer64
+from reproduce.sources.readers.typed import _integer64
 
 CLEAN = "Größe,dose,wage\n1.5,2,1200.25\n-2.5,3,4\n0.125,5,6.5\n"
 X, Y = [[1.5, 2], [-2.5, 3], [0.125, 5]], [1200.25, 4, 6.5]
@@ -66,6 +69,49 @@ def test_a_saved_form_equals_the_clean_one(tmp_path, form):
 
 def test_the_response_tells_the_code_page(tmp_path):
     assert read(tmp_path, "рост,вес\n1,2\n3,4\n".encode("cp1251"), response="вес").names == ["рост"]
+
+
+@pytest.mark.parametrize("n_rows", [3, 400])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("cp1251", "возраст"), ("cp1252", "tamaño"), ("cp1252", "Größe"), ("utf-8", "€/m³ ±")],
+)
+def test_names_are_read_whatever_the_code_page(tmp_path, encoding, name, n_rows):
+    text = f"{name},wage\n" + "".join(f"{row}.5,{row % 7}\n" for row in range(n_rows))
+    assert read(tmp_path, text.encode(encoding)).names == [name]
+
+
+@pytest.mark.parametrize("ending", ["gz", "bz2", "xz", "zip"])
+def test_a_compressed_file(tmp_path, ending):
+    pd.read_csv(io.StringIO(CLEAN)).to_csv(path := tmp_path / f"data.csv.{ending}", index=False)
+    assert read_dataset(path, ReadOptions("wage")).X.tolist() == X
+    with pytest.raises(InputError, match=path.name):
+        read(tmp_path, path.read_bytes()[:40], path.name)
+
+
+def test_a_fraction_far_down_still_sets_the_decimal_mark(tmp_path):
+    assert read(tmp_path, "a;wage\n" + "1;2\n" * 500 + "1.200;2,5\n").X[-1].tolist() == [1200]
+
+
+def test_formatted_cells_far_to_the_right_are_not_columns(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["wage", "x"], [1, 2], [3, 5]):
+        book.active.append(row)
+    book.active.cell(2, 16384).number_format = "0.00"
+    book.save(path := tmp_path / "data.xlsx")
+    assert read_dataset(path, ReadOptions("wage")).X.tolist() == [[2], [5]]
+
+
+def test_input_past_a_limit_is_refused(tmp_path):
+    with pytest.raises(InputError, match="more than 2,000,000 characters"):
+        read(tmp_path, "1" * 3_000_000)
+    with pytest.raises(InputError, match="100,000 columns, and the limit is 50,000"):
+        read(tmp_path, ("1," * 99_999 + "1\n") * 3)
+    for name, megabytes in (("data.npz", 241), ("data.xlsx", 101)):
+        with zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
+            file.writestr("X.npy", bytes(megabytes * 10**6))
+        with pytest.raises(InputError, match=f"more than {megabytes - 1} MB"):
+            read_dataset(tmp_path / name, ReadOptions("wage"))
 
 
 def test_ignore_and_decimal(tmp_path):

@@ -10,7 +10,7 @@ import rdata
 import sncd
 from reproduce.cli import main
 from reproduce.sources.readers import Dataset
-from reproduce.sources.readers.solution import _read_with_design
+from reproduce.sources.readers.solution import read_with_design
 from reproduce.sources.readers.spellings import unique_in_r
 from tests.problems import regression
 from tests.reproduce.verify.test_other_tools import FLAGS, move
@@ -107,7 +107,7 @@ def test_names_as_r_changes_them():
     ]
     Path("fit.csv").write_text("X,lambda,X.Intercept.,a.b,a.b.1,in.\ns0,1,2,3,4,5\n")
     data = Dataset(np.eye(3), np.zeros(3), ["in", "a b", "a.b"], [])
-    found, design = _read_with_design(Path("fit.csv"), data, [])
+    found, design = read_with_design(Path("fit.csv"), data, [])
     assert (design.X @ found.coefs[0]).tolist() == [5, 4, 3]
 
 

@@ -134,14 +134,13 @@ def test_a_damaged_file(suffix):
 @pytest.mark.parametrize(
     "dialect", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t", "lineterminator": "\r\n"}]
 )
-def test_a_long_file_reads_in_bulk_as_it_does_cell_by_cell(dialect, monkeypatch):
+def test_a_long_file_reads_as_its_table(dialect):
     table = pd.concat([TABLE.assign(town=["a", "b"] * 40, flag=y > 3)] * 4, ignore_index=True)
     table.to_csv(path := Path("long.csv"), **dialect)
-    careful = read_dataset(path, ReadOptions("wage"))
-    monkeypatch.setattr("reproduce.sources.readers.delimited.LONG_TEXT", 0)
-    monkeypatch.setattr("reproduce.sources.readers.delimited.from_lines", None)
-    for found, expected in zip(read_dataset(path, ReadOptions("wage")), careful, strict=True):
-        np.testing.assert_array_equal(found, expected)
+    expected = pd.get_dummies(table, dtype=float).drop(columns="wage")
+    data = read_dataset(path, ReadOptions("wage"))
+    found = pd.DataFrame(data.X, columns=[name.replace("=", "_") for name in data.names])
+    np.testing.assert_array_equal(found[expected.columns], expected.astype(float))
     table.astype({"z": object}).assign(z=lambda t: t["z"].mask(t.index == 300, "oops")).to_csv(
         path, **dialect
     )

@@ -189,7 +189,7 @@ def test_the_penalty_functions_agree_with_their_definitions(c, l2, floor, ceilin
     assert (violation > 0) == (abs(nearest) > 1e-4)
     gap, room = (
         penalty.value(0.7, l1, l2) + (c * beta - values).max() - 0.7 * c,
-        run(penalty.room, bounds, 0, c),
+        run(penalty.distance_to_bound, bounds, 0, c),
     )
     assert run(penalty.conjugate_gap, 0.7, c, l1, float(l2), room, 0.0) == pytest.approx(
         gap, abs=2e-5

@@ -1,5 +1,7 @@
 """The default errors against closed forms and known truths, and what must not change them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,11 +99,12 @@ def test_units_and_the_order_of_rows_change_nothing(fit, formula, n_years, optio
         ("y ~ x | g", "g"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*lie exactly on the fit")
 def test_frequency_weights_give_the_repeated_rows(fit, formula, cluster):
     data = panel(60, 4)
     weighted = fit(formula, data, weights="w", weight_type="frequency", cluster=cluster)
-    repeated = fit(formula, data.loc[data.index.repeat(data["w"])], cluster=cluster)
+    with warnings.catch_warnings():  # copies of a row look like ties
+        warnings.filterwarnings("ignore", ".*lie exactly on the fit")
+        repeated = fit(formula, data.loc[data.index.repeat(data["w"])], cluster=cluster)
     assert_allclose(weighted.conf_int(), repeated.conf_int(), 1e-5)
 
 

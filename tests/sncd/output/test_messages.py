@@ -39,7 +39,7 @@ def test_a_printed_gap_is_still_a_bound():
 def test_summaries_print_on_a_console_without_greek():
     code = (
         "import sncd\n"
-        "cv = sncd.cv.cross_validate([[i] for i in range(9)], range(9), sncd.Huber())\n"
+        "cv = sncd.cross_validate([[i] for i in range(9)], range(9), sncd.Huber())\n"
         "print(cv, cv.path, [cv.path])"
     )
     assert python(code, PYTHONIOENCODING="cp1252").stdout.count("100 lambda") == 2

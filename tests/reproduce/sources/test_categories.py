@@ -1,4 +1,4 @@
-"""Which columns of a file are labels, and which rows share a level."""
+"""Which columns of a file are categorical, and which rows share a level."""
 
 import unicodedata
 from pathlib import Path
@@ -31,6 +31,7 @@ def read(suffix, labels, kind=object, **options):
     writers = {
         ".csv": lambda: table.to_csv(path, index=False),
         ".xlsx": lambda: table.to_excel(path, index=False),
+        ".dta": lambda: table.to_stata(path, write_index=False),
         ".parquet": lambda: table.to_parquet(path),
         ".rds": lambda: rdata.write_rds(path, table),
         ".RData": lambda: rdata.write_rda(path, {"survey": table}),
@@ -76,9 +77,7 @@ def test_category_declares_one(suffix):
         read(suffix, [1], int, category=["y"])
 
 
-def test_category_in_a_long_file(monkeypatch):
-    monkeypatch.setattr("reproduce.sources.readers.delimited.LONG_TEXT", 0)
-    monkeypatch.setattr("reproduce.sources.readers.delimited.from_lines", None)
+def test_category_keeps_leading_zeros():
     assert_levels(read(".csv", ["01", "02"], category=["g"]), "01", "02")
 
 
@@ -129,8 +128,20 @@ def test_the_sheet_that_holds_the_response_is_read():
         read_dataset(book, ReadOptions("y", sheet="Data"))
 
 
-def test_numbers_stored_as_text_in_a_workbook_are_explained():
-    notes = " ".join(read(".xlsx", ["1.5", "2", "3"]).notes)
-    assert "stores the numbers in 'g' as text" in notes
-    assert "Convert to Number" in notes
-    assert "as text" not in " ".join(read(".xlsx", ["1", "2", "3+"]).notes)
+@pytest.mark.parametrize("suffix", [".xlsx", ".parquet"])
+@pytest.mark.parametrize("mark", ".,")
+def test_fractions_stored_as_text_are_numbers_and_whole_numbers_are_codes(suffix, mark):
+    data = read(suffix, [f"1{mark}5", "2", f"0{mark}25"])
+    assert data.X[:3, 1].tolist() == [1.5, 2, 0.25]
+    assert "stores the numbers in 'g' as text" in str(data.notes)
+    assert "taken as categories" in str(read(suffix, ["1", "2", "3"]).notes)
+    assert "as text" not in str(read(suffix, ["1", "2", "3+"]).notes)
+
+
+def test_a_workbook_may_mix_numbers_with_decimal_commas_in_text():
+    assert read(".xlsx", [1.125, "2,5", 3]).X[:3, 1].tolist() == [1.125, 2.5, 3]
+
+
+def test_stata():
+    assert_levels(read(".dta", ["a", "b"], "category"), "a", "b")
+    assert len(read(".dta", ["a", "b", ""], drop_missing=True).y) == 8

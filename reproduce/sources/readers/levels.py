@@ -1,4 +1,4 @@
-"""Columns of labels, which become one dummy for each level."""
+"""Categorical columns, which become one dummy for each level."""
 
 import re
 import unicodedata
@@ -10,16 +10,16 @@ import numpy as np
 from baselines.model import Floats
 from reproduce.sources.readers.numbers import is_number
 
-# "$5", "12%" or "3 kg" is a value to be mended, never a label.
+# "$5", "12%" or "3 kg" is a value to be mended, never a level.
 QUANTITY = re.compile(r"\W{0,3}\d[\d.,]*(\W{0,3}|\s\w{1,4})")
-MISSING_LABELS = {"", "na", "n/a", "#n/a", "nan", "null"}  # "none" is often a level
+MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "null"}  # "none" is often a level
 MAX_LEVELS = 1000
 _OTHER_MEANINGS = ("<super>", "<sub>", "<fraction>", "<circle>")  # 10³ is not 103
 # A sign at either end, as in "A-", and a mark between digits are part of the meaning.
 _NOISE = re.compile(r"(?<=\d)[^\w\s](?=\d)|^-|-$|([\s_.,;:!?'’`\"/()\[\]‐–—-])")
 
 
-class _Dummy(str):
+class Dummy(str):
     """The name of one level's column, which remembers its parts."""
 
     column: str
@@ -27,12 +27,12 @@ class _Dummy(str):
 
 
 class _Trimmed(str):
-    """A cell without its padding, which R and pandas would keep as part of a label."""
+    """A cell without its padding, which R and pandas would keep as part of a level."""
 
     typed: str
 
 
-def _trim(cell: str) -> str:
+def trim(cell: str) -> str:
     if (bare := cell.replace("\u200b", "").strip()) == cell:
         return cell
     trimmed = _Trimmed(bare)
@@ -44,11 +44,11 @@ def is_quantity(cell: str) -> bool:
     return is_number(cell) or QUANTITY.fullmatch(cell) is not None
 
 
-def find_levels(cells: Sequence[str]) -> list[str] | None:
+def find_levels(cells: Sequence[str | None]) -> list[str] | None:
     """Guess at untyped text: return its levels, or None for numbers with stray words, or free text."""
     counts = Counter(cells)
-    levels = _few_levels(
-        (cell for cell in counts if cell.lower() not in MISSING_LABELS), len(cells)
+    levels = few_levels(
+        (cell for cell in counts if cell and cell.lower() not in MISSING_WORDS), len(cells)
     )
     if levels is None:
         return None
@@ -59,7 +59,7 @@ def find_levels(cells: Sequence[str]) -> list[str] | None:
     return levels if is_mostly_text and 2 * len(numeric) < len(levels) else None
 
 
-def _few_levels(labels: Iterable[str], n_rows: int) -> list[str] | None:
+def few_levels(labels: Iterable[str], n_rows: int) -> list[str] | None:
     levels = sorted(set(labels))
     return (
         levels
@@ -68,13 +68,13 @@ def _few_levels(labels: Iterable[str], n_rows: int) -> list[str] | None:
     )
 
 
-def _in_natural_order(labels: Iterable[str]) -> list[str]:
+def in_natural_order(labels: Iterable[str]) -> list[str]:
     levels = sorted(set(labels))
     return sorted(levels, key=int) if all(map(str.isdecimal, levels)) else levels
 
 
 def dummies(
-    name: str, cells: Sequence[str | None], levels: list[str], notes: list[str]
+    name: str, cells: Sequence[str | None], levels: Sequence[str], notes: list[str]
 ) -> tuple[list[str], Floats]:
     """Return the new columns' names and values. A row whose cell is no level is NaN."""
     counts = Counter(cells)
@@ -102,13 +102,13 @@ def dummies(
 
 
 def _dummy(column: str, level: str) -> str:
-    name = _Dummy(f"{column}={level}")
+    name = Dummy(f"{column}={level}")
     name.column = column
     name.level = level
     return name
 
 
-def _group(levels: list[str], key: Callable[[str], str]) -> list[list[str]]:
+def _group(levels: Sequence[str], key: Callable[[str], str]) -> list[list[str]]:
     groups = defaultdict(list)
     for level in levels:
         groups[key(level)].append(level)
