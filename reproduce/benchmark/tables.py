@@ -19,7 +19,7 @@ from reproduce.benchmark.summary import (
 )
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.harness.results import Result
-from sncd.output.latex import escape_latex
+from sncd.output.tables import Layout, latex_table
 
 LONGEST_FLOAT = 40  # rows of a LaTeX table that fits on a page
 
@@ -140,54 +140,9 @@ def tables(result: Result) -> list[Table]:
 def latex(result: Result) -> str:
     """Return one booktabs table, in which each case heads its solvers."""
     table = main_table(result, is_narrow=True)
-    reference = reference_of(result, current_rows(result))
-    powers = [rf"$10^{{{math.log10(accuracy):.0f}}}$" for accuracy in ACCURACIES]
-    head = [
-        r"\toprule",
-        rf"& \multicolumn{{3}}{{c}}{{Seconds to an excess of}} & Time to {powers[1]} & \multicolumn{{2}}{{c}}{{At its default}} \\",
-        r"\cmidrule(lr){2-4} \cmidrule(l){6-7}",
-        " & ".join(["Solver", *powers, rf"$\div$ {escape_latex(reference)}", "Seconds", "Excess"])
-        + r" \\",
-    ]
-    body = []
-    last = None
-    for case, *cells in table.rows:
-        if case != last:
-            body += [r"\midrule", rf"\multicolumn{{7}}{{l}}{{\itshape {escape_latex(case)}}} \\"]
-        body.append(" & ".join(map(escape_latex, cells)) + r" \\")
-        last = case
+    is_long = len(table.rows) + len({row[0] for row in table.rows}) > LONGEST_FLOAT
+    layout = Layout(is_long, True, True, r"\footnotesize\setlength{\tabcolsep}{4pt}")
     quick = "Quick run at reduced sizes. " if result.settings["quick"] else ""
-    caption = rf"\caption{{{escape_latex(quick + table.caption)}}}\label{{tab:benchmark}}"
-    if len(body) > LONGEST_FLOAT:
-        start = [
-            r"% Needs the packages booktabs and longtable.",
-            r"{\footnotesize\setlength{\tabcolsep}{4pt}\begin{longtable}{lrrrrrr}",
-        ]
-        lines = [
-            *start,
-            caption + r" \\",
-            *head,
-            r"\endfirsthead",
-            *head,
-            r"\endhead",
-            *body,
-            r"\bottomrule",
-            r"\end{longtable}}",
-        ]
-    else:
-        start = [
-            r"% Needs the package booktabs.",
-            r"\begin{table}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            caption,
-        ]
-        lines = [
-            *start,
-            r"\begin{tabular}{lrrrrrr}",
-            *head,
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
-    return "\n".join(lines) + "\n"
+    needs = "packages booktabs and longtable" if is_long else "package booktabs"
+    text = latex_table(table._replace(caption=quick + table.caption), layout, label="tab:benchmark")
+    return f"% Needs the {needs}.\n{text}\n"

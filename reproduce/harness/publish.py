@@ -56,7 +56,7 @@ def publish(output: Output, name: str, out: Path, *, closing: Sequence[str] = ()
             if warning:
                 figure.suptitle(warning, fontsize=9, color="firebrick")
             for kind in ("png", "pdf"):
-                write_atomically(out / "figures" / f"{key}.{kind}", _saved(figure, kind))
+                write_atomically(out / "figures" / f"{key}.{kind}", saved(figure, kind))
         if output.page:
             write_atomically(out / "results" / f"{name}.html", output.page(result, tables, notes))
     kinds = ".md, .tex and .html" if output.page else ".md and .tex"
@@ -69,10 +69,10 @@ def publish(output: Output, name: str, out: Path, *, closing: Sequence[str] = ()
     show(shown, [*notes, *closing, files])
 
 
-def _saved(figure: Any, kind: str) -> bytes:
+def saved(figure: Any, kind: str, dpi: int = 170) -> bytes:
     picture = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else None
-    figure.savefig(picture, format=kind, dpi=170, metadata=metadata)
+    figure.savefig(picture, format=kind, dpi=dpi, metadata=metadata)
     return picture.getvalue()
 
 

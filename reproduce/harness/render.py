@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from rich import box
 from rich.cells import cell_len
@@ -11,18 +11,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from sncd.output.latex import escape_latex
+from sncd.output.tables import Layout, Table, escape_latex, latex_table
 
 MISSING = "–"
 COLUMN_GAP = 3
-
-
-class Table(NamedTuple):
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    n_labels: int = 1  # leading columns that are aligned left
-    title: str = ""  # a heading, where one file holds several tables
 
 
 def digits(value: float) -> str:
@@ -66,37 +58,17 @@ def to_markdown(tables: Sequence[Table], notes: Sequence[str]) -> str:
 
 def to_latex(tables: Sequence[Table], notes: Sequence[str], *, label: str = "") -> str:
     """Return longtables, which need that package and no other. Their labels are tab:`label`-1 and so on."""
+    layout = Layout(is_long=True, size=r"\scriptsize")
     lines = []
     for number, table in enumerate(tables, 1):
         # LaTeX numbers the table itself, so the paper's number moves to the end.
         caption = re.sub(
             r"((?:Table|Figure) \d)\. (.*)", r"\2 (After the paper's \1.)", table.caption
         )
-        tag = rf"\label{{tab:{label}-{number}}}" if label else ""
-        alignment = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)
-        if alignment.endswith("l"):  # a last column of prose must wrap
-            alignment = alignment[:-1] + r"p{0.5\linewidth}"
-        header, *rows = (
-            " & ".join(map(escape_latex, row)) + r" \\" for row in (table.header, *table.rows)
-        )
-        lines += [
-            rf"{{\scriptsize\begin{{longtable}}{{{alignment}}}",
-            rf"\caption{{{escape_latex(caption)}}}{tag} \\",
-        ]
-        head = [r"\hline", header, r"\hline"]
-        lines += [
-            *head,
-            r"\endfirsthead",
-            *head,
-            r"\endhead",
-            *rows,
-            r"\hline",
-            r"\end{longtable}}",
-        ]
-    return (
-        "\n".join([*lines, *(rf"{{\footnotesize {escape_latex(note)}\par}}" for note in notes)])
-        + "\n"
-    )
+        tag = f"tab:{label}-{number}" if label else ""
+        lines.append(latex_table(table._replace(caption=caption), layout, label=tag))
+    lines += [rf"{{\footnotesize {escape_latex(note)}\par}}" for note in notes]
+    return "\n".join(lines) + "\n"
 
 
 def _panels(table: Table, width: int) -> Iterator[list[int]]:

@@ -1,11 +1,11 @@
 """A table of estimates that prints as text, shows as HTML in a notebook, and gives LaTeX."""
 
+import re
 import textwrap
 from dataclasses import dataclass
-from html import escape
 
-from sncd.output.latex import escape_latex
 from sncd.output.messages import for_console
+from sncd.output.tables import Layout, Table, html_table, latex_table
 
 _NOTE_WIDTH = 100
 
@@ -45,52 +45,12 @@ class Summary:
 
     def as_html(self) -> str:
         """Return an HTML table."""
-
-        def safe(text: str) -> str:
-            return escape(text).replace(
-                "$", "<span>$</span>"
-            )  # or a notebook reads it as mathematics
-
-        def line(row: list[str], tag: str) -> str:
-            cells = "".join(f"<{tag}>{safe(cell)}</{tag}>" for cell in row[1:])
-            return f'<tr><th style="text-align: left">{safe(row[0])}</th>{cells}</tr>'
-
-        notes = f'<tr><td colspan="{len(self.header)}" style="text-align: left">{"<br>".join(map(safe, self.notes))}</td></tr>'
-        return "\n".join(
-            [
-                '<table class="tex2jax_ignore mathjax_ignore" style="text-align: right">',
-                f"<caption>{safe(self.title)}</caption>",
-                f"<thead>{line(self.header, 'th')}</thead><tbody>",
-                *(line(row, "td") for row in self.rows),
-                f"</tbody><tfoot>{notes}</tfoot></table>",
-            ]
-        )
+        return html_table(Table(self.title, self.header, self.rows), self.notes)
 
     def as_latex(self) -> str:
         """Return a LaTeX table that needs no package."""
-
-        def line(row: list[str]) -> str:
-            numbers = (
-                escape_latex("−" + cell[1:] if cell.startswith("-") else cell) for cell in row[1:]
-            )
-            return " & ".join([escape_latex(row[0]), *numbers]) + r" \\"
-
-        return "\n".join(
-            [
-                r"\begin{table}",
-                r"\centering",
-                rf"\caption{{{escape_latex(self.title)}}}",
-                rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
-                r"\hline",
-                line(self.header),
-                r"\hline",
-                *map(line, self.rows),
-                r"\hline",
-                r"\end{tabular}",
-                rf"\par\smallskip{{\footnotesize {escape_latex(' '.join(self.notes))}\par}}",
-                r"\end{table}",
-            ]
-        )
+        rows = [[term, *(re.sub("^-", "−", cell) for cell in cells)] for term, *cells in self.rows]
+        return latex_table(Table(self.title, self.header, rows), Layout(), [" ".join(self.notes)])
 
     def __repr__(self) -> str:
         return for_console(self.as_text())
