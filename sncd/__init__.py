@@ -7,7 +7,7 @@ from sncd.certificates import Certificate, certify
 from sncd.exceptions import ConvergenceWarning, GridWarning
 from sncd.losses import Huber, Quantile, Squared
 from sncd.many import ManyFits, fit_many
-from sncd.output.moved import find_moved_modules
+from sncd.output.pickles import find_moved_modules
 from sncd.path.fit import fit_path
 from sncd.path.result import Path
 from sncd.penalties import MCP, SCAD, Adaptive, GroupLasso

@@ -10,7 +10,7 @@ from sncd.compiled.arrays import Ints
 from sncd.cv.dealing import default_labels
 from sncd.inputs.checks import check_count
 from sncd.inputs.data import Data
-from sncd.inputs.keys import number_keys
+from sncd.inputs.labels import number_keys
 from sncd.problem.options import Options
 
 Fold = tuple[Ints, Ints]

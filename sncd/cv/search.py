@@ -13,14 +13,13 @@ from sncd.cv.scores import Curve, FoldScores, Scorer, falls_at_small_end, summar
 from sncd.inputs.data import Data, is_sparse
 from sncd.inputs.memory import check_memory
 from sncd.losses import Loss
-from sncd.output.progress import notice_if_slow, progress_bar
+from sncd.output.messages import notice_if_slow, progress_bar
 from sncd.path.fit import fit_checked
 from sncd.path.grid import DEPTH, count_distinct_rows
 from sncd.path.result import Path
 from sncd.path.running import run
 from sncd.path.small_fits import fit_if_small
-from sncd.problem.options import AUTO, Options
-from sncd.problem.solvers import EXACT, SOLVERS
+from sncd.problem.options import AUTO, EXACT, SOLVERS, Options
 
 MAX_DEEPENINGS = 3
 WIDE_DEEPENING = 0.2

@@ -10,9 +10,8 @@ from sncd.losses import Quantile
 from sncd.path.fitter import Fits
 from sncd.path.noncrossing import fit_without_crossing, warn_unless_certified
 from sncd.problem.anchors import anchor
-from sncd.problem.options import Options
+from sncd.problem.options import SOLVERS, Options
 from sncd.problem.scaling import scale_problem
-from sncd.problem.solvers import SOLVERS
 
 
 def check_joint(options: Options, l1_ratios: list[float]) -> None:

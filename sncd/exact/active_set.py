@@ -18,8 +18,15 @@ from sncd.exact.forecast import CONTINUATION_RATIO, Forecast, continuation_steps
 from sncd.exact.reweighting import new_reweighted
 from sncd.problem.driver import CONTINUATION, Plan, Solutions
 from sncd.problem.model import UNLIMITED, Control, Status, is_over_limit, with_steps
-from sncd.problem.warm_start import Solution, WarmStart, copy_of
-from sncd.problem.workspace import Workspace, plan_for, raw_solutions, take_back
+from sncd.problem.workspace import (
+    Solution,
+    WarmStart,
+    Workspace,
+    copy_of,
+    plan_for,
+    raw_solutions,
+    take_back,
+)
 
 FIRST_CAPACITY = 512  # active columns; it doubles when they are more
 BASE_STEPS, STEPS_PER_COLUMN = 5000, 100  # at one λ, unless the user sets `max_iter`

@@ -18,8 +18,7 @@ from sncd.problem.concave import MAX_ROUNDS, SETTLED, Concave, set_weights
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Problem, Status, is_over_limit
 from sncd.problem.penalties import ConvexPenalty, ElasticNet
-from sncd.problem.warm_start import Solution, WarmStart
-from sncd.problem.workspace import part_of, write_solution
+from sncd.problem.workspace import Solution, WarmStart, part_of, write_solution
 
 LEAST_GAIN = 0.01  # as a share of `tol`
 LARGEST_USABLE_GAP = 0.5  # a point with more may have diverged, so nothing starts from it

@@ -4,7 +4,7 @@ import numpy as np
 
 from sncd.problem.blocks import within_bounds
 from sncd.problem.model import Point, Problem
-from sncd.problem.warm_start import WarmStart
+from sncd.problem.workspace import WarmStart
 
 
 class Extrapolation:

@@ -8,7 +8,7 @@ import numpy as np
 from sncd.compiled.arrays import Floats
 from sncd.compiled.work import Amount
 from sncd.exact.facts import Facts
-from sncd.problem.warm_start import WarmStart
+from sncd.problem.workspace import WarmStart
 
 CONTINUATION_RATIO = 0.75  # an active set solves no λ from a start further away than this
 LEAST_CONTINUATION_SHARE = 1e-4  # of the strength that the path began at

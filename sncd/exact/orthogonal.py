@@ -8,7 +8,7 @@ from sncd.exact.base import OneLambdaMethod
 from sncd.problem.blocks import MAX_DENSE_ENTRIES, certify_point, free_columns, precise_objective
 from sncd.problem.model import Control, is_bounded
 from sncd.problem.rotations import has_exact_basis, orthogonalize
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 
 class Orthogonal(OneLambdaMethod):

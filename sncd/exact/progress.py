@@ -11,8 +11,7 @@ from sncd.compiled import work
 from sncd.exact.base import Method, Outcome
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Problem, Status
-from sncd.problem.warm_start import Solution, WarmStart
-from sncd.problem.workspace import part_of, write_solution
+from sncd.problem.workspace import Solution, WarmStart, part_of, write_solution
 
 NOT_FAILURES = (Status.SOLVED, Status.PAUSED, Status.OVER_LIMIT, Status.TOO_MANY_FEATURES)
 

@@ -34,7 +34,7 @@ from sncd.problem.blocks import (
 from sncd.problem.calls import project_dual
 from sncd.problem.model import UNLIMITED, Control, Point, Problem, is_over_limit, is_quantile
 from sncd.problem.penalties import ConvexPenalty, penalty_of
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 FIRST_STEP_SIZE = 100.0
 MAX_STEP_SIZE = 1e6

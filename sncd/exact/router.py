@@ -6,14 +6,22 @@ Amounts of work are in the units of `costs.PRICES`, about nanoseconds.
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from sncd.compiled import work
 from sncd.exact import costs
 from sncd.exact.base import LARGEST_USABLE_GAP, Context, Method
-from sncd.exact.feature_limit import is_far_past
 from sncd.exact.forecast import Forecast, forecast_of
 from sncd.exact.progress import Budget, Progress
-from sncd.problem.model import UNLIMITED, Status
+from sncd.problem.blocks import view_columns
+from sncd.problem.model import UNLIMITED, Control, Status
+from sncd.problem.workspace import WarmStart
 
+LEAST_VIOLATORS, VIOLATORS_PER_FEATURE = 2000, 5  # for fewer, the solve itself is cheap enough
+TRIED_PER_FEATURE = 3
+FOUND_PER_FEATURE = 2
+SPARE_COLUMNS = 50
+TRIAL_TOLERANCE = 1e-4
 BUDGET_OVER_NEXT_ESTIMATE = 1.4  # since stopping a method wastes what it has done
 MOST_BUDGET_FACTOR = 4.0  # for a method that has solved many λ in a row, and meets a hard one
 NEARLY_DONE_SHARE = 0.35  # of its budget, that a paused method still expects to need
@@ -26,6 +34,31 @@ MOST_WORK_FOR_PROOF = 1000.0  # times all work so far, for a λ that lacks only 
 
 # From the estimates by name: the method to run, and the work that it may spend on one λ.
 Choose = Callable[[dict[str, float]], tuple[str, float]]
+
+
+def is_far_past(
+    context: Context, start: WarmStart, strength: float, max_features: int, control: Control
+) -> bool:
+    """Say whether a fit on the most correlated columns alone already has twice too many features."""
+    problem, penalty = context.facts.problem, context.facts.penalty
+    least = LEAST_VIOLATORS + VIOLATORS_PER_FEATURE * max_features
+    if context.facts.p < least or not start.has_correlations or context.concave is not None:
+        return False
+    beta, _, c = start.point
+    if np.count_nonzero(penalty.likely(beta, c, strength)) < least or not problem.l1.any():
+        return False
+    entry_strengths = penalty.feasible_correlations(c) / np.where(
+        problem.l1 > 0, problem.l1, np.inf
+    )
+    n_tried = TRIED_PER_FEATURE * (max_features + SPARE_COLUMNS)
+    columns = np.flatnonzero(
+        penalty.likely(beta, c, np.partition(entry_strengths, -n_tried)[-n_tried])
+    )
+    rough = control._replace(tol=max(control.tol, TRIAL_TOLERANCE))
+    found = context.solve_other(view_columns(problem, columns), strength, rough, beta[columns])
+    return (
+        int(np.count_nonzero(found.point.beta)) > FOUND_PER_FEATURE * max_features + SPARE_COLUMNS
+    )
 
 
 def cheapest(estimates: dict[str, float]) -> tuple[str, float]:

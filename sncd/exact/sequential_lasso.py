@@ -26,7 +26,7 @@ from sncd.problem.blocks import (
 )
 from sncd.problem.model import NO_GROUPS, Control, Problem, is_over_limit
 from sncd.problem.penalties import GroupNorms
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 MAX_ROUNDS = 60
 USUAL_ROUNDS = 5

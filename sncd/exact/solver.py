@@ -20,8 +20,16 @@ from sncd.problem.concave import Concave
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import NO_GROUPS, UNLIMITED, Control, Point, Problem, with_steps
 from sncd.problem.screening import ADAPTIVE_RULE
-from sncd.problem.warm_start import Solution, WarmStart, cold_start, start_at
-from sncd.problem.workspace import part_of, plan_for, raw_solutions, write_solution
+from sncd.problem.workspace import (
+    Solution,
+    WarmStart,
+    cold_start,
+    part_of,
+    plan_for,
+    raw_solutions,
+    start_at,
+    write_solution,
+)
 
 WORK_BEFORE_ROUTING = 1.5e6  # on one λ; estimates take time too
 MEAN_WORK_BEFORE_ROUTING = 2.5e5  # for each λ of a path; no other method needs so little

@@ -12,8 +12,7 @@ from sncd.formula.coding import Block, Variables
 from sncd.formula.encoder import Encoder, column_type, sum_of_offsets
 from sncd.formula.expressions import compiled
 from sncd.formula.names import Bindings, is_column
-from sncd.formula.recipes import Recipe
-from sncd.formula.row_dependence import reads_own_row
+from sncd.formula.recipes import Recipe, reads_own_row
 from sncd.formula.spelling import readable
 from sncd.formula.table import Table
 from sncd.formula.terms import Term, is_number, parse

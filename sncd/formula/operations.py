@@ -23,10 +23,11 @@ from sncd.formula.calls import (
     Arguments,
     as_floats,
     call_on_columns,
+    is_by_row,
     is_logical,
+    missing_rows,
     uncategorized,
 )
-from sncd.formula.missing import is_by_row, missing_rows
 from sncd.formula.table import Table
 
 States = dict[int, dict[str, Any]]  # by the call's number in its expression

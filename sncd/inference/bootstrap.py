@@ -12,7 +12,7 @@ from sncd.compiled.arrays import Floats
 from sncd.inference.design import Design
 from sncd.inference.refits import Refits
 from sncd.inference.solving import UnpenalizedFitter
-from sncd.output.progress import progress_bar
+from sncd.output.messages import progress_bar
 
 BATCH_VALUES = 2**19  # multipliers
 BATCH_WORK = 10**8  # n·p², so that Ctrl-C is seen between batches

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from sncd.compiled.arrays import Flags, Floats
-from sncd.inference.covariance import Covariance
-from sncd.inference.degrees import LEAST_DEGREES
+from sncd.inference.covariance import LEAST_DEGREES, Covariance
 
 SINGULAR = 1e-10  # the least eigenvalue of a correlation matrix
 CANCELLED = 1e-12  # a variance, or a hypothesis, below this share of its terms is rounding

@@ -1,4 +1,4 @@
-"""The covariance of the reported coefficients, at one quantile or jointly at several."""
+"""The covariance of the reported coefficients, at one quantile or at several, and its degrees of freedom."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,12 +8,12 @@ from scipy import linalg, sparse
 
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.inference.absorbed import SparseInverse, gram_times
-from sncd.inference.degrees import Degrees
 from sncd.inference.geometry import Geometry, Influence
 from sncd.inference.notes import Notes
 from sncd.inference.sampling import summed
 from sncd.inputs.memory import require_memory
 
+LEAST_DEGREES = 2.0
 MOST_FORMED = 1000  # rows of a covariance that is formed at once
 BLOCK_VALUES = 2**20
 ROUNDING = 1e-12  # of the largest eigenvalue
@@ -21,6 +21,31 @@ LEAST_TWO_WAY = (
     0.1  # of the two ways' own variances; without negative correlations the truth is 0.5
 )
 COPIES = 4  # of a covariance, while it is formed and used
+
+
+class Degrees(NamedTuple):
+    """A combination takes the harmonic mean of its coefficients', by their parts in it.
+
+    Parts are those of the standardized columns, so that no unit or origin matters. The intercept's
+    place holds the degrees of freedom of the fit at the mean row.
+    """
+
+    values: Floats  # by quantile and reported term
+    means: Floats  # of the columns beside a reported intercept, and otherwise 0
+    deviations: Floats
+
+    def of(self, weights: Floats, quantiles: list[int]) -> Floats:
+        """Each row of `weights` holds those quantiles' reported terms, end to end."""
+        by_quantile = weights.reshape(len(weights), len(quantiles), len(self.means))
+        parts = np.square((by_quantile - by_quantile[:, :, :1] * self.means) / self.deviations)
+        parts = parts.reshape(weights.shape) + np.finfo(float).tiny ** 0.5
+        return np.asarray(parts.sum(axis=1) / (parts @ (1 / self.values[quantiles].ravel())))
+
+    def by_term(self) -> Floats:
+        first = np.eye(1, len(self.means))
+        values = self.values.copy()
+        values[:, :1] = [self.of(first, [q]) for q in range(len(values))]
+        return values
 
 
 class _SparsePart(NamedTuple):

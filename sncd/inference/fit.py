@@ -11,7 +11,7 @@ from sncd.compiled.arrays import Flags, Floats
 from sncd.formula.encoder import Encoder
 from sncd.formula.names import callers_names
 from sncd.formula.table import Table
-from sncd.inference import tables
+from sncd.inference import summaries
 from sncd.inference.contrasts import Combinations, Errors, t_columns
 from sncd.inference.covariance import Covariance
 from sncd.inference.effects import Effects
@@ -340,13 +340,13 @@ class Fit(Versioned):
         """
         shown = np.flatnonzero(self._is_in_summary)
         arrays = self._coefs, self._errors().values, self._t(), self._p(), *self._ends(alpha)
-        columns = tables.Columns(*(values[:, shown] for values in arrays))
+        columns = summaries.Columns(*(values[:, shown] for values in arrays))
         names = [self._terms[j] for j in shown]
         has_errors = self._ranks is None
         if self._columns is not None and len(self._columns) > 1:
-            layout = tables.side_by_side(names, columns, self._columns, alpha, has_errors)
+            layout = summaries.side_by_side(names, columns, self._columns, alpha, has_errors)
         else:
-            layout = tables.one_fit(names, columns, alpha, has_errors)
+            layout = summaries.one_fit(names, columns, alpha, has_errors)
         header, rows, notes = layout
         return Summary(f"{self._model}: {self.formula}", header, rows, [*notes, *self.notes])
 

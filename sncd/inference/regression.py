@@ -7,7 +7,7 @@ import numpy as np
 
 from sncd.compiled.arrays import Floats
 from sncd.formula.names import callers_names
-from sncd.inference import huber, quantiles, tables
+from sncd.inference import huber, quantiles, summaries
 from sncd.inference.bootstrap import Draws
 from sncd.inference.design import Design, build_design
 from sncd.inference.effects import Effects
@@ -253,7 +253,7 @@ def rlm(
     design = build_design(formula, data, sampling, callers_names(context), request)
     found = huber.estimate(design, k, se)
     downweighted = counted(design.count(found.weights < 1), "row")
-    scale = f"The scale is {tables.figure(found.scale)}. Beyond {k:g} times that, {downweighted} got less weight."
+    scale = f"The scale is {summaries.figure(found.scale)}. Beyond {k:g} times that, {downweighted} got less weight."
     return HuberFit(
         **_shared_fields(formula, design, found.beta[None], found.residuals[None]),
         notes=[_describe(design, name), *design.notes, scale, *found.notes],

@@ -8,8 +8,7 @@ from scipy import sparse
 
 from sncd.compiled.arrays import Floats, Ints
 from sncd.formula.encoder import Encoder
-from sncd.formula.recipes import Recipe
-from sncd.formula.row_dependence import reads_other_rows
+from sncd.formula.recipes import Recipe, reads_other_rows
 from sncd.formula.table import Table
 
 STEP = 1e-4  # of a variable's deviation, or of its value if that is less

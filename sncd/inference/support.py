@@ -10,8 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sncd.compiled.arrays import Flags, Floats
-from sncd.inference.covariance import Covariance
-from sncd.inference.degrees import LEAST_DEGREES, Degrees
+from sncd.inference.covariance import LEAST_DEGREES, Covariance, Degrees
 from sncd.inference.design import Design
 from sncd.inference.geometry import Influence
 from sncd.inference.notes import Notes, listed

@@ -19,19 +19,19 @@ from sncd.inputs.data import (
     is_sparse,
 )
 from sncd.inputs.frames import column_names, frame_values, has_index, matched_by_index
-from sncd.inputs.keys import number_keys
+from sncd.inputs.labels import number_keys
 from sncd.losses import Huber, Loss, Quantile, _check_loss
 from sncd.many.fitter import ManyFitter, Samples
 from sncd.output.messages import (
     counted,
     for_console,
+    progress_bar,
     rounded_up,
     spelled_out,
     warn_caller,
     with_intercept,
 )
 from sncd.output.pickles import Versioned
-from sncd.output.progress import progress_bar
 from sncd.problem.options import LARGEST_LAMBDA, Options, check_options
 
 if TYPE_CHECKING:

@@ -15,8 +15,7 @@ from sncd.problem.blocks import free_columns, orthonormal_basis, residuals, row_
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Problem, Status, is_squared
 from sncd.problem.screening import NO_CAP
-from sncd.problem.warm_start import WarmStart
-from sncd.problem.workspace import Workspace
+from sncd.problem.workspace import WarmStart, Workspace
 
 OUTLIER_SIZE = 100.0  # typical residuals
 

@@ -18,8 +18,7 @@ from sncd.path.pilot import default_gamma, settled_y_scale
 from sncd.path.result import Path
 from sncd.path.small_fits import fit_if_small
 from sncd.penalties import Penalty
-from sncd.problem.options import Options, check_options
-from sncd.problem.solvers import SOLVERS
+from sncd.problem.options import SOLVERS, Options, check_options
 
 
 def fit_path(

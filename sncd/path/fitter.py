@@ -23,13 +23,11 @@ from sncd.problem import penalty
 from sncd.problem.concave import Concave
 from sncd.problem.driver import Plan, Solutions, record
 from sncd.problem.model import UNLIMITED, Control, Status, is_bounded, is_quantile, is_squared
-from sncd.problem.options import Options
+from sncd.problem.options import EXACT, SOLVERS, Options
 from sncd.problem.reductions import Reduced, Request, reduce
 from sncd.problem.scaling import RIDGE_L1_RATIO
 from sncd.problem.screening import NO_RULE, RULES
-from sncd.problem.solvers import EXACT, SOLVERS
-from sncd.problem.warm_start import WarmStart, start_at
-from sncd.problem.workspace import plan_for
+from sncd.problem.workspace import WarmStart, plan_for, start_at
 
 STRENGTH_ROUNDING = 1e-14
 LARGEST_START = 1e4  # times the largest |y|; coming back from further would cost digits

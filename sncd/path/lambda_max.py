@@ -13,7 +13,7 @@ from sncd.problem.duality_gap import FEASIBILITY
 from sncd.problem.model import Control, Point, Problem, is_quantile
 from sncd.problem.penalties import penalty_of
 from sncd.problem.reductions import Reduced
-from sncd.problem.warm_start import Solution
+from sncd.problem.workspace import Solution
 
 PERFECT_FIT = 1e-14
 SEARCH_RATIOS = 0.7 ** np.arange(1.0, 40.0)

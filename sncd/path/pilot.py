@@ -14,15 +14,14 @@ from sncd.compiled.arrays import Floats, Ints
 from sncd.inputs.data import Data, take_rows
 from sncd.inputs.robust import NORMAL_MAD, paper_gamma, quantiles, robust_scale
 from sncd.losses import Huber, Loss, Squared
-from sncd.output.progress import notice_if_slow
+from sncd.output.messages import notice_if_slow
 from sncd.path.fitter import Fitter
 from sncd.path.grid import MOST_COUNTED, count_distinct_rows
 from sncd.path.result import Path
 from sncd.path.running import run
 from sncd.path.small_fits import fit_if_small
 from sncd.penalties import MCP, SCAD
-from sncd.problem.options import AUTO, Options
-from sncd.problem.solvers import EXACT
+from sncd.problem.options import AUTO, EXACT, Options
 
 USUAL_GAMMA = 1.345  # in residual scales; it loses 5% of efficiency on normal noise
 LEAST_GAMMA = 1e-5  # of the first one tried, since an exact fit to most rows has no scale

@@ -7,10 +7,9 @@ from typing import TypeVar
 from sncd.compiled.arrays import Ints
 from sncd.compiled.interrupt import new_stop_flag, run_interruptibly
 from sncd.inputs.data import Data
-from sncd.output.progress import notice_if_slow, progress_bar
+from sncd.output.messages import notice_if_slow, progress_bar
 from sncd.path.fitter import Fitter, Variant
-from sncd.problem.options import Options
-from sncd.problem.solvers import SOLVERS
+from sncd.problem.options import SOLVERS, Options
 
 Result = TypeVar("Result")
 BRIEF_WORK = 2e7  # rows × columns × λ; an exact fit this small ends before Ctrl-C is missed

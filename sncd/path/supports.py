@@ -13,8 +13,8 @@ from sncd.exact.solver import ExactSolver
 from sncd.path.hat_matrix import KEPT_ENTRIES, on_columns
 from sncd.problem.blocks import view_columns
 from sncd.problem.model import NO_GROUPS, UNLIMITED, Control
+from sncd.problem.options import EXACT
 from sncd.problem.scaling import INTERCEPT, Scaled
-from sncd.problem.solvers import EXACT
 
 LEAST_KEPT = 10  # columns
 

@@ -13,7 +13,7 @@ from sncd.losses import Huber, Loss, Quantile, Squared
 from sncd.path.fit import check_inputs, fit_path
 from sncd.path.variants import fit_exactly
 from sncd.penalties import MCP, GroupLasso
-from sncd.problem.solvers import SOLVERS
+from sncd.problem.options import SOLVERS
 
 
 def precompile() -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from sncd.compiled.arrays import LARGEST, SMALLEST, Floats, Ints
 from sncd.inputs.checks import check_choice, check_count, check_flag, check_number
 from sncd.inputs.data import check_not_negative, check_vector
 from sncd.inputs.frames import Names, by_column, check_same_columns
+from sncd.losses import Huber, Loss
 from sncd.output.messages import column_label, counted
 from sncd.penalties import Penalty
+from sncd.problem.model import UNLIMITED
 from sncd.problem.screening import RULES
-from sncd.problem.solvers import SOLVERS
 
 PREPROCESSING = ("standardize", "rescale", "none")
 LARGEST_LAMBDA = 1e200
@@ -40,6 +41,33 @@ FOREIGN_NAMES = {
     "quantile": "the loss sncd.Quantile(tau)",
     "tau": "the loss sncd.Quantile(tau)",
     "gamma": "the loss sncd.Huber(gamma)",
+}
+
+
+class SolverTraits(NamedTuple):
+    tol: float
+    max_iter: int
+    algorithm: str | None = None  # "sncd" or "sna", if it is one of the paper's
+    is_printed: bool = False  # so it makes none of our departures
+    screens: bool = True
+    may_diverge: bool = False
+    only_loss: type[Loss] | None = None
+    holds_square: bool = False  # a p × p matrix
+
+    @property
+    def is_exact(self) -> bool:
+        return self.algorithm is None
+
+
+EXACT = SolverTraits(1e-9, UNLIMITED)
+_SNCD = SolverTraits(3e-8, 10_000, "sncd")
+_SNA = SolverTraits(1e-9, 100, "sna", screens=False, may_diverge=True, only_loss=Huber)
+SOLVERS = {
+    "auto": EXACT,
+    "sncd": _SNCD,
+    "sna": _SNA,
+    "sncd-printed": _SNCD._replace(is_printed=True, may_diverge=True),
+    "sna-printed": _SNA._replace(is_printed=True, holds_square=True),
 }
 
 

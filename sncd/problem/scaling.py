@@ -14,9 +14,8 @@ from sncd.problem.anchors import Anchored
 from sncd.problem.blocks import dense_columns, within_bounds
 from sncd.problem.model import NO_BOUNDS, NO_GROUPS, Problem, kind_of
 from sncd.problem.normalize import normalize, normalize_sparse, sizes_and_spreads, sparse_moments
-from sncd.problem.options import PREPROCESSING, Options
+from sncd.problem.options import PREPROCESSING, SOLVERS, Options
 from sncd.problem.outliers import choose_limits
-from sncd.problem.solvers import SOLVERS
 
 TILE = 2**16  # elements transposed at a time, so that both sides stay in cache
 INTERCEPT = -1

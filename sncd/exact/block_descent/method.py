@@ -12,7 +12,7 @@ from sncd.problem.blocks import free_columns, residuals
 from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Point, Status, is_squared, with_steps
 from sncd.problem.penalties import GroupNorms
-from sncd.problem.warm_start import WarmStart, start_at
+from sncd.problem.workspace import WarmStart, start_at
 
 WIDEST_GROUP = 64  # columns; a block's steps cost their square
 MAX_SWEEPS = 5000

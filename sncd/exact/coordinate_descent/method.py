@@ -26,7 +26,7 @@ from sncd.problem.model import (
     is_squared,
     with_steps,
 )
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 MAX_STEPS = 5000
 MARGINS = (0.7, 0.01)  # shares of `tol` that the estimated gap must reach, in turn

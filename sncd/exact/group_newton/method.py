@@ -19,7 +19,7 @@ from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import Control, Point, Status, is_quantile, is_squared, with_gamma
 from sncd.problem.penalties import GroupNorms
 from sncd.problem.screening import NO_CAP, NO_RULE
-from sncd.problem.warm_start import WarmStart
+from sncd.problem.workspace import WarmStart
 
 LEAST_STEPS = 8  # at one λ, in the estimate
 ROUGH_TOL = 1e-5  # beyond which block descent may be quicker

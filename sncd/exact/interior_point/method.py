@@ -37,7 +37,7 @@ from sncd.problem.model import (
     with_steps,
 )
 from sncd.problem.structure import Structure
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995

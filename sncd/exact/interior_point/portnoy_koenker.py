@@ -32,7 +32,7 @@ from sncd.problem.blocks import (
     take_rows,
 )
 from sncd.problem.model import Control, Problem, is_bounded, is_over_limit, is_quantile, with_steps
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 Sides = NDArray[np.int8]
 

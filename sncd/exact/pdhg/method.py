@@ -47,8 +47,7 @@ from sncd.problem.model import (
     is_quantile,
     with_steps,
 )
-from sncd.problem.warm_start import Solution, WarmStart
-from sncd.problem.workspace import plan_for, raw_solutions
+from sncd.problem.workspace import Solution, WarmStart, plan_for, raw_solutions
 
 MAX_FREE = 30  # unpenalized columns; each costs four passes over the rows in every step
 MAX_STEPS = 200_000

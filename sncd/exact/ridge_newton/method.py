@@ -19,7 +19,7 @@ from sncd.exact.ridge_newton.smooth_ridge import SmoothRidge, gradient_step_work
 from sncd.problem import penalty
 from sncd.problem.blocks import certify_with_loss, free_columns, take_dense
 from sncd.problem.model import Control, is_bounded, is_quantile, is_squared
-from sncd.problem.warm_start import Solution, WarmStart
+from sncd.problem.workspace import Solution, WarmStart
 
 MAX_FREE = 30  # unpenalized columns
 MAX_ROUNDS = 40

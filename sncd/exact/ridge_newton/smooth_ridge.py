@@ -24,7 +24,7 @@ from sncd.problem.blocks import (
     within_bounds,
 )
 from sncd.problem.model import Control, Problem, is_bounded, is_over_limit, is_quantile
-from sncd.problem.warm_start import WarmStart
+from sncd.problem.workspace import WarmStart
 
 MAX_STEPS = 400
 MAX_CG_STEPS = 200

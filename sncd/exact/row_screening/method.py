@@ -32,8 +32,7 @@ from sncd.problem.blocks import (
 )
 from sncd.problem.driver import Plan
 from sncd.problem.model import Control, Problem, is_bounded, is_over_limit, is_quantile
-from sncd.problem.warm_start import Solution, WarmStart, start_at
-from sncd.problem.workspace import plan_for, raw_solutions
+from sncd.problem.workspace import Solution, WarmStart, plan_for, raw_solutions, start_at
 
 MOST_SHARE = 0.15  # of the rows; a copy of more would cost too much memory, so the method gives up
 WIDEST_SHARE = 0.8  # of that, which leaves room for the rows that are predicted to cross

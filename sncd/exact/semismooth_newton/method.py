@@ -10,7 +10,7 @@ from sncd.exact.forecast import ZONE_SHARE
 from sncd.exact.semismooth_newton.steps import Newton, new_newton, start_at_point
 from sncd.problem.blocks import as_dense, take_columns
 from sncd.problem.model import is_quantile, is_squared
-from sncd.problem.warm_start import WarmStart
+from sncd.problem.workspace import WarmStart
 
 UPDATES_PER_CROSSING = 3  # of the Gram matrix, and twice that of its factor
 

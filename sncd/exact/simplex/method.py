@@ -15,7 +15,7 @@ from sncd.exact.simplex.edges import new_basis
 from sncd.exact.simplex.pivots import dense_reading
 from sncd.exact.simplex.solver import Vertex, new_vertex, with_workspace
 from sncd.problem.model import is_quantile
-from sncd.problem.warm_start import WarmStart, copy_of
+from sncd.problem.workspace import WarmStart, copy_of
 
 
 def expected_pivots(crossing: Floats, k: Floats) -> Floats:

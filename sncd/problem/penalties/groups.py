@@ -1,4 +1,4 @@
-"""The group lasso, Σ ‖l1 ∘ β‖ over the groups, with a ridge part. `_kernels.groups.norms` explains it."""
+"""The group lasso, Σ ‖l1 ∘ β‖ over the groups, with a ridge part. `group_norms` explains it."""
 
 from functools import cached_property
 from typing import Any

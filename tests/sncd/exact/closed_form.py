@@ -6,7 +6,7 @@ from sncd.exact.base import OneLambdaMethod
 from sncd.exact.proximal_point import factor_work
 from sncd.problem.blocks import certify_point, residuals, take_dense
 from sncd.problem.model import is_bounded, is_squared
-from sncd.problem.warm_start import Solution
+from sncd.problem.workspace import Solution
 
 
 class ClosedForm(OneLambdaMethod):

@@ -13,7 +13,7 @@ import pytest
 import sncd
 from sncd.compiled import cache, jit
 from sncd.compiled.manifest import source_digest
-from sncd.output import progress
+from sncd.output import messages
 from tests.problems import three_signals
 from tests.sncd.exact.test_resources import python
 
@@ -81,7 +81,7 @@ def test_the_cache_digest_sees_an_edit_to_a_kernel_and_no_other(tmp_path):
 def fit_slowly(monkeypatch, call, is_terminal=True, **options):
     """Make each call wait until its notice, if one is due, has been given."""
     timers, start = [], threading.Timer.start
-    monkeypatch.setattr(progress, "NOTICE_SECONDS", 0.0)
+    monkeypatch.setattr(messages, "NOTICE_SECONDS", 0.0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     monkeypatch.setattr(
         threading.Timer, "start", lambda timer: (timers.append(start(timer)), timer.join())
