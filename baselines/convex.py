@@ -12,7 +12,8 @@ from baselines.model import Fit, Floats, Model, SolverError
 TOLERANCES = (1e-12, 1e-10, 1e-9)  # the tightest that reaches the status "optimal" is kept
 
 
-def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
+def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float | None = None) -> Fit:
+    """With a `tol`, take the answer that Clarabel gives there. Without one, insist on an optimum."""
     n, p = X.shape
     l1, l2, allowed = model.penalties(p)
     # Solve for y / unit, since the solver's tolerances are partly absolute.
@@ -45,12 +46,12 @@ def solve_convex(X: Any, y: Floats, model: Model, lambdas: Floats) -> Fit:
 
     fit = Fit(np.zeros(len(lambdas)), np.zeros((len(lambdas), p)), np.zeros(len(lambdas)))
     for k, lam in enumerate(lambdas):
-        started = time.perf_counter()
+        started = time.process_time()
         level.value = lam
-        _solve(penalized if lam > 0 else unpenalized, lam)
+        _solve(penalized if lam > 0 else unpenalized, lam, tol)
         fit.intercepts[k] = origin + unit * float(np.asarray(intercept.value)) * model.fit_intercept
         fit.coefs[k] = np.where(allowed, np.clip(unit * np.asarray(coef.value), lower, upper), 0.0)
-        fit.seconds[k] = time.perf_counter() - started
+        fit.seconds[k] = time.process_time() - started
     return fit
 
 
@@ -71,16 +72,17 @@ def _losses(model: Model, r: cp.Variable, unit: float) -> cp.Expression:
     return cp.square(r) / 2
 
 
-def _solve(problem: cp.Problem, lam: float) -> None:
-    for tol in TOLERANCES:
+def _solve(problem: cp.Problem, lam: float, given: float | None) -> None:
+    tried = (given,) if given else TOLERANCES
+    for tol in tried:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 tolerances = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
-                is_retry = tol != TOLERANCES[0]  # each λ gets a solver of its own
+                is_retry = tol != tried[0]  # each λ gets a solver of its own
                 problem.solve(cp.CLARABEL, warm_start=is_retry, max_threads=1, **tolerances)
         except cp.SolverError:
             continue
-        if problem.status == cp.OPTIMAL:
+        if problem.status == cp.OPTIMAL or (given and problem.status == cp.OPTIMAL_INACCURATE):
             return
     raise SolverError(f"Clarabel ended with {problem.status!r} at λ = {lam:g}")

@@ -42,9 +42,10 @@ seconds <- function(formula, data, method, se, bsmethod = "xy") {
   options <- switch(se, boot = list(R = 200, bsmethod = bsmethod), rank = list(alpha = 0.05))
   times <- numeric()
   while (length(times) < 2 || (length(times) < 50 && sum(times) < 2)) {
-    started <- Sys.time()
+    started <- c(sum(proc.time()[1:2]), as.numeric(Sys.time()))
     suppressWarnings(do.call(summary, c(list(rq(formula, 0.5, data, method = method), se = se), options)))
-    times <- c(times, as.numeric(Sys.time() - started, units = "secs"))
+    spent <- c(sum(proc.time()[1:2]), as.numeric(Sys.time())) - started
+    times <- c(times, min(spent[1] + 0.001, spent[2]))  # R counts processor time in milliseconds
   }
   min(times)
 }

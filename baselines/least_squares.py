@@ -35,7 +35,7 @@ def solve_least_squares(
     if model.loss != "squared":
         raise UnavailableError("the glmnet stand-in fits least squares only")
     model.require_plain("glmnet stand-in")
-    started = time.perf_counter()
+    started = time.process_time()
     n, p = X.shape
     means = X.mean(axis=0)
     columns = np.subtract(X.T, means[:, None], order="C")
@@ -51,7 +51,7 @@ def solve_least_squares(
         table, current, n > p, gradient, variances, lambdas, float(model.l1_ratio), limit, coefs
     ):
         raise SolverError(f"coordinate descent did not converge in {MAX_SWEEPS} sweeps")
-    return Fit(y.mean() - coefs @ means, coefs, np.array([time.perf_counter() - started]))
+    return Fit(y.mean() - coefs @ means, coefs, np.array([time.process_time() - started]))
 
 
 @_compiled

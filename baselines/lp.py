@@ -43,7 +43,7 @@ def solve_lp(
         raise UnavailableError(
             "only the lasso quantile problem, without bounds, is posed as a linear program"
         )
-    started = time.perf_counter()
+    started = time.process_time()
     n, p = X.shape
     l1, _, allowed = model.penalties(p)
     first = int(model.fit_intercept)
@@ -83,7 +83,7 @@ def solve_lp(
         multipliers = -y_unit * np.array(highs.getSolution().row_dual) / sizes
         fit.intercepts[k] = y_origin + multipliers[:first].sum()
         fit.coefs[k, allowed] = multipliers[first:]
-        now = time.perf_counter()
+        now = time.process_time()
         fit.seconds[k] = now - started
         started = now
     return fit

@@ -14,10 +14,6 @@ class SolverError(RuntimeError):
     """A solver did not report an optimum."""
 
 
-class RivalWarning(UserWarning):
-    """What a rival said about a fit that it finished."""
-
-
 class UnavailableError(RuntimeError):
     """A rival is not installed or cannot state this problem. The message says why."""
 

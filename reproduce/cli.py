@@ -4,12 +4,13 @@ import hashlib
 import sys
 from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
-from contextlib import nullcontext
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from reproduce.errors import InputError
-from reproduce.harness.arguments import at_least
+from reproduce.errors import InputError, NothingMeasuredError
+from reproduce.harness import pool
+from reproduce.harness.arguments import Parser, at_least
 from reproduce.harness.experiment import Experiment, Settings
 
 _MODULES = {  # by experiment
@@ -85,6 +86,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         advice = " Finished units are saved: run the same command to resume." if resumes else ""
         print(f"Interrupted.{advice}", file=sys.stderr)
         return INTERRUPTED
+    finally:
+        pool.close_all()
 
 
 def _load(module: str) -> Experiment:
@@ -105,7 +108,7 @@ def _build_parser(command: str) -> ArgumentParser:
         "\n".join([f"{job}:", *(f"  {name:12}{summaries[name]}" for name in names.split())])
         for job, names in _JOBS.items()
     )
-    root = ArgumentParser(
+    root = Parser(
         prog="python -m reproduce",
         usage="%(prog)s COMMAND [--help]",
         description="\n\n".join(
@@ -162,7 +165,10 @@ def _dispatch(arguments: Namespace) -> int:
         return import_module("reproduce.verify.command").run(arguments)
     if arguments.command == "all":
         for experiment in _paper_experiments():
-            _run(experiment, arguments)
+            try:
+                _run(experiment, arguments)
+            except NothingMeasuredError as error:  # the others still run
+                print(error, file=sys.stderr)
     elif arguments.command != "report":
         return _run(_load(EXPERIMENTS[arguments.command][0]), arguments)
     import_module("reproduce.paper.report").write_report(arguments.out)
@@ -188,7 +194,7 @@ def _settings(experiment: Experiment, arguments: Namespace) -> Settings:
     return Settings(arguments.quick, arguments.seed, given, data and data.resolve())
 
 
-def _verdicts(experiment: Experiment, name: str, out: Path) -> list[str]:
+def _verdicts(experiment: Experiment, out: Path, name: str) -> list[str]:
     if experiment.name in BENCHMARKS:
         return []
     return import_module("reproduce.paper.report").verdict_lines(name, out)
@@ -198,62 +204,14 @@ def _run(experiment: Experiment, arguments: Namespace) -> int:
     settings = _settings(experiment, arguments)
     if settings.options.get("list"):
         return import_module("reproduce.benchmark.listing").show_all(settings)
-    with nullcontext() if arguments.redraw else experiment.resources(settings, arguments.out):
-        return _measure_and_render(experiment, settings, arguments)
+    from reproduce.harness import command  # whose imports would slow --help
 
-
-def _measure_and_render(experiment: Experiment, settings: Settings, arguments: Namespace) -> int:
-    """Return the exit status."""
-    import pandas as pd
-
-    from reproduce.harness.blocks import BlockPrinter
-    from reproduce.harness.checkpoints import Checkpoints
-    from reproduce.harness.continuing import continue_run
-    from reproduce.harness.provenance import describe_run
-    from reproduce.harness.publish import publish
-    from reproduce.harness.results import Result, read_result, write_result
-    from reproduce.harness.runner import run_units
-
-    out = arguments.out
-    outputs = [
-        output
-        for output in experiment.outputs
-        if (arguments.redraw if output.is_retired else output.applies(settings))
-    ]
-    names = [output.name + experiment.suffix(settings) for output in outputs]
-    if not arguments.redraw:
-        (out / "results").mkdir(parents=True, exist_ok=True)  # fail now, not after the work
-        checkpoints = Checkpoints(out, experiment.name, settings)
-        workers = (arguments.jobs, arguments.scheduler) if experiment.is_parallel else ()
-        if experiment.refinement:
-            stored = out / "results" / f"{names[0]}.csv"
-            rows = continue_run(experiment, settings, checkpoints, stored, *workers)
-        else:
-            rows = run_units(
-                experiment,
-                settings,
-                checkpoints,
-                *workers,
-                on_rows=BlockPrinter(experiment, settings),
-            )
-        whole = Result(pd.DataFrame(rows), settings.recorded(), describe_run())
-        if whole.measured.empty:  # earlier results stay as they are
-            print(f"{names[0]} was not run: {'; '.join(whole.reasons_skipped)}", file=sys.stderr)
-            return BAD_INPUT
-        whole = experiment.merged(whole, out / "results" / f"{names[0]}.csv")
-        for output, name in zip(outputs, names, strict=True):
-            write_result(
-                out / "results" / f"{name}.csv",
-                Result(output.select(whole.rows), whole.settings, whole.facts),
-            )
-        checkpoints.clear()
-    for output, name in zip(outputs, names, strict=True):
-        # The rows of an earlier release may lack an output that was added since.
-        if name == names[0] or (out / "results" / f"{name}.csv").exists():
-            publish(output, name, out, closing=_verdicts(experiment, name, out))
-    result = read_result(out / "results" / f"{names[0]}.csv")
-    missed = experiment.missed_targets(result)
-    missed += [] if arguments.redraw else experiment.regressions(settings, result)
+    closing = partial(_verdicts, experiment, arguments.out)
+    workers = (arguments.jobs, arguments.scheduler) if experiment.is_parallel else ()
+    if arguments.redraw:
+        missed = command.redraw(experiment, settings, arguments.out, closing)
+    else:
+        missed = command.measure(experiment, settings, arguments.out, closing, *workers)
     for target in missed:
         print(f"missed: {target}", file=sys.stderr)
     return MISSED_TARGET if missed else 0

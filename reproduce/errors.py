@@ -3,3 +3,7 @@
 
 class InputError(Exception):
     """A problem that the user can mend. The message names the cause."""
+
+
+class NothingMeasuredError(InputError):
+    """Every unit of an experiment lacked its data."""

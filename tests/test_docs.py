@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import sncd
-from reproduce.benchmark.earlier_rows import current_rows
 from reproduce.benchmark.peers import headline
+from reproduce.benchmark.stored_rows import current_rows
 from reproduce.harness.results import read_result
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,7 @@ import pytest
 from sklearn.base import BaseEstimator, clone
 
 from baselines import objective
-from reproduce.benchmark.earlier_rows import current_rows
+from reproduce.benchmark.stored_rows import current_rows
 from reproduce.cli import main
 from reproduce.harness.results import read_result
 from reproduce.paper.figure2.unfinished import UnfinishedFit

@@ -4,6 +4,7 @@
 # penalties = ["lasso", "elastic net", "group lasso"]
 # storage = ["dense", "sparse"]
 # tolerances = [1e-5, 1e-9, 1e-11, 1e-13, 1e-15]
+# shortfall = "Its tolerance bounds the last change in the objective, and among nearly collinear columns block descent takes many small steps"
 # variants = { "" = {}, Gram = { from_gram = true } }
 # ///
 """adelie's group elastic net for least squares. It needs NumPy 1, so give it an environment of its own with --python."""
@@ -32,7 +33,7 @@ def fit(
     starts = None if model.groups is None else np.flatnonzero(np.diff(model.groups, prepend=-1))
     options = {"groups": starts, "alpha": model.l1_ratio, "lmda_path": lambdas, "tol": tol}
     options |= {"early_exit": False, "n_threads": 1, "progress_bar": False}
-    started = time.perf_counter()
+    started = time.process_time()
     if from_gram:  # forming it counts
         means = np.ravel(X.mean(axis=0))
         gram = X.T @ X / n
@@ -42,6 +43,6 @@ def fit(
         state = adelie.grpnet(
             adelie.matrix.sparse(X) if is_sparse else X, adelie.glm.gaussian(y), **options
         )
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     coefs = state.betas.toarray()
     return y.mean() - coefs @ means if from_gram else state.intercepts, coefs, seconds

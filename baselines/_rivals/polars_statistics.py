@@ -5,6 +5,7 @@
 # penalties = ["none"]
 # tasks = ["one fit", "many samples"]
 # full_rank = true
+# shortfall = "It uses reweighted least squares, whose tolerance has no setting"
 # ///
 """polars-statistics' quantile regression, which fits each group of a Polars frame."""
 
@@ -24,9 +25,9 @@ def fit_many(X: Floats, y: Floats, model: Model, lambdas: Floats, parts: list[An
     keys = np.repeat(np.arange(len(parts)), [end - first for first, end, _ in parts])
     names = [f"x{j}" for j in range(X.shape[1])]
     table = pl.DataFrame(X[rows], names, orient="row").with_columns(y=y[rows], key=keys)
-    started = time.perf_counter()
+    started = time.process_time()
     fits = table.group_by("key").agg(polars_statistics.quantile("y", *names, tau=model.parameter))
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     found = fits.sort("key")["y"].struct
     return found.field("intercept").to_numpy(), found.field("coefficients").to_list(), seconds
 

@@ -4,6 +4,7 @@
 # penalties = ["none"]
 # full_rank = true
 # tolerances = [1e-2, 1e-4, 1e-9]
+# shortfall = "It is exact, but makes X dense"
 # variants = { "" = {}, preprocessing = { preprocesses = true, tasks = ["one fit"] } }
 # ///
 """pyqreg2's interior-point method, alone or after Portnoy and Koenker's preprocessing."""
@@ -32,10 +33,10 @@ def fit(
         raise NotImplementedError("its preprocessing is for tall tables")
     design = np.asfortranarray(np.column_stack([np.ones(len(y)), X]))
     rng = np.random.default_rng(0)
-    started = time.perf_counter()
+    started = time.process_time()
     regression = QuantReg(y, design)
     if preprocesses:
         coefs = regression.fit_preproc_ipm(model.parameter, rng, tol)
     else:
         coefs = regression.fit_ipm(model.parameter, tol)
-    return coefs[:1], coefs[None, 1:], time.perf_counter() - started
+    return coefs[:1], coefs[None, 1:], time.process_time() - started

@@ -6,6 +6,7 @@
 # tasks = ["many quantiles"]
 # intercept = [true, false]
 # full_rank = true
+# shortfall = "It is exact, but makes X dense, and its preprocessing can fail on a subsample that lacks a rare dummy"
 # variants = { pfnb = { method = "pfnb" }, qfnb = { method = "qfnb" } }
 # ///
 fit_many <- function(X, y, model, lambdas, parts, method = "pfnb") {

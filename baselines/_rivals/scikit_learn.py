@@ -4,6 +4,7 @@
 # losses = ["squared"]
 # penalties = ["lasso", "elastic net"]
 # tolerances = [1e-2, 1e-6, 1e-8, 1e-10]
+# shortfall = "Its coordinate descent needs many cycles among correlated columns, and its quantile fit is a new linear program at each λ"
 # [variants]
 # "" = { precompute = false }
 # Gram = { precompute = true }
@@ -30,6 +31,6 @@ def fit(
         raise NotImplementedError("the Gram matrix of a wide X is larger than X")
     means = X.mean(axis=0)
     centred = np.subtract(X, means, order="F")
-    options = {"l1_ratio": model.l1_ratio, "tol": tol, "precompute": precompute, "max_iter": 10**5}
+    options = {"l1_ratio": model.l1_ratio, "tol": tol, "precompute": precompute, "max_iter": 10**7}
     coefs = enet_path(centred, y - y.mean(), alphas=lambdas, **options)[1].T
     return y.mean() - coefs @ means, coefs

@@ -4,20 +4,25 @@
 # penalties = ["lasso", "elastic net"]
 # tolerances = [1e-2, 1e-6, 1e-8, 1e-10]
 # compile_seconds = 90
-# variants = { "" = {}, groups = { losses = ["squared"], penalties = ["group lasso"] } }
+# shortfall = "Each coordinate step is bounded by the curvature 1/γ, so a small γ needs many of them. Its sparse variant cannot centre the columns"
+# [variants]
+# "" = {}
+# sparse = { storage = ["sparse"] }
+# groups = { losses = ["squared"], penalties = ["group lasso"] }
 # ///
 """skglm's Anderson-accelerated coordinate descent, and its block descent for groups."""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from baselines.model import Floats, Model
 
 MAX_ITER = 500  # its default of 50 stops short at small γ
 
 
-def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> Any:
+def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> Any:
     from skglm.datafits import Huber, Quadratic
     from skglm.penalties import L1_plus_L2
     from skglm.solvers import AndersonCD
@@ -28,8 +33,10 @@ def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) 
     datafit = Huber(scale) if model.loss == "huber" else Quadratic()
     solver = AndersonCD(tol=tol * scale, max_iter=MAX_ITER, fit_intercept=True)
     penalty = L1_plus_L2(scale * lambdas[0], model.l1_ratio)
-    table = solver.path(np.asfortranarray(X), y, datafit, penalty, alphas=scale * lambdas)[1]
-    return table[-1], table[:-1].T
+    X = sparse.csc_matrix(X) if sparse.issparse(X) else np.asfortranarray(X)
+    origin = np.median(y)  # its intercept moves by at most γ in a step
+    table = solver.path(X, y - origin, datafit, penalty, alphas=scale * lambdas)[1]
+    return origin + table[-1], table[:-1].T
 
 
 def _fit_groups(X: Floats, y: Floats, groups: Any, lambdas: Floats, tol: float) -> Any:

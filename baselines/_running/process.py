@@ -7,14 +7,19 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
+import threading
 import time
+from collections import deque
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
+from baselines._running import guardian
 from baselines._running.solver import Solver
 from baselines.model import Floats
 
@@ -34,6 +39,7 @@ TOL_WITH_DEFAULT = 1
 TOL_REQUIRED = 2
 START_SECONDS = 60.0
 LONGEST_POLL = 0.05
+KEPT_OUTPUT = 2**16  # bytes, from the end of what a solver prints
 
 
 class Reply(NamedTuple):
@@ -41,6 +47,7 @@ class Reply(NamedTuple):
     message: str = ""  # why it failed, or what it warned of
     seconds: float = math.nan
     answer: Floats | None = None  # each row's intercept and coefficients, one row after another
+    facts: Mapping[str, Floats] = {}  # the further numbers that it returned
 
 
 def _in_r(value: Any) -> str:
@@ -70,28 +77,40 @@ def _command(solver: Solver, folder: Path) -> list[str]:
 
 
 class Process:
-    """`handshake` says whether the solver could be loaded. Close it when done."""
+    """It starts at once, and `handshake` waits to hear whether the solver could be loaded."""
 
     def __init__(self, solver: Solver) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="solver-"))
+        self._folder = guardian.temporary_folder()
+        self._command = _command(solver, self._folder)
         self._process = None
-        command = _command(solver, self._folder)
-        if shutil.which(command[0]) is None:
-            self.handshake = Reply(NOT_INSTALLED, f"{command[0]} is not on the PATH")
+        self._output: deque[bytes] = deque(maxlen=2)
+        if shutil.which(self._command[0]) is None:
             return
-        environment = os.environ | ONE_THREAD
+        environment = os.environ | ONE_THREAD | {"TMPDIR": str(self._folder)}
         if solver.python:
             environment.pop("PYTHONPATH", None)
-        with (self._folder / "log").open("wb") as log:
-            self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=environment,
-                start_new_session=True,
-            )
-        self.handshake = self._wait(START_SECONDS)
+        self._process = psutil.Popen(
+            self._command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=environment,
+            start_new_session=True,
+        )
+        guardian.watch(self._process.pid)
+        self._reader = threading.Thread(target=self._keep_tail, args=[self._process.stdout])
+        self._reader.daemon = True
+        self._reader.start()
+
+    def _keep_tail(self, output: Any) -> None:
+        with output:
+            self._output.extend(iter(lambda: output.read(KEPT_OUTPUT), b""))
+
+    @cached_property
+    def handshake(self) -> Reply:
+        if self._process is None:
+            return Reply(NOT_INSTALLED, f"{self._command[0]} is not on the PATH")
+        return self._wait(START_SECONDS)
 
     @property
     def is_ready(self) -> bool:
@@ -111,23 +130,15 @@ class Process:
         return self.handshake.seconds != TOL_REQUIRED
 
     def run(
-        self,
-        problem: Path,
-        tol: float | None,
-        limit: float,
-        runs: int = 1,
-        repeat_time_limit: float = 0.0,
+        self, problem: Path, tol: float | None, limit: float, seed: int = 0, seconds: float = 0.0
     ) -> Reply:
-        """Return the fastest of up to `runs` runs. None begins after `repeat_time_limit` seconds."""
+        """Solve the problem as `seed` rearranges it. Repeat that for so many seconds, and give the median time."""
         assert self._process is not None
-        assert self._process.stdin is not None
-        line = (
-            f"{problem}\t{'default' if tol is None else repr(tol)}\t{runs}\t{repeat_time_limit}\n"
-        )
+        line = f"{problem}\t{'default' if tol is None else repr(tol)}\t{seed}\t{seconds}\n"
         with suppress(OSError):  # it has crashed, which the wait will tell
             self._process.stdin.write(line.encode())
             self._process.stdin.flush()
-        reply = self._wait(limit + repeat_time_limit)
+        reply = self._wait(limit + seconds)
         if reply.status != OK:
             return reply._replace(seconds=limit if reply.status == STOPPED else math.nan)
         answer = np.fromfile(self._folder / "answer")
@@ -153,23 +164,23 @@ class Process:
         except BaseException:  # Ctrl-C does not reach its session
             self._kill()
             raise
-        status, number, message, *_ = file.read_text("utf-8", "replace").split("\n")
+        status, number, message, *lines = file.read_text("utf-8", "replace").split("\n")
         file.unlink()
-        return Reply(status, message.strip(), float(number.replace("NA", "nan")))
+        named = (line.replace("NA", "nan").split() for line in lines if line.strip())
+        facts = {name: np.array(values, np.float64) for name, *values in named}
+        return Reply(status, message.strip(), float(number.replace("NA", "nan")), None, facts)
 
     def _last_words(self) -> str:
         assert self._process is not None
         code = self._process.returncode
         how = f"exit status {code}" if code >= 0 else signal.Signals(-code).name
-        lines = (self._folder / "log").read_text("utf-8", "replace").strip().splitlines()
-        return f"its process ended with {how}" + (f": {lines[-1][:200]}" if lines else "")
+        self._reader.join(1.0)  # a program that it started may hold the pipe open
+        lines = b"".join(list(self._output)).decode(errors="replace").strip().splitlines()
+        return f"its process ended with {how}" + (f": {lines[-1][-200:]}" if lines else "")
 
     def _kill(self) -> None:
         if self._process is not None:
-            if sys.platform != "win32":
-                with suppress(OSError):  # with any program that it started
-                    os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.kill()
+            guardian.kill(self._process)
             self._process.wait()
 
     def close(self) -> None:

@@ -1,20 +1,27 @@
-"""Time a solver on a problem: in its own process, warmed up, on one thread, with a time limit."""
+"""Give a solver a problem in the form that it takes, and time it: warmed up, on one thread, with a limit."""
 
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
+from baselines._running import guardian
 from baselines._running.problem import Problem
 from baselines._running.process import OK, STOPPED, Process, Reply
 from baselines._running.solver import Solver
+from baselines._running.timing import TURN_SECONDS, Timing, in_turns
+from baselines.model import Floats
 
+# These warnings mean that the solver gave up, and returned whatever it had.
+GAVE_UP = re.compile(r"Error info|singular design|Premature end|[Ii]ncrease \w+max|insufficient")
+RUN_ONCE_ABOVE = 5.0  # seconds
 INDEPENDENT = 1e-10  # share of a column's squared norm that the others must leave
 WARM_UP_SHAPE = (2000, 12)
 LEAST_WARM_UP_SECONDS = 10.0
@@ -22,11 +29,12 @@ LEAST_WARM_UP_SECONDS = 10.0
 
 def independent_columns(X: Any) -> Any:
     """Return the places of columns that, with an intercept, span them all."""
+    from scipy.linalg import lapack
+
     gram = X.T @ X
     sums = np.ravel(X.sum(axis=0))
-    centred = (gram.toarray() if sparse.issparse(gram) else gram) - np.outer(sums, sums) / X.shape[
-        0
-    ]
+    gram = gram.toarray() if sparse.issparse(gram) else gram
+    centred = gram - np.outer(sums, sums) / X.shape[0]
     scales = np.sqrt(np.where(centred.diagonal() > 0, centred.diagonal(), np.inf))
     _, order, rank, _ = lapack.dpstrf(centred / scales / scales[:, None], INDEPENDENT)
     return np.sort(order[:rank] - 1)
@@ -47,76 +55,154 @@ def _miniature(problem: Problem) -> Problem:
     return Problem(sparse.csc_array(X) if problem.is_sparse else X, y, model, lambdas, parts)
 
 
+class _Form(NamedTuple):
+    """A problem as some solvers take it."""
+
+    folder: Path
+    problem: Problem
+    columns: Any  # of the original that it keeps
+    means: Floats | None  # that were taken from them
+
+
+class Handover:
+    """One problem, written once in each form that a solver needs. Close it when done."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._forms: dict[tuple[bool, bool], _Form] = {}
+
+    def form_for(self, solver: Solver) -> _Form:
+        problem = self.problem
+        needs_rank = solver.full_rank and problem.penalty == "none" and problem.model.fit_intercept
+        key = needs_rank, solver.densifies(problem)
+        if key not in self._forms:
+            self._forms[key] = self._write(*key)
+        return self._forms[key]
+
+    def _write(self, needs_rank: bool, densifies: bool) -> _Form:
+        X = self.problem.X
+        columns = independent_columns(X) if needs_rank else np.arange(X.shape[1])
+        X = X if len(columns) == X.shape[1] else X[:, columns]
+        means = None
+        if densifies:
+            X = X.toarray()
+        if densifies and self.problem.model.fit_intercept:  # as a dense X comes
+            means = X.mean(axis=0)
+            X -= means
+        form = _Form(guardian.temporary_folder(), replace(self.problem, X=X), columns, means)
+        form.problem.write(form.folder)
+        return form
+
+    def restored(self, form: _Form, values: Floats) -> Floats:
+        """Return a row for each fit: its intercept, and then its coefficients, for the original columns."""
+        found = values.reshape(-1, len(form.columns) + 1)
+        answer = np.zeros((len(found), self.problem.X.shape[1] + 1))
+        answer[:, np.append(0, form.columns + 1)] = found
+        if form.means is not None:
+            answer[:, 0] -= found[:, 1:] @ form.means
+        return answer
+
+    def close(self) -> None:
+        for form in self._forms.values():
+            shutil.rmtree(form.folder, ignore_errors=True)
+
+
 class Runner:
     """One solver. Its process serves many problems, and starts again after a crash or a stop."""
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.process = Process(solver)
-        self._is_warm = False
-        self._kind: tuple[Any, ...] = ()  # of the last problem
+        self._warm_for: tuple[Any, ...] = ()  # the kind of problem
 
     def close(self) -> None:
         self.process.close()
 
-    @contextmanager
-    def given(self, problem: Problem) -> Iterator["Trial"]:
-        """Hand the problem over in the form that the solver takes."""
-        columns = np.arange(problem.X.shape[1])
-        if self.solver.full_rank and problem.penalty == "none" and problem.model.fit_intercept:
-            columns = independent_columns(problem.X)
-        X = problem.X if len(columns) == problem.X.shape[1] else problem.X[:, columns]
-        taken = replace(problem, X=X.toarray() if self.solver.densifies(problem) else X)
-        with tempfile.TemporaryDirectory(prefix="problem-") as name:
-            folder = Path(name)
-            small = Path(name, "small")
-            small.mkdir()
-            taken.write(folder)
-            _miniature(taken).write(small)
-            self._is_warm &= self._kind == (
-                kind := (problem.model.loss, problem.penalty, problem.task, problem.is_sparse)
-            )
-            self._kind = kind
-            yield Trial(self, folder, small, columns, problem.X.shape[1])
-
-    def ready(self, small: Path, tol: float | None, limit: float) -> Reply:
-        """Start and warm up the process if need be. Only a hang in the small problem counts as a fault."""
-        for is_last_try in (False, True):
-            if self.process.handshake.status == OK and not self.process.is_ready:
-                self.process.close()
-                self.process = Process(self.solver)
-                self._is_warm = is_last_try
-            if self._is_warm or not self.process.is_ready:
-                break
-            allowed = max(limit, LEAST_WARM_UP_SECONDS) + self.solver.compile_seconds
-            if (reply := self.process.run(small, tol, allowed)).status == STOPPED:
-                return reply._replace(seconds=limit)
-            self._is_warm = True
-        return self.process.handshake
-
-
-class Trial:
-    """One solver with one problem."""
-
-    def __init__(self, runner: Runner, folder: Path, small: Path, columns: Any, p: int) -> None:
-        self._runner = runner
-        self._folder = folder
-        self._small = small
-        self.has_run = False
-        self._places = np.append(0, columns + 1)
-        self._p = p
-
-    def run(
-        self, tol: float | None, limit: float, runs: int = 1, repeat_time_limit: float = 0.0
+    def solve(
+        self,
+        given: Handover,
+        tol: float | None = None,
+        limit: float = math.inf,
+        seed: int = 0,
+        seconds: float = 0.0,
     ) -> Reply:
-        """An answer has a row for each fit: its intercept, and then its coefficients."""
-        if (state := self._runner.ready(self._small, tol, limit)).status != OK:
+        """The last two are as in `Process.run`."""
+        if (state := self._started()).status != OK:
             return state
-        reply = self._runner.process.run(self._folder, tol, limit, runs, repeat_time_limit)
-        self.has_run = True
+        form = given.form_for(self.solver)
+        reply = self.process.run(form.folder, tol, limit, seed, seconds)
         if reply.answer is None:
             return reply
-        found = reply.answer.reshape(-1, len(self._places))
-        answer = np.zeros((len(found), self._p + 1))
-        answer[:, self._places] = found
-        return reply._replace(answer=answer)
+        return reply._replace(answer=given.restored(form, reply.answer))
+
+    def _started(self) -> Reply:
+        if self.process.handshake.status == OK and not self.process.is_ready:
+            self.process.close()
+            self.process = Process(self.solver)
+            self._warm_for = ()
+        return self.process.handshake
+
+    def warm_up(self, given: Handover, tol: float | None, limit: float) -> Reply:
+        """Solve a small problem of the same kind. Only a hang there counts as a fault."""
+        problem = given.form_for(self.solver).problem
+        kind = problem.model.loss, problem.penalty, problem.task, problem.is_sparse
+        if (state := self._started()).status != OK or self._warm_for == kind:
+            return state
+        allowed = max(limit, LEAST_WARM_UP_SECONDS) + self.solver.compile_seconds
+        folder = guardian.temporary_folder()
+        _miniature(problem).write(folder)
+        reply = self.process.run(folder, tol, allowed)
+        shutil.rmtree(folder, ignore_errors=True)
+        self._warm_for = kind
+        return reply._replace(seconds=limit) if reply.status == STOPPED else state
+
+
+class Measurement:
+    """One solver at one tolerance on one problem. It is solved at once, and `time_in_turns` repeats it."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        given: Handover,
+        tol: float | None = None,
+        limit: float = math.inf,
+        seed: int = 0,
+        is_first: bool = True,
+    ) -> None:
+        """A solver's first run on a problem may still compile."""
+        self.runner = runner
+        self.tol = tol
+        self._given = given
+        self.limit = limit
+        compiling = runner.solver.compile_seconds * is_first
+        self.reply = runner.warm_up(given, tol, limit)
+        if self.reply.status == OK:
+            self.reply = runner.solve(given, tol, limit + compiling, seed)
+        is_quick = self.reply.seconds < RUN_ONCE_ABOVE
+        self.wants_repeats = self.reply.status == OK and (is_quick or compiling > 0)
+        self.timing = Timing.of([self.reply.seconds])
+        self.later_answer: Floats | None = None  # of its last repeat
+
+    def repeat(self) -> float:
+        """A random arrangement defeats even a memory that a solver keeps on disk."""
+        self.runner.warm_up(self._given, self.tol, self.limit)
+        seed = 1 + secrets.randbelow(2**30)
+        reply = self.runner.solve(self._given, self.tol, self.limit, seed, TURN_SECONDS)
+        if reply.status != OK:
+            self.reply = reply
+            return math.nan
+        self.later_answer = reply.answer
+        return reply.seconds
+
+
+def time_in_turns(
+    measurements: Sequence[Measurement],
+    others: Mapping[str, Callable[[], float]] = {},
+    **rounds: Any,
+) -> dict[str, Timing]:
+    """Set each one's `timing`. Return those of the `others`, which take their turns among them."""
+    calls: dict[Any, Any] = {each: each.repeat for each in measurements if each.wants_repeats}
+    times = in_turns({**others, **calls}, **rounds)
+    for each in calls:
+        each.timing = Timing.of(times[each])
+    return {name: Timing.of(times[name]) for name in others}

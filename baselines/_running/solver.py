@@ -32,11 +32,12 @@ class Solver:
     intercept: tuple[bool, ...] = (True,)
     nonnegative: bool = False
     storage: tuple[str, ...] = ("dense",)  # and "sparse"
-    full_rank: bool = (
-        False  # at λ = 0 it gets only independent columns, and finding them is not timed
-    )
+    general: bool = False  # it takes weights, penalty factors and any bounds
+    full_rank: bool = False  # at λ = 0 it gets only independent columns
     tolerances: tuple[float, ...] = tuple(10.0**-k for k in range(1, 13))  # from loose to tight
     compile_seconds: float = 0.0  # that its first calls may take beyond the time limit
+    on_request: bool = False  # it enters only if it is named in full
+    shortfall: str = ""  # why it may be stopped, or never be accurate
 
     @property
     def is_r(self) -> bool:
@@ -53,7 +54,8 @@ class Solver:
             f"the task {problem.task!r}": problem.task not in self.tasks,
             "an intercept" if model.fit_intercept else "no intercept": model.fit_intercept
             not in self.intercept,
-            "bounds": model.is_bounded() and not self.nonnegative,
+            "weights, factors or bounds": not (problem.is_plain or self.general),
+            "bounds": model.is_bounded() and not (self.nonnegative or self.general),
             "dense X": not problem.is_sparse and "dense" not in self.storage,
             "a sparse X this large": self.densifies(problem) and n * p > MAX_DENSE_ENTRIES,
         }

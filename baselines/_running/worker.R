@@ -3,24 +3,30 @@ local({
   folder <- commandArgs(TRUE)[1]
   job <- dget(file.path(folder, "job"))
 
-  reply <- function(status, number, message) {
+  reply <- function(status, number, message, facts = list()) {
     text <- enc2utf8(gsub("\\s+", " ", paste(message, collapse = "; ")))
-    writeLines(c(status, sprintf("%.17g", number), text), file.path(folder, "draft"), useBytes = TRUE)
+    lines <- vapply(names(facts), function(name) paste(c(name, sprintf("%.17g", as.double(facts[[name]]))), collapse = " "), "")
+    writeLines(c(status, sprintf("%.17g", number), text, lines), file.path(folder, "draft"), useBytes = TRUE)
     invisible(file.rename(file.path(folder, "draft"), file.path(folder, "reply")))
   }
   signal <- function(class, ...) stop(errorCondition(paste0(...), class = class))
-  seconds_since <- function(started) as.numeric(Sys.time() - started, units = "secs")
+  now <- function() c(processor = sum(proc.time()[-3], na.rm = TRUE), wall = as.numeric(Sys.time()))
+  # R counts processor time in milliseconds, so the wall clock supplies the digits below that.
+  seconds_since <- function(started) {
+    spent <- now() - started
+    min(max(spent[["wall"]], spent[["processor"]] - 0.001), spent[["processor"]] + 0.001)
+  }
 
   # What a solver's file may use.
   helpers <- new.env(parent = globalenv())
   helpers$cannot_solve <- function(reason) signal("cannot_solve", reason)
   # Time `fit` alone. `extract` gives its coefficients with a column for each λ, the intercept first.
-  helpers$timed <- function(fit, extract = coef) {
-    started <- Sys.time()
+  helpers$timed <- function(fit, extract = coef, facts = function(fit) list()) {
+    started <- now()
     force(fit)
     seconds <- seconds_since(started)
     table <- as.matrix(extract(fit))
-    list(table[1, ], t(table[-1, , drop = FALSE]), seconds)
+    list(table[1, ], t(table[-1, , drop = FALSE]), seconds, facts(fit))
   }
 
   read_problem <- function(place) {
@@ -38,7 +44,8 @@ local({
     groups <- read("groups", "integer")
     model <- list(
       loss = facts$loss, parameter = as.double(facts$parameter), l1_ratio = as.double(facts$l1_ratio),
-      fit_intercept = facts$fit_intercept == 1, lower_bounds = if (facts$nonnegative == 1) 0,
+      fit_intercept = facts$fit_intercept == 1, lower_bounds = read("lower_bounds"), upper_bounds = read("upper_bounds"),
+      weights = read("weights"), penalty_factor = read("penalty_factor"),
       groups = if (!is.null(groups)) groups + 1L
     )
     parts <- matrix(read("parts"), ncol = 3, byrow = TRUE, dimnames = list(NULL, c("first", "last", "parameter")))
@@ -48,7 +55,7 @@ local({
 
   call_once <- function(solve, n_answers, X, ...) {
     given <- list(X, ...)  # evaluated before the clock starts
-    started <- Sys.time()
+    started <- now()
     answer <- solve(X, ...)
     seconds <- seconds_since(started)
     if (!is.list(answer) || length(answer) < 2) signal("bad_answer", "did not return list(intercepts, coefs)")
@@ -57,9 +64,11 @@ local({
       "bad_answer", "returned ", length(answer[[1]]), " intercepts and coefs of shape ", nrow(coefs), " x ", ncol(coefs),
       ", not ", n_answers, " and ", n_answers, " x ", ncol(X)
     )
-    list(values = as.double(t(cbind(as.vector(answer[[1]]), coefs))), seconds = if (length(answer) > 2) sum(answer[[3]]) else seconds)
+    own <- if (length(answer) > 2) answer[[3]]
+    facts <- c(if (length(answer) > 3) answer[[4]], list(seconds = if (is.null(own)) seconds else own))
+    list(table = cbind(as.vector(answer[[1]]), coefs), seconds = sum(facts$seconds), facts = facts)
   }
-  run_once <- function(fit, many, problem) with(problem, {
+  solve_all <- function(fit, many, problem) with(problem, {
     if (nrow(parts) == 0) return(call_once(fit, length(lambdas), X, y, model, lambdas))
     if (!is.null(many)) return(call_once(many, nrow(parts) * length(lambdas), X, y, model, lambdas, parts))
     each <- lapply(seq_len(nrow(parts)), function(k) {
@@ -67,8 +76,24 @@ local({
       model$parameter <- parts[[k, "parameter"]]
       call_once(fit, length(lambdas), X[rows, , drop = FALSE], y[rows], model, lambdas)
     })
-    list(values = unlist(lapply(each, `[[`, "values")), seconds = sum(sapply(each, `[[`, "seconds")))
+    list(table = do.call(rbind, lapply(each, `[[`, "table")), seconds = sum(sapply(each, `[[`, "seconds")))
   })
+  # The problem is rearranged as by `Problem.rearranged`.
+  run_once <- function(functions, problem, seed) {
+    set.seed(seed)
+    rotated <- function(count, is_rotated) (seq_len(count) - 1 + is_rotated * sample.int(count, 1)) %% count + 1
+    is_bounded <- !is.null(problem$model$lower_bounds)
+    rows <- rotated(nrow(problem$X), seed > 0 && nrow(problem$parts) == 0)
+    columns <- rotated(ncol(problem$X), seed > 0 && is_bounded)
+    signs <- if (seed > 0 && !is_bounded) sample(c(-1, 1), length(columns), TRUE) else rep(1, length(columns))
+    X <- problem$X[rows, columns, drop = FALSE]
+    problem$X <- if (is.matrix(X)) X * rep(signs, each = nrow(X)) else X %*% Matrix::Diagonal(x = signs)
+    problem$y <- problem$y[rows]
+    set.seed(1)
+    found <- solve_all(functions[[1]], functions[[2]], problem)
+    found$table[, columns + 1] <- found$table[, -1] * rep(signs, each = nrow(found$table))
+    found
+  }
   with_parameters <- function(solve, parameters) if (!is.null(solve)) {
     formals(solve)[names(parameters)] <- parameters
     solve
@@ -97,22 +122,20 @@ local({
     if (words[2] != "default") parameters$tol <- as.numeric(words[2])
     functions <- lapply(list(fit, own[[paste0(job$name, "_many")]]), with_parameters, parameters)
     said <- character()
-    best <- NULL
-    invisible(gc())
-    set.seed(1)
+    times <- numeric()
+    invisible(gc(full = FALSE))
     tryCatch(
       {
         began <- Sys.time()
-        for (run in seq_len(as.numeric(words[3]))) {
-          found <- withCallingHandlers(run_once(functions[[1]], functions[[2]], problem), warning = function(warning) {
+        while (!length(times) || difftime(Sys.time(), began, units = "secs") < as.numeric(words[4])) {
+          found <- withCallingHandlers(run_once(functions, problem, as.numeric(words[3]) + length(times)), warning = function(warning) {
             said <<- union(said, conditionMessage(warning))
             invokeRestart("muffleWarning")
           })
-          if (is.null(best) || isTRUE(found$seconds < best$seconds)) best <- found
-          if (seconds_since(began) > as.numeric(words[4])) break
+          times <- c(times, found$seconds)
         }
-        writeBin(best$values, file.path(folder, "answer"))
-        reply("ok", best$seconds, head(said, 3))
+        writeBin(as.double(t(found$table)), file.path(folder, "answer"))
+        reply("ok", median(times), head(said, 3), found$facts)
       },
       cannot_solve = function(error) reply("cannot solve", 0, conditionMessage(error)),
       bad_answer = function(error) reply("failed", 0, conditionMessage(error)),

@@ -1,7 +1,7 @@
 """The process that runs one Python solver. It needs only NumPy, so it works in any environment.
 
-Each line of input is a problem's folder, `tol`, the most runs and the seconds to spend on them.
-Each reply is a file of three lines: a status, a number and a message. worker.R does the same.
+Each line of input is a problem's folder, `tol`, the seed of its arrangement, and the seconds to repeat it for.
+Each reply is a file of a status, a number, a message and a line for each fact. worker.R does the same.
 """
 
 import importlib.util
@@ -30,10 +30,11 @@ def load_file(name: str, file: Path) -> Any:
     return module
 
 
-def reply(folder: Path, status: str, number: float, message: str) -> None:
-    (folder / "draft").write_text(
-        f"{status}\n{number!r}\n{' '.join(message.split())}\n", "utf-8", "replace"
-    )
+def reply(folder: Path, status: str, number: float, message: str, **facts: Any) -> None:
+    lines = [status, repr(float(number)), " ".join(message.split())]
+    for name, values in facts.items():
+        lines.append(" ".join([name, *map(repr, np.ravel(values).astype(float).tolist())]))
+    (folder / "draft").write_text("\n".join(lines) + "\n", "utf-8", "replace")
     os.replace(folder / "draft", folder / "reply")
 
 
@@ -41,22 +42,26 @@ def described(error: BaseException) -> str:
     """Name the last line that ran outside this file and the installed packages."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [
-        f for f in frames if not f.filename.startswith((__file__, "<", sys.prefix, sys.base_prefix))
+        f
+        for f in frames
+        if not f.filename.startswith((os.path.dirname(__file__), "<", sys.prefix, sys.base_prefix))
     ]
     place = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
     return f"raised {type(error).__name__}: {error}{place}"
 
 
-def checked(answer: Any, n_answers: int, p: int) -> tuple[Any, float | None]:
-    """Return the answer as one table, and the solver's own seconds."""
+def checked(answer: Any, n_answers: int, p: int) -> tuple[Any, dict[str, Any]]:
+    """Return the answer as one table, and the solver's facts, among them any seconds of its own."""
     try:
-        intercepts, coefs, *rest = (np.asarray(part, np.float64) for part in answer)
+        intercepts, coefs, seconds, facts = [*answer, None, None][:4]
+        intercepts, coefs = np.asarray(intercepts, np.float64), np.asarray(coefs, np.float64)
+        facts = dict(facts or {}) | ({} if seconds is None else {"seconds": seconds})
     except (TypeError, ValueError):
         raise BadAnswerError("did not return two arrays, (intercepts, coefs)") from None
     if (intercepts.shape, coefs.shape) != ((n_answers,), (n_answers, p)):
         found = intercepts.shape, coefs.shape
         raise BadAnswerError(f"returned the shapes {found}, not {(n_answers,), (n_answers, p)}")
-    return np.column_stack([intercepts, coefs]), float(rest[0].sum()) if rest else None
+    return np.column_stack([intercepts, coefs]), facts
 
 
 class BadAnswerError(Exception):
@@ -64,24 +69,44 @@ class BadAnswerError(Exception):
 
 
 def run_once(
-    fit: Callable[..., Any], many: Callable[..., Any] | None, problem: Any
-) -> tuple[Any, float]:
+    fit: Callable[..., Any], many: Callable[..., Any] | None, problem: Any, seed: int
+) -> tuple[Any, float, dict[str, Any]]:
     """The solver gets copies, made before the clock starts."""
+    clock = import_module("baselines._running.timing").processor_time
+    problem, columns, signs = problem.rearranged(seed)
     if many and problem.parts:
         calls = [(many, problem, [list(problem.parts)])]
+    elif problem.parts:
+        calls = ((fit, each.rearranged(0)[0], []) for each in problem.each())  # type: ignore[assignment]
     else:
-        calls = [(fit, each, []) for each in problem.each()]
+        calls = [(fit, problem, [])]
     tables = []
     total = 0.0
     for function, each, more in calls:
-        arguments = each.X.copy(), each.y.copy(), each.model, each.lambdas.copy(), *more
-        started = time.perf_counter()
-        answer = function(*arguments)
-        seconds = time.perf_counter() - started
-        table, own_seconds = checked(answer, each.n_answers, each.X.shape[1])
+        started = clock()
+        answer = function(each.X, each.y, each.model, each.lambdas, *more)
+        seconds = clock() - started
+        table, facts = checked(answer, each.n_answers, len(columns))
         tables.append(table)
-        total += seconds if own_seconds is None else own_seconds
-    return np.vstack(tables), total
+        total += float(np.sum(facts.get("seconds", seconds)))
+    table = np.vstack(tables)
+    table[:, columns + 1] = table[:, 1:] * signs
+    return table, total, facts
+
+
+def take_turn(
+    folder: Path, functions: tuple[Any, Any], problem: Any, seed: int, seconds: float
+) -> None:
+    times: list[float] = []
+    started = time.monotonic()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        while not times or time.monotonic() - started < seconds:
+            table, spent, facts = run_once(*functions, problem, seed + len(times))
+            times.append(spent)
+    table.tofile(folder / "answer")
+    said = list(dict.fromkeys(str(warning.message) for warning in caught))
+    reply(folder, "ok", float(np.median(times)), "; ".join(said[:3]), **facts)
 
 
 def version_of(package: str) -> str:
@@ -124,35 +149,17 @@ def serve(folder: Path) -> None:
     except BaseException as error:  # importing runs the user's code
         return reply(folder, "failed", 0, described(error))
     for line in sys.stdin.buffer:
-        place, tol, runs, repeat_time_limit = line.decode().split("\t")
+        place, tol, seed, seconds = line.decode().split("\t")
         parameters = job["parameters"] | ({} if tol == "default" else {"tol": float(tol)})
         fit, many = (each and partial(each, **parameters) for each in functions)
-        problem = read(Path(place))
-        best = None
-        started = time.perf_counter()
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
-                for _ in range(int(runs)):
-                    found = run_once(fit, many, problem)
-                    best = found if best is None or found[1] < best[1] else best
-                    if time.perf_counter() - started > float(repeat_time_limit):
-                        break
+            take_turn(folder, (fit, many), read(Path(place)), int(seed), float(seconds))
         except NotImplementedError as error:
-            reply(folder, "cannot solve", 0, str(error))
+            reply(folder, "cannot solve", 0, str(error) or "it does not take this problem")
         except BadAnswerError as error:
             reply(folder, "failed", 0, str(error))
         except BaseException as error:
             reply(folder, "failed", 0, described(error))
-        else:
-            assert best is not None
-            best[0].tofile(folder / "answer")
-            reply(
-                folder,
-                "ok",
-                best[1],
-                "; ".join(list(dict.fromkeys(str(w.message) for w in caught))[:3]),
-            )
 
 
 if __name__ == "__main__":

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from baselines._running.process import OK
-from reproduce.benchmark.earlier_rows import current_rows
+from reproduce.benchmark.stored_rows import current_rows, describe_data
 from reproduce.benchmark.summary import DEFAULT_TOL, complete
 from reproduce.errors import InputError
+from reproduce.harness.arguments import values_of
 from reproduce.harness.experiment import Row, Settings
+from reproduce.harness.publish import busy_notes
 from reproduce.harness.regression import TIME_LIMIT, lasting_faults
 from reproduce.harness.render import digits, scientific
 from reproduce.harness.results import Result, read_result
@@ -27,6 +29,7 @@ TIMES = ["seconds", "calibration", "interpreted"]
 
 class Setting(NamedTuple):
     case: str
+    data: str
     solver: str
     tol: float
 
@@ -36,7 +39,7 @@ class Setting(NamedTuple):
         )
 
 
-def read_baseline(settings: Settings, pairs: set[tuple[str, str]], own_file: Path) -> Result:
+def check(settings: Settings, pairs: set[tuple[str, str]], own_file: Path) -> None:
     """`pairs` are this run's cases and solvers. A comparison of nothing would always pass, so it is refused."""
     path = Path(settings.options["baseline"])
     if path.resolve() == own_file.resolve():
@@ -44,22 +47,27 @@ def read_baseline(settings: Settings, pairs: set[tuple[str, str]], own_file: Pat
     baseline = read_result(path)
     if "calibration" not in baseline.rows:
         raise InputError(f"{path} holds no times from `benchmark`")
-    if baseline.settings["seed"] != settings.seed:
-        raise InputError(f"{path} has other data: give --seed {baseline.settings['seed']}")
-    for name, digest in settings.options.get("files", {}).items():
-        if baseline.settings.get("files", {}).get(name, digest) != digest:
-            raise InputError(f"{name} has changed since {path} was measured")
-    timed = baseline.rows[baseline.rows["status"] == OK]
-    if not pairs & set(zip(timed["case"], timed["solver"], strict=True)):
+    timed = current_rows(baseline).loc[lambda rows: rows["status"] == OK]
+    is_shared = pd.MultiIndex.from_frame(timed[["case", "solver"]]).isin(pairs)
+    if not is_shared.any():
+        held = "; ".join((timed["solver"] + " on " + timed["case"]).unique()[:3])
         raise InputError(
-            f"{path} has none of this run's cases and solvers. Its first is {timed['solver'].iloc[0]} on {timed['case'].iloc[0]}"
+            f"{path} has none of this run's cases and solvers. It has {held or 'no times'}"
         )
-    return baseline
+    responses = values_of(settings.options, "response") or [""]
+    for case, stored in timed[is_shared].groupby("case")["data"].unique().items():
+        ours = [describe_data(str(case), settings.recorded(), each) for each in responses]
+        if not set(ours) & set(stored):
+            raise InputError(f"{path} has other data for {case}: {stored[0]}, and not {ours[0]}")
+    if busy_notes(baseline):
+        print(f"note: {path} was taken on a busy machine, so it may excuse a slow solver")
 
 
 def _by_setting(rows: pd.DataFrame) -> dict[Setting, pd.DataFrame]:
-    rows = complete(rows).fillna({"tol": DEFAULT_TOL})
-    groups = rows.groupby(["case", "solver", "tol"], sort=False)
+    """The least of a setting's repeats is compared, since noise only adds to a time."""
+    rows = complete(rows).astype({"data": object}).fillna({"tol": DEFAULT_TOL, "data": ""})
+    rows = rows.assign(seconds=rows["seconds_low"].fillna(rows["seconds"]))
+    groups = rows.groupby(list(Setting._fields), sort=False)
     return {Setting(*key): runs.set_index("repetition") for key, runs in groups}
 
 
@@ -92,14 +100,15 @@ def _fault(now: pd.DataFrame, then: pd.DataFrame, is_same_machine: bool) -> str:
 
 
 def regressions(
-    baseline: Result, result: Result, measure_again: Callable[[Setting, list[int]], list[Row]]
+    settings: Settings, result: Result, measure_again: Callable[[Setting, list[int]], list[Row]]
 ) -> list[str]:
     """A suspect is measured again, and counts only if it fails every time."""
+    baseline = read_result(Path(settings.options["baseline"]))
     then, now = _by_setting(current_rows(baseline)), _by_setting(current_rows(result))
     is_same_machine = baseline.facts["hardware"] == result.facts["hardware"]
-    entered = {setting[:2] for setting in now}
+    entered = {setting[:-1] for setting in now}
     # A sweep that ended sooner than before must still answer for the tolerances that it skipped.
-    compared = [s for s, runs in then.items() if s[:2] in entered and (runs["status"] == OK).any()]
+    compared = [s for s, runs in then.items() if s[:-1] in entered and (runs["status"] == OK).any()]
     repetitions = sorted(set(result.rows["repetition"].dropna().astype(int)))
 
     def faults_of(settings: Iterable[Setting], is_retry: bool) -> dict[Setting, str]:

@@ -1,5 +1,6 @@
 """One case of the benchmark, and the problem and proved optimum that it stands for."""
 
+import re
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from baselines import Fit, Model, objective
 from baselines._running.problem import Part, Problem
 from baselines.model import Floats, losses
 from reproduce.benchmark import data
+from reproduce.benchmark.data import Data
 from reproduce.errors import InputError
 from reproduce.harness.experiment import Settings
 from reproduce.harness.methods import loss_of
@@ -43,6 +45,7 @@ class Case:
     sample_size: int = 0  # one fit for each run of so many rows,
     stride: int = 0  # which start so far apart
     work: str = ""  # the kind that it is summed up under
+    response: str = ""  # of a table, if the command names several
 
     @property
     def name(self) -> str:
@@ -70,8 +73,14 @@ class Case:
             return tuple((start, start + self.sample_size, parameter) for start in starts)
         return tuple((0, n, (k + 1) / (self.n_quantiles + 1)) for k in range(self.n_quantiles))
 
+    def load(self, settings: Settings, repetition: int = 0) -> Data:
+        chosen = {"response": self.response} if self.response else {}
+        return data.load(
+            self.data, replace(settings, options=settings.options | chosen), repetition
+        )
+
     def problem(self, settings: Settings, repetition: int) -> Problem:
-        X, y, groups, _ = data.load(self.data, settings, repetition)
+        X, y, groups, _ = self.load(settings, repetition)
         if self.is_grouped and groups is None:
             raise InputError(f"{self.data} has no groups of columns")
         model = Model(
@@ -96,6 +105,28 @@ class Case:
         return replace(problem, lambdas=top * shares)
 
 
+def options_in(name: str) -> dict[str, Any]:
+    """Read a case's name back as the values of the options that state it."""
+    title, _, details = name.rpartition(": ")
+
+    def number(pattern: str, usual: float | None) -> float | None:
+        found = re.search(pattern.replace("#", r"([-+.\de]+)"), details)
+        return float(found[1]) if found else usual
+
+    loss = "huber" if "Huber" in details else "squared" if "squares" in details else "quantile"
+    return {
+        "datasets": title,
+        "loss": loss,
+        "tau": number("τ = #", 0.5 if "median" in details else None),
+        "gamma": number("γ = #", None),
+        "l1_ratio": number("l1_ratio #", 0.0 if "ridge" in details else 1.0),
+        "lam": number("λ = #", None),
+        "n_lambdas": number(", # λ", N_LAMBDAS),
+        "lambda_min_ratio": number("to # λmax", LAMBDA_MIN_RATIO),
+        "groups": "group lasso" in details,
+    }
+
+
 class Judge:
     """Scores answers with the plain objective, against dual bounds that plain NumPy has checked."""
 
@@ -114,10 +145,10 @@ class Judge:
                 ]
             )
 
-    def worst_excess(self, answer: Floats) -> float:
-        """It is infinite for an answer that the problem does not allow."""
+    def worst_and_median(self, answer: Floats) -> tuple[float, float]:
+        """Sum up the excess over all fits. It is infinite for an answer that the problem does not allow."""
         if not self._each[0].model.fit_intercept and answer[:, 0].any():
-            return np.inf
+            return np.inf, np.inf
         with np.errstate(over="ignore", invalid="ignore"):
             values = [
                 objective(p.X, p.y, p.model, p.lambdas, Fit(rows[:, 0], rows[:, 1:], np.zeros(1)))
@@ -125,4 +156,5 @@ class Judge:
             ]
             units = np.maximum(self._bounds, PERFECT_FIT * self._null_loss)
             excess = (np.concatenate(values) - self._bounds) / units
-        return float(np.max(np.where(np.isnan(excess), np.inf, excess)))
+        excess[np.isnan(excess)] = np.inf
+        return float(excess.max()), float(np.median(excess))

@@ -61,6 +61,8 @@ TABLES: dict[str, Callable[[], tuple[Any, ...]]] = {
     "cps1988": load_cps,
 }
 DEFAULT_SHAPE = 1000, 100
+MOST_ENTRIES, MOST_SPARSE_ENTRIES = 2 * 10**8, 10**11  # of simulated data
+LONGEST_SIDE = 2 * 10**7
 
 
 def simulated(name: str) -> tuple[str, int, int] | None:
@@ -71,8 +73,27 @@ def simulated(name: str) -> tuple[str, int, int] | None:
     return (name, *DEFAULT_SHAPE) if name in SIMULATED else None
 
 
+def check_size(name: str) -> None:
+    if not (found := simulated(name)):
+        return
+    family, n, p = found
+    if n < 3 or p < 1:
+        raise InputError(f"--data {name} needs at least 3 rows and 1 column")
+    is_sparse = sparse.issparse(SIMULATED[family](np.random.default_rng(0), *DEFAULT_SHAPE)[0])
+    most = MOST_SPARSE_ENTRIES if is_sparse else MOST_ENTRIES
+    if n * p > most or max(n, p) > LONGEST_SIDE:
+        raise InputError(
+            f"--data {name} is too large: n × p may be {most:,}, and each of them {LONGEST_SIDE:,}"
+        )
+
+
 def is_file(name: str) -> bool:
     return not simulated(name) and name.lower() not in TABLES and Path(name).is_file()
+
+
+def has_response(name: str) -> bool:
+    """Say whether `--response` and the other flags for files apply to it."""
+    return not simulated(name) and name.lower() not in TABLES
 
 
 def title(name: str) -> str:
@@ -83,8 +104,6 @@ def title(name: str) -> str:
 
 def _read(name: str, settings: Settings, repetition: int) -> Data:
     if family := simulated(name):
-        if family[1] < 3 or family[2] < 1:
-            raise InputError(f"--data {name} needs at least 3 rows and 1 column")
         rng = settings.generator("benchmark", *family, repetition)
         return Data(*SIMULATED[family[0]](rng, *family[1:]))
     if name.lower() in TABLES:

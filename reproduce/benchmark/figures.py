@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from baselines._running.process import CANNOT_SOLVE, NOT_INSTALLED, OK
-from reproduce.benchmark.earlier_rows import entered_rows
-from reproduce.benchmark.entrants import OURS
-from reproduce.benchmark.summary import ACCURACIES, DEFAULT_TOL, times_by_repetition
-from reproduce.harness.outside import as_plain_text
-from reproduce.harness.render import scientific
+from reproduce.benchmark.stored_rows import entered_rows
+from reproduce.benchmark.summary import DEFAULT_TOL, targets_of, times_by_repetition
+from reproduce.benchmark.tables import power
+from reproduce.harness.render import as_plain_text
 from reproduce.harness.results import Result
+from reproduce.harness.solvers import OURS
 
 LEAST_EXCESS = 1e-12
 MOST_PANELS = 12
@@ -48,7 +48,7 @@ def _styles(rows: pd.DataFrame) -> Styles:
     return {name: styles[name] for name in rows["solver"].unique()}
 
 
-def _legend(figure: Figure, rows: pd.DataFrame, styles: Styles, title: str) -> None:
+def _legend(figure: Figure, rows: pd.DataFrame, styles: Styles, *more: Line2D) -> None:
     """A solver with nothing to draw is named too, with the reason."""
     handles = []
     for name, runs in rows.groupby("solver", sort=False):
@@ -56,17 +56,11 @@ def _legend(figure: Figure, rows: pd.DataFrame, styles: Styles, title: str) -> N
         handles.append(
             Line2D([], [], markersize=5, label=as_plain_text(f"{name}{fault}"), **styles[str(name)])
         )
+    handles += more
     longest = max(len(str(handle.get_label())) for handle in handles)
     n_columns = max(1, min(len(handles), int(figure.get_figwidth() / (0.6 + 0.065 * longest))))
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(handles) // n_columns) + 0.4)
-    wrapped = textwrap.fill(title, int(15 * figure.get_figwidth()))
-    figure.legend(
-        handles=handles,
-        loc="outside lower center",
-        ncols=n_columns,
-        title=wrapped,
-        title_fontsize=8,
-    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(handles) // n_columns))
+    figure.legend(handles=handles, loc="outside lower center", ncols=n_columns)
 
 
 def _curve(ax: Axes, runs: pd.DataFrame, style: dict[str, Any]) -> None:
@@ -134,10 +128,10 @@ def curves(result: Result, cases: list[str] | None = None) -> Figure:
         _panel(ax, case, rows[rows["case"] == case], styles)
         if place % n_columns == 0:
             ax.set_ylabel("worst excess over the optimum")
-    spread = " Bars span the repetitions." if rows["repetition"].nunique() > 1 else ""
-    key = f"Lower left is better. A large mark is a solver's default.{spread} An excess below {LEAST_EXCESS:g} is drawn there."
+    mark: dict[str, Any] = {"marker": "o", "markersize": 9, "markerfacecolor": "none"}
+    default = Line2D([], [], color="0.4", linestyle="none", label="default tolerance", **mark)
     if cases:
-        _legend(figure, rows[rows["case"].isin(cases)], styles, key)
+        _legend(figure, rows[rows["case"].isin(cases)], styles, default)
     return figure
 
 
@@ -163,13 +157,13 @@ def profile(result: Result) -> Figure:
     """After Dolan and Moré (2002)."""
     rows = entered_rows(result)
     styles = _styles(rows)
-    figure = Figure(figsize=(9.3, 3.0))
-    by_accuracy = {accuracy: _ratios(rows, accuracy) for accuracy in ACCURACIES}
+    by_accuracy = {accuracy: _ratios(rows, accuracy) for accuracy in targets_of(result.settings)}
+    figure = Figure(figsize=(max(5.2, 3.1 * len(by_accuracy)), 3.0))
     finite = [
         r for ratios in by_accuracy.values() for each in ratios.values() for r in each if r < np.inf
     ]
     end = max(10.0, 2 * max(finite, default=1.0))
-    axes = figure.subplots(1, len(ACCURACIES), sharey=True)
+    axes = figure.subplots(1, len(by_accuracy), sharey=True, squeeze=False)[0]
     for ax, (accuracy, ratios) in zip(axes, by_accuracy.items(), strict=True):
         for name, each in ratios.items():
             steps = np.sort([1.0, *(ratio for ratio in each if ratio < np.inf), end])
@@ -190,15 +184,10 @@ def profile(result: Result) -> Figure:
             xlabel="time ÷ the fastest solver's",
         )
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        ax.set_title(f"To an excess of {scientific(accuracy).replace('.0e', 'e')}")
+        ax.set_title(f"To an excess of {power(accuracy)}")
         ax.grid(alpha=0.25, linewidth=0.5)
-    axes[0].set_ylabel("share of problems within that time")
+    axes[0].set_ylabel("share of its problems within that time")
     axes[0].yaxis.set_major_formatter("{x:.0%}")
     if len(rows):
-        _legend(
-            figure,
-            rows,
-            styles,
-            "Upper left is better. Each solver is counted on the problems that it takes.",
-        )
+        _legend(figure, rows, styles)
     return figure

@@ -6,9 +6,9 @@ from contextlib import closing
 from baselines._running.process import OK, Process
 from baselines._running.solver import Solver
 from reproduce.benchmark import data
-from reproduce.benchmark.entrants import entrants
 from reproduce.harness.experiment import Settings
 from reproduce.harness.render import Table, show
+from reproduce.harness.solvers import built_in, entrants
 from reproduce.sources.datasets import DataUnavailableError
 
 
@@ -33,7 +33,7 @@ def _table_line(name: str) -> list[str]:
 
 def show_all(settings: Settings) -> int:
     with ThreadPoolExecutor(2) as pool:
-        solvers = list(pool.map(_solver_line, entrants(settings.options)))
+        solvers = list(pool.map(_solver_line, entrants(settings.options, built_in())))
     sets = [
         ["NxP", "the paper's timing design, as in 1000x100"],
         *([f"{name}:NxP", "simulated"] for name in data.SIMULATED if name != "paper"),

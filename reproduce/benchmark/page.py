@@ -1,7 +1,7 @@
 """The benchmark as one HTML page."""
 
 from reproduce.benchmark import figures
-from reproduce.benchmark.earlier_rows import current_rows
+from reproduce.benchmark.stored_rows import current_rows
 from reproduce.benchmark.tables import by_case
 from reproduce.harness.pages import render_page
 from reproduce.harness.publish import saved

@@ -1,7 +1,8 @@
 """From rows to the benchmark's measure: the least time in which a solver reaches an accuracy."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 
 from baselines._running.process import CANNOT_SOLVE, FAILED, NOT_INSTALLED, OK, STOPPED
 from baselines.model import Flags, Floats
+from reproduce.harness.arguments import values_of
 from reproduce.harness.results import Result
 
 ACCURACIES = (1e-3, 1e-6, 1e-9)
 ACCURATE = 1e-6
 DEFAULT_TOL = 0.0  # stands for a default `tol` in a key
 NEVER, NO_DEFAULT = "never", "no default"
-COLUMNS = ["case", "work", "repetition", "solver", "tol", "status", "seconds", "excess", "remark"]
+ROUGHER = (1e-3, 1e-2, 1e-1)  # for the ratio, if the reference is not accurate
+NUMBERS = ["tol", "seconds", "excess", "median_excess", "seconds_low", "seconds_high", "time_limit"]
+COLUMNS = ["case", "work", "data", "repetition", "solver", "status", *NUMBERS, "remark"]
 
 
 class Time(NamedTuple):
@@ -30,7 +34,7 @@ class Time(NamedTuple):
 def complete(rows: pd.DataFrame) -> pd.DataFrame:
     """Add the columns that no row happened to fill."""
     rows = rows.reindex(columns=rows.columns.union(COLUMNS, sort=False))
-    return rows.astype(dict.fromkeys(["tol", "seconds", "excess"], float))
+    return rows.astype(dict.fromkeys(NUMBERS, float))
 
 
 def _why_not(statuses: NDArray[np.object_], seconds: Floats) -> Time:
@@ -85,4 +89,20 @@ def at_default(rows: pd.DataFrame) -> tuple[Time, float]:
 
 def reference_of(result: Result, rows: pd.DataFrame) -> str:
     """Return the solver that ratios are against: by default, the first that was named."""
-    return str(result.settings.get("reference", rows["solver"].iloc[0]))
+    named = result.settings.get("reference")
+    return str(named if named in set(rows["solver"]) else rows["solver"].iloc[0])
+
+
+def targets_of(settings: Mapping[str, Any]) -> list[float]:
+    return sorted(values_of(settings, "target") or ACCURACIES, reverse=True)
+
+
+def ratio_targets(result: Result, own: pd.DataFrame) -> list[float]:
+    """`own` are the reference's rows. Unless the user says, take an accuracy that it reaches in most cases."""
+    if "target" in result.settings:
+        return targets_of(result.settings)
+    cases = [runs for _, runs in own[own["status"] == OK].groupby("case")]
+    for target in (ACCURATE, *ROUGHER):
+        if 2 * sum(time_to(runs, target).status == OK for runs in cases) > len(cases):
+            return [target]
+    return [ACCURATE]

@@ -4,12 +4,13 @@ import json
 import zlib
 from argparse import ArgumentParser
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from reproduce.harness import solvers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from reproduce.harness.render import Table
     from reproduce.harness.results import Result
 
+SOURCES = "with_sources"  # the setting that holds the digest of the solvers' code
 Unit = dict[str, Any]
 Row = dict[str, Any]  # a row with a "skipped" entry says why it holds no measurement
 
@@ -68,11 +70,9 @@ class Refinement:
     remaining: Callable[[Settings, Unit, list[Row]], Unit | None]  # the part still to measure
 
 
-def _digests_of_added_solvers(options: dict[str, Any]) -> dict[str, Any]:
-    from reproduce.harness import outside  # which needs this module
-
-    names = outside.given(options)
-    return {outside.SOURCES: outside.source_digest(names)} if names else {}
+def _digest_of_named_solvers(options: dict[str, Any]) -> dict[str, Any]:
+    named = solvers.asked_for(options)
+    return {SOURCES: solvers.source_digest(*named)} if named else {}
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,9 @@ class Experiment:
     measure: Callable[[Settings, Unit], list[Row]]
     outputs: tuple[Output, ...]
     is_parallel: bool = False  # timing experiments must have the machine to themselves
+    is_timed: bool = False  # its rows then say how busy the machine was
+    # Units that differ only in this key take turns. `measure` gets a list there, and each row names its own.
+    in_turns: str = ""
     add_options: Callable[[ArgumentParser], None] = lambda parser: None
     suffix: Callable[[Settings], str] = lambda settings: ""  # keeps a variant's files apart
     cost: Callable[[Unit], float] = lambda unit: 1.0  # relative, for the time left
@@ -89,9 +92,12 @@ class Experiment:
     refinement: Refinement | None = None
     block: tuple[str, ...] = ()  # units alike in these keys are shown as soon as all are done
     # From the options: checksums of the user's code and files, so that no stale row is resumed.
-    digests: Callable[[dict[str, Any]], dict[str, Any]] = _digests_of_added_solvers
-    # Held while it runs. It may refuse the run, and gets the folder of the results.
-    resources: Callable[[Settings, Path], AbstractContextManager[Any]] = lambda *_: nullcontext()
-    regressions: Callable[[Settings, "Result"], list[str]] = lambda *_: []  # may measure again
+    digests: Callable[[dict[str, Any]], dict[str, Any]] = _digest_of_named_solvers
+    # It may refuse the run before any work, and gets the file of the results.
+    check: Callable[[Settings, Path], None] = lambda *_: None
+    faults: Callable[[Settings, "Result"], list[str]] = lambda *_: []  # of a run; may measure again
     # From this run's result and the file that it is about to replace: what to store.
     merged: Callable[["Result", Path], "Result"] = lambda result, stored: result
+    # The part of a stored result that `--redraw` shows, and the options that choose it.
+    view: Callable[[dict[str, Any], "Result"], "Result"] = lambda options, result: result
+    view_options: tuple[str, ...] = ()

@@ -1,46 +1,50 @@
-"""Every solver, ours and the rivals', behind one timed call."""
+"""The methods of the paper's tables, and how a table times them."""
 
 import math
-import time
 import warnings
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 import sncd
 from baselines import Fit, Model
-from baselines.least_squares import solve_least_squares
-from baselines.lp import solve_lp
+from baselines._running.problem import Problem
+from baselines._running.process import CANNOT_SOLVE, FAILED, OK, Reply
+from baselines._running.runner import Handover, Measurement, time_in_turns
+from baselines._running.solver import Solver
+from baselines._running.timing import Timing, processor_time
 from baselines.model import Floats
-from baselines.python_rivals import solve_with_scikit_learn, solve_with_skglm
-from baselines.r_rivals import PACKAGES, VARIANTS, installed_r_packages, solve_in_r
+from baselines.r_packages import PACKAGES, installed_r_packages
+from reproduce.harness import solvers
+from reproduce.harness.pool import runner_of
 from reproduce.sources.paper import AS_IN_PAPER, LAMBDA_MIN_RATIO, N_LAMBDAS
 from sncd.inputs.robust import paper_gamma
 from sncd.losses import Loss
 
 Value = TypeVar("Value")
-
-OURS: dict[str, dict[str, Any]] = {
-    "exact": {"solver": "auto"},
-    "ASR": {"solver": "sncd", "screening": "adaptive"},
-    "SR": {"solver": "sncd", "screening": "strong"},
-    "NVS": {"solver": "sncd", "screening": "none"},
-    "SNA": {"solver": "sna"},
-    "ASR, tol 3e-7": {"solver": "sncd", "tol": 3e-7},
-    "printed ASR": {"solver": "sncd-printed", "screening": "adaptive"},
-    "printed ASR, y centred": {"solver": "sncd-printed"},  # its caller centres y
-    "printed SR": {"solver": "sncd-printed", "screening": "strong"},
-    "printed NVS": {"solver": "sncd-printed", "screening": "none"},
-    "printed SNA": {"solver": "sna-printed"},
-}
-PYTHON_RIVALS: dict[str, Callable[..., Fit]] = {
-    "glmnet stand-in": solve_least_squares,
-    "HiGHS warm": solve_lp,
-    "HiGHS cold": partial(solve_lp, warm_start=False),
-    "scikit-learn": solve_with_scikit_learn,
-    "skglm": solve_with_skglm,
+LEAST_ROUNDS = 3  # as in the paper
+METHODS = {  # the name in the stored rows, and the solver
+    "exact": "sncd",
+    "ASR": "SNCD-ASR",
+    "SR": "SNCD-SR",
+    "NVS": "SNCD-NVS",
+    "SNA": "sna",
+    "printed ASR": "sncd-printed",
+    "printed SR": "sncd-printed[screening=strong]",
+    "printed NVS": "sncd-printed[screening=none]",
+    "printed SNA": "sna-printed",
+    "hqreg": "hqreg",
+    "hqreg SR": "hqreg[screen=SR]",
+    "hqreg NVS": "hqreg[screen=none]",
+    "glmnet": "glmnet",
+    "glmnet stand-in": "glmnet stand-in",
+    "quantreg": "quantreg lasso",
+    "HiGHS cold": "HiGHS cold",
+    "HiGHS warm": "HiGHS[warm_start=True]",
 }
 LABELS = {"exact": "Exact solver", "ASR": "SNCD-ASR", "SR": "SNCD-SR", "NVS": "SNCD-NVS"}
 LABELS |= {"ASR, tol 3e-7": "SNCD-ASR at tol 3e-7", "printed SNA": "SNA as printed"}
@@ -50,9 +54,24 @@ LABELS |= {"hqreg SR": "hqreg-SR", "hqreg NVS": "hqreg-NVS", "Ours": "Safeguarde
 
 
 def label(method: str) -> str:
-    """Name a method as every table does. A variant follows a comma."""
-    name, comma, variant = method.partition(",")
-    return LABELS.get(method) or LABELS.get(name, name) + comma + variant
+    """Name a method as every table does."""
+    return LABELS.get(method, method)
+
+
+def is_added(method: str) -> bool:
+    """Say whether a user named it."""
+    return method not in METHODS and method not in LABELS
+
+
+@cache
+def solver_of(method: str) -> Solver:
+    (solver,) = solvers.resolve(METHODS[method])
+    return replace(solver, name=method)
+
+
+def entrants(options: Mapping[str, Any], usual: Sequence[str]) -> list[str]:
+    """Return the methods of a table, after `--solver` and `--with`."""
+    return [solver.name for solver in solvers.entrants(options, [*map(solver_of, usual)])]
 
 
 class PathTask(NamedTuple):
@@ -100,53 +119,69 @@ def warm_up(loss: Loss, solver: str) -> None:
         )
 
 
-def fit_ours(method: str, case: PathTask) -> sncd.Path:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sncd.ConvergenceWarning)  # the rows record it
-        return sncd.fit_path(
-            case.X,
-            case.y,
-            loss_of(case.model),
-            l1_ratio=case.model.l1_ratio,
-            lambdas=case.lambdas,
-            **OURS[method],
-            **AS_IN_PAPER,
-        )
-
-
 def repeat(
-    call: Callable[[], Value], runs: int, repeat_time_limit: float = math.inf
+    call: Callable[[], Value],
+    runs: int,
+    repeat_time_limit: float = math.inf,
+    clock: Callable[[], float] = processor_time,
 ) -> tuple[Value, list[float]]:
-    """Time up to `runs` calls, stopping once `repeat_time_limit` seconds are spent."""
+    """Time up to `runs` calls in this process, stopping once `repeat_time_limit` seconds are spent."""
     seconds: list[float] = []
     while len(seconds) < runs and sum(seconds) <= repeat_time_limit:
         value = None  # free the last result, or every other call gets warm memory
-        started = time.perf_counter()
+        started = clock()
         value = call()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(clock() - started)
     assert value is not None
     return value, seconds
 
 
-def time_ours(
-    method: str, case: PathTask, runs: int, repeat_time_limit: float = math.inf
-) -> tuple[sncd.Path, list[float]]:
-    fit_ours(method, _miniature(case))
-    return repeat(partial(fit_ours, method, case), runs, repeat_time_limit)
+class Outcome(NamedTuple):
+    """How one solver did on one path."""
+
+    name: str
+    reply: Reply
+    timing: Timing | None = None
+
+    @property
+    def failure(self) -> str | None:
+        status, message, *_ = self.reply
+        if status == OK:
+            return None
+        is_predicate = status == FAILED and not message.startswith("its ")
+        return f"{self.name}{' ' if is_predicate else ': '}{message}"
+
+    @property
+    def fit(self) -> Fit:
+        """It ends where the solver's facts do."""
+        answer, facts = self.reply.answer, self.reply.facts
+        assert answer is not None
+        solved = answer[: len(facts.get("converged", answer))]
+        return Fit(solved[:, 0], solved[:, 1:], facts.get("seconds", np.zeros(1)))
 
 
-def time_rival(
-    method: str, case: PathTask, runs: int, repeat_time_limit: float = math.inf
-) -> tuple[Fit, list[float]]:
-    """Return a fit and its times. R times itself and reports only its best."""
-    if method in (*PACKAGES, *VARIANTS):
-        fit = solve_in_r(method, *case, runs, repeat_time_limit)
-        return fit, [float(fit.seconds.sum())]
-    PYTHON_RIVALS[method](*_miniature(case))
-    return repeat(partial(PYTHON_RIVALS[method], *case), runs, repeat_time_limit)
+def solve(solver: Solver, case: PathTask, version: str = "") -> Outcome:
+    """Solve once, where the time hardly matters. `version` is as in `runner_of`."""
+    problem = Problem(*case)
+    if reason := solver.why_not(problem):
+        return Outcome(solver.name, Reply(CANNOT_SOLVE, reason))
+    with closing(Handover(problem)) as given:
+        return Outcome(solver.name, runner_of(solver, version).solve(given))
 
 
-def _miniature(case: PathTask) -> PathTask:
-    """Return a problem that reaches the same code, so that compiling it is not timed."""
-    X, y = np.ascontiguousarray(case.X[:40, :8]), case.y[:40]
-    return PathTask(X, y, case.model, make_case(X, y, case.model).lambdas[:4])
+def time_methods(options: Mapping[str, Any], names: Sequence[str], case: PathTask) -> list[Outcome]:
+    """Time these of a table's `entrants` on one path, in turns."""
+    named = solvers.asked_for(options)
+    known = {solver.name: solver for solver in (*map(solver_of, METHODS), *named)}
+    chosen = solvers.with_interpreters([known[name] for name in names], options)
+    problem = Problem(*case)
+    able = {each.name: runner_of(each) for each in chosen if not each.why_not(problem)}
+    with closing(Handover(problem)) as given:
+        measured = {name: Measurement(runner, given) for name, runner in able.items()}
+        time_in_turns(list(measured.values()), least_rounds=LEAST_ROUNDS)
+    return [
+        Outcome(each.name, measured[each.name].reply, measured[each.name].timing)
+        if each.name in measured
+        else solve(each, case)
+        for each in chosen
+    ]

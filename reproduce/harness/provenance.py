@@ -13,7 +13,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_info
 
 import sncd
-from baselines.r_rivals import installed_r_packages, r_blas
+from baselines.r_packages import installed_r_packages, r_blas
 
 PACKAGES = (
     "numpy",

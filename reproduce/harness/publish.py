@@ -7,11 +7,11 @@ from typing import Any
 
 import matplotlib as mpl
 
-from baselines.r_rivals import SLOW_BLAS
+from baselines.r_packages import SLOW_BLAS
 from reproduce.harness.experiment import Output
 from reproduce.harness.files import write_atomically
 from reproduce.harness.render import Table, show, to_latex, to_markdown
-from reproduce.harness.results import Result, read_result
+from reproduce.harness.results import Result
 
 STYLE: Any = {
     "font.size": 9,
@@ -30,9 +30,10 @@ UNFAIR = (
 )
 
 
-def publish(output: Output, name: str, out: Path, *, closing: Sequence[str] = ()) -> None:
+def publish(
+    output: Output, name: str, out: Path, result: Result, closing: Sequence[str] = ()
+) -> None:
     """`closing` lines go to the terminal alone, before the names of the files."""
-    result = read_result(out / "results" / f"{name}.csv")
     warning = QUICK if result.settings["quick"] else ""
     if result.reasons_skipped:
         warning = f"{warning} {PARTIAL}".strip()
@@ -42,6 +43,7 @@ def publish(output: Output, name: str, out: Path, *, closing: Sequence[str] = ()
 
     tables = labelled(output.tables(result))
     notes = [*(f"Not run: {reason}." for reason in result.reasons_skipped), describe(result)]
+    notes[:0] = busy_notes(result)
     if SLOW_BLAS in result.facts["versions"]:
         notes.insert(0, UNFAIR)
     write_atomically(out / "results" / f"{name}.md", to_markdown(tables, notes))
@@ -67,6 +69,16 @@ def publish(output: Output, name: str, out: Path, *, closing: Sequence[str] = ()
         brief = output.brief(result)
         shown = [*labelled(brief[:1]), *brief[1:]]
     show(shown, [*notes, *closing, files])
+
+
+def busy_notes(result: Result) -> list[str]:
+    rows = result.rows.reindex(columns=["busy", "load"])
+    if not (n_busy := rows["busy"].eq(1).sum()):
+        return []
+    return [
+        f"Warning: the machine was busy during {n_busy} of {len(rows)} rows, when other programs used up to "
+        f"{rows['load'].max():.1f} cores. Processor time leaves out the waiting, but shared caches can still slow a solver."
+    ]
 
 
 def saved(figure: Any, kind: str, dpi: int = 170) -> bytes:

@@ -79,11 +79,11 @@ def optimal_values(
 def _solve(X: Floats, y: Floats, model: Model, lambdas: Floats) -> Floats:
     """Give the solver columns of unit deviation, since its tolerances are absolute."""
     deviations = column_scales(X)
-    X, model = _in_units(X, model, np.where(deviations > 0, deviations, 1.0))
+    X, model = in_units(X, model, np.where(deviations > 0, deviations, 1.0))
     return objective(X, y, model, lambdas, solve_reference(X, y, model, lambdas))
 
 
-def _in_units(X: Floats, model: Model, units: Floats) -> tuple[Floats, Model]:
+def in_units(X: Floats, model: Model, units: Floats) -> tuple[Floats, Model]:
     """State the same problem on the columns over `units`."""
     scales = np.ones(len(units)) if model.scales is None else model.scales
     floor, ceiling = (

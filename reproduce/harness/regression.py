@@ -1,12 +1,12 @@
 """Tell a slowdown from noise. `benchmark --baseline` and the timing guard share this."""
 
-import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
+from baselines._running.timing import processor_time
 from baselines.model import Floats
 
 Key = TypeVar("Key")
@@ -38,17 +38,17 @@ def _compiled() -> tuple[Any, Floats]:
 def calibration_seconds() -> float:
     """Time a fixed piece of work. Call it beside what is measured, so that both meet the same noise."""
     work, table = _compiled()
-    started = time.perf_counter()
+    started = processor_time()
     work(table, np.ones(160))
-    return time.perf_counter() - started
+    return processor_time() - started
 
 
 def interpreted_seconds() -> float:
     """Time a little of that work uncompiled. A busy neighbour slows the interpreter far more than a kernel."""
     table = np.ones((1, 20))
-    started = time.perf_counter()
+    started = processor_time()
     _fixed_work(table, np.ones(20))
-    return time.perf_counter() - started
+    return processor_time() - started
 
 
 def lasting_faults(attempt: Callable[[int, Sequence[Key]], dict[Key, str]]) -> dict[Key, str]:

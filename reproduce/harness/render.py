@@ -15,6 +15,7 @@ from sncd.output.tables import Layout, Table, escape_latex, latex_table
 
 MISSING = "–"
 COLUMN_GAP = 3
+ADDED_COLOURS = ("#D7191C", "#7B3294", "#8C510A", "#1A9850")  # for the solvers that a user names
 
 
 def digits(value: float) -> str:
@@ -109,3 +110,8 @@ def show(tables: Sequence[Table], notes: Sequence[str]) -> None:
         )
     for note in notes:
         console.print(note, soft_wrap=True)  # a path that is broken in two cannot be copied
+
+
+def as_plain_text(name: str) -> str:
+    """Keep matplotlib from reading a name as mathematics, or from hiding one that starts with _."""
+    return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")

@@ -1,14 +1,17 @@
 """Run an experiment's unfinished units here, on local processes or on Dask, saving each."""
 
 import json
+import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
+from baselines._running import guardian
+from baselines._running.timing import LoadMeter
 from reproduce.errors import InputError
 from reproduce.harness.checkpoints import Checkpoints
 from reproduce.harness.cluster import RESUME, run_on_dask
@@ -44,24 +47,45 @@ def run_units(
     }
     for saved in rows.values():
         on_rows(saved)
-    pending = [(index, unit) for index, unit in enumerate(units) if index not in rows]
-    task = partial(_measure, experiment.measure, settings)
+    batches = _batches(experiment.in_turns, units, [k for k in range(len(units)) if k not in rows])
+    pending = [(number, batch.unit) for number, batch in enumerate(batches)]
+    task = partial(_measure, experiment.measure, experiment.is_timed, settings)
     results: Any = (
         run_on_dask(task, pending, scheduler, TASKS_IN_FLIGHT, CONNECT_SECONDS)
         if scheduler
         else _locally(task, pending, jobs)
     )
-    costs = [experiment.cost(unit) for _, unit in pending]
+    costs = [experiment.cost(units[index]) for batch in batches for index in batch.indices]
     meter = progress_meter(experiment.name, n_earlier + len(rows), costs)
+    key = experiment.in_turns
     with meter as advance, closing(results):
-        for index, finished in results:
-            rows[index] = [row | {"commit": commit()} for row in finished]
-            # A unit that lacked its data is tried again, in case the data has come.
-            if not all(row.get("skipped") for row in finished):
-                checkpoints.save(units[index], rows[index])
-            on_rows(rows[index])
-            advance(experiment.cost(units[index]))
+        for number, finished in results:
+            for index in batches[number].indices:
+                own = [row for row in finished if row.get(key) == units[index].get(key)]
+                rows[index] = [row | {"commit": commit()} for row in own]
+                # A unit that lacked its data is tried again, in case the data has come.
+                if not all(row.get("skipped") for row in own):
+                    checkpoints.save(units[index], rows[index])
+                on_rows(rows[index])
+                advance(experiment.cost(units[index]))
     return [row for index in range(len(units)) for row in rows[index]]
+
+
+class _Batch(NamedTuple):
+    unit: Unit  # as `measure` gets it
+    indices: list[int]  # of the units that it stands for
+
+
+def _batches(key: str, units: list[Unit], indices: list[int]) -> list[_Batch]:
+    if not key:
+        return [_Batch(units[index], [index]) for index in indices]
+    batches: dict[str, _Batch] = {}
+    for index in indices:
+        shared: Unit = units[index] | {key: []}
+        batch = batches.setdefault(json.dumps(shared), _Batch(shared, []))
+        batch.unit[key].append(units[index][key])
+        batch.indices.append(index)
+    return list(batches.values())
 
 
 @cache
@@ -72,13 +96,19 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _measure(
-    measure: Callable[[Settings, Unit], list[Row]], settings: Settings, index: int, unit: Unit
+    measure: Callable[[Settings, Unit], list[Row]],
+    is_timed: bool,
+    settings: Settings,
+    index: int,
+    unit: Unit,
 ) -> Finished:
+    meter = LoadMeter() if is_timed else None
     with _thread_pools().limit(limits=1):
         rows = measure(settings, unit)
+    load = meter.as_row() if meter else {}
     # Through JSON, fresh rows are the same as rows read back from a checkpoint.
     return index, json.loads(
-        json.dumps([unit | row for row in rows], default=lambda value: value.item())
+        json.dumps([unit | row | load for row in rows], default=lambda value: value.item())
     )
 
 
@@ -90,6 +120,9 @@ def _locally(task: Task, pending: list[tuple[int, Unit]], jobs: int) -> Any:
 
     try:
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-        yield from pool(delayed(task)(*item) for item in pending)
+        results = pool(delayed(task)(*item) for item in pending)
+        for worker in multiprocessing.active_children():
+            guardian.watch(worker.pid or 0)
+        yield from results
     except BrokenExecutor as error:
         raise InputError(f"a worker was killed, perhaps for lack of memory. {RESUME}") from error

@@ -1,6 +1,6 @@
 """What each departure from the printed algorithms buys: take it back, and leave the others."""
 
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import pandas as pd
 
 import sncd
 from baselines import Model, objective, standardize
+from baselines._running.timing import in_turns
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import PathTask, label, loss_of, make_case, warm_up
+from reproduce.harness.methods import PathTask, label, loss_of, make_case, repeat, warm_up
 from reproduce.harness.reference import checked_bounds
 from reproduce.harness.render import MISSING, Table, digits, scientific
 from reproduce.harness.results import Result
@@ -100,20 +101,21 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         return [{"skipped": str(error)}]
     warm_up(loss_of(case.model), unit["algorithm"].lower())
     tried = variants(unit["algorithm"])
+    calls = {name: partial(_fit, unit["algorithm"], case, *tried[name]) for name in tried}
     fits = {}
-    seconds: dict[str, list[float]] = {name: [] for name in tried}
-    for name in [*tried] * RUNS:  # in rounds, so that all meet the same noise
-        if sum(seconds[name]) < REPEAT_TIME_LIMIT:
-            started = time.perf_counter()
-            fits[name] = _fit(unit["algorithm"], case, *tried[name])
-            seconds[name].append(time.perf_counter() - started)
+
+    def turn(name: str) -> float:
+        fits[name], (spent,) = repeat(calls[name], 1)
+        return spent
+
+    seconds = in_turns({name: partial(turn, name) for name in tried}, 1, RUNS, REPEAT_TIME_LIMIT)
     bounds = checked_bounds(*case, "none")
     rows = []
     for name, (path, work) in fits.items():
         values = objective(case.X, case.y, case.model, path.lambdas, path)
         D = values / bounds[: len(values)] - 1
         found = {"seconds": min(seconds[name]), "work": work, "worst_D": max(D, default=np.nan)}
-        rows.append({"variant": name} | found | describe_path(path))
+        rows.append({"variant": name} | found | describe_path(vars(path), case.lambdas))
     return rows
 
 
@@ -162,4 +164,6 @@ def _figures(row: pd.Series, ours: pd.Series) -> list[str]:
     return [digits(row["seconds"]), *ratios, *counts, outcome]
 
 
-EXPERIMENT = Experiment("departures", units, measure, (Output("departures", tables),))
+EXPERIMENT = Experiment(
+    "departures", units, measure, (Output("departures", tables),), is_timed=True
+)

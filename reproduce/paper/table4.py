@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 import sncd
+from reproduce.harness import solvers
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import LABELS, PathTask, loss_of, time_ours
+from reproduce.harness.methods import PathTask, entrants, label, loss_of, time_methods
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.paper import timing
@@ -18,7 +19,8 @@ from sncd.path.variants import fit_sna
 COLUMNS = [("huber", gamma) for gamma in (0.1, 1.0, 10.0)]
 N_LAMBDAS = 10_000
 QUICK_N_LAMBDAS = 1000
-TIMED = ("SNA", "printed SNA", "NVS", "printed NVS", "exact")
+PRINTED_SNA = "printed SNA"
+TIMED = ("SNA", PRINTED_SNA, "NVS", "printed NVS", "exact")
 SEEDS_BY_GRID = {100: 20, 1000: 20, N_LAMBDAS: 5}
 QUICK_SEEDS_BY_GRID = {100: 2, QUICK_N_LAMBDAS: 2}
 MAX_PRODUCTS, QUICK_MAX_PRODUCTS = 1e11, 1e9  # n × p² × λ that the printed SNA is timed on
@@ -36,11 +38,15 @@ def units(settings: Settings) -> list[Unit]:
     n_lambdas = QUICK_N_LAMBDAS if settings.quick else N_LAMBDAS
     cells = timing.cells(settings, "table4", COLUMNS)
     timed = [
-        cell | {"method": method, "n_lambdas": n_lambdas} for cell in cells for method in TIMED
+        cell | {"method": method, "n_lambdas": n_lambdas}
+        for cell in cells
+        for method in entrants(settings.options, TIMED)
     ]
     seeds = QUICK_SEEDS_BY_GRID if settings.quick else SEEDS_BY_GRID
     rates = []
-    for cell, method, count in product(cells, ITERATES, seeds):
+    for cell, method, count in product(
+        cells, () if solvers.ONLY in settings.options else ITERATES, seeds
+    ):
         is_claimed = is_crossed(cell["n"], cell["p"], cell["parameter"])
         n_seeds = max(seeds.values()) if is_claimed else seeds[count]
         rates.append(cell | {"method": method, "n_lambdas": count, "n_seeds": n_seeds})
@@ -49,15 +55,20 @@ def units(settings: Settings) -> list[Unit]:
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
     if "n_seeds" in unit:
-        seeds = (Settings(seed=settings.seed + offset) for offset in range(unit["n_seeds"]))
-        cases = (timing.timing_case(seed, unit, unit["n_lambdas"]) for seed in seeds)
-        paths = (_iterate(unit["method"], case) for case in cases)
-        return [{"n_diverged": sum(path.diverged_at is not None for path in paths)}]
+        return [_count_divergence(settings, unit, method) for method in unit["method"]]
     most = QUICK_MAX_PRODUCTS if settings.quick else MAX_PRODUCTS
     n_timed = max(LEAST_TIMED, int(most / (unit["n"] * unit["p"] ** 2)))
-    if unit["method"] == "printed SNA" and n_timed < unit["n_lambdas"]:
-        return [_extrapolate(timing.timing_case(settings, unit, unit["n_lambdas"]), n_timed)]
-    return timing.time_cell(settings, unit, unit["n_lambdas"], runs=1)
+    if PRINTED_SNA not in unit["method"] or n_timed >= unit["n_lambdas"]:
+        return timing.time_cell(settings, unit, unit["n_lambdas"])
+    others = unit | {"method": [method for method in unit["method"] if method != PRINTED_SNA]}
+    scaled_up = _extrapolate(timing.timing_case(settings, unit, unit["n_lambdas"]), n_timed)
+    return [*timing.time_cell(settings, others, unit["n_lambdas"]), scaled_up]
+
+
+def _count_divergence(settings: Settings, unit: Unit, method: str) -> Row:
+    seeds = (Settings(seed=settings.seed + offset) for offset in range(unit["n_seeds"]))
+    paths = (_iterate(method, timing.timing_case(seed, unit, unit["n_lambdas"])) for seed in seeds)
+    return {"method": method, "n_diverged": sum(path.diverged_at is not None for path in paths)}
 
 
 def _iterate(method: str, case: PathTask) -> sncd.Path:
@@ -67,10 +78,13 @@ def _iterate(method: str, case: PathTask) -> sncd.Path:
 
 def _extrapolate(case: PathTask, n_timed: int) -> Row:
     """Every printed step forms the same p × p product, so time the first and count the rest."""
-    path = _iterate("printed SNA", case)
-    first, (seconds,) = time_ours("printed SNA", case._replace(lambdas=case.lambdas[:n_timed]), 1)
-    per_step = seconds / max(1, first.n_iter.sum())
-    return timing.describe_path(path) | {"seconds": per_step * path.n_iter.sum(), "timed": n_timed}
+    path = _iterate(PRINTED_SNA, case)
+    (first,) = time_methods({}, [PRINTED_SNA], case._replace(lambdas=case.lambdas[:n_timed]))
+    assert first.timing is not None
+    factor = path.n_iter.sum() / max(1, first.reply.facts["n_iter"].sum())
+    times = {name: factor * getattr(first.timing, name) for name in first.timing._fields[:3]}
+    found = {"method": PRINTED_SNA, "timed": n_timed, "runs": first.timing.runs} | times
+    return found | timing.describe_path(vars(path), case.lambdas)
 
 
 def split(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -81,7 +95,7 @@ def split(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def tables(result: Result) -> list[Table]:
     timed, rates = split(result.rows)
-    caption = f"Table 4. Seconds for one Huber path of {timed['n_lambdas'].max():,} λ at l1_ratio 0.9, on one thread."
+    caption = f"Table 4. Seconds for one Huber path of {timed['n_lambdas'].max():,} λ at l1_ratio 0.9, {timing.how_timed(result)}."
     return [
         *timing.two_grids(timed, "table4", COLUMNS, caption),
         *([_rates(rates)] if len(rates) else []),
@@ -90,7 +104,7 @@ def tables(result: Result) -> list[Table]:
 
 def _rates(rows: pd.DataFrame) -> Table:
     lines = [
-        [f"{n} × {p}", LABELS.get(method, method), f"{count:,}"]
+        [f"{n} × {p}", label(method), f"{count:,}"]
         + [f"{row.n_diverged:.0f} of {row.n_seeds:.0f}" for row in part.itertuples()]
         for (n, p, method, count), part in rows.groupby(
             ["n", "p", "method", "n_lambdas"], sort=False
@@ -114,5 +128,13 @@ def _cost(unit: Unit) -> float:
 
 
 EXPERIMENT = Experiment(
-    "table4", units, measure, (Output("table4", tables),), cost=_cost, block=("n", "p")
+    "table4",
+    units,
+    measure,
+    (Output("table4", tables),),
+    is_timed=True,
+    in_turns="method",
+    add_options=solvers.add_options,
+    cost=_cost,
+    block=("n", "p"),
 )

@@ -25,7 +25,7 @@ def units(settings: Settings) -> list[Unit]:
 
 def tables(result: Result) -> list[Table]:
     caption = (
-        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, {timing.RUNS_TEXT}. "
+        f"Table 5. Seconds for a quantile path of 100 λ at l1_ratio 0.9, {timing.how_timed(result)}. "
         "NVS is SNCD with no screening, and ASR with the adaptive strong rule."
     )
     return timing.two_grids(result.rows, "table5", COLUMNS, caption)
@@ -40,6 +40,8 @@ EXPERIMENT = Experiment(
     units,
     timing.time_cell,
     (Output("table5", tables, _draw),),
+    is_timed=True,
+    in_turns="method",
     add_options=timing.add_options,
     cost=timing.cost,
     block=("n", "p"),

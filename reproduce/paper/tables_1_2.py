@@ -1,6 +1,7 @@
 """Tables 1 and 2 and Figure 1: lasso quantile paths on the GDP and riboflavin data (section 5.1)."""
 
 import math
+from collections.abc import Iterator
 from itertools import cycle
 from string import ascii_lowercase
 
@@ -9,21 +10,35 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from baselines import Model, SolverError, UnavailableError, objective, standardize
-from reproduce.harness import outside
+from baselines import Model, objective, standardize
+from reproduce.harness import solvers
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import LABELS, OURS, make_case, time_ours, time_rival
-from reproduce.harness.render import MISSING, Table, digits, scientific
+from reproduce.harness.methods import (
+    Outcome,
+    PathTask,
+    entrants,
+    is_added,
+    label,
+    make_case,
+    time_methods,
+)
+from reproduce.harness.render import (
+    ADDED_COLOURS,
+    MISSING,
+    Table,
+    as_plain_text,
+    digits,
+    scientific,
+)
 from reproduce.harness.results import Result
 from reproduce.sources.datasets import REAL_DATA, DataUnavailableError
 from reproduce.sources.paper import N_LAMBDAS, PRINTED, TAUS
 
 LP = "HiGHS cold"
-LOOSE, CENTRED = "ASR, tol 3e-7", "printed ASR, y centred"
-METHODS = ("ASR", LOOSE, "printed ASR", CENTRED, "hqreg", "exact", LP, "HiGHS warm", "quantreg")
+LOOSE, CENTRED = "ASR, tol 3e-7", "printed ASR, y centred"  # which stored rows may have
+REFERENCES = (LP, "HiGHS warm", "quantreg")
+METHODS = ("ASR", "printed ASR", "hqreg", "exact", *REFERENCES)
 QUICK_N_LAMBDAS = 5
-RUNS = 3
-REPEAT_TIME_LIMIT = 1.0
 STYLES = {  # label, colour, line and width
     LP: ("LP optimum", "0.78", "-", 4.5),
     "ASR": ("SNCD-ASR", "#E69F00", "--", 1.4),
@@ -36,7 +51,6 @@ LEAST_EXCESS = 1e-10  # that Figure 1 shows; below it is the LP's own tolerance
 
 
 def units(settings: Settings) -> list[Unit]:
-    outside.given(settings.options)
     return [
         {"dataset": name, "tau": tau}
         for name in REAL_DATA
@@ -50,37 +64,31 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     except DataUnavailableError as error:
         return [{"skipped": str(error)}]
     model = Model("quantile", unit["tau"])
-    given = make_case(
+    case = make_case(
         standardize(data.X), data.y, model, QUICK_N_LAMBDAS if settings.quick else N_LAMBDAS
     )
-    rows: list[Row] = []
-    for method in (*METHODS, *outside.given(settings.options)):
-        # The paper "standardized the data", which may have centred y. That moves the printed start.
-        case = given._replace(y=given.y - given.y.mean()) if method == CENTRED else given
-        others = outside.time_solver if outside.is_outside(method) else time_rival
-        try:
-            fit, seconds = (time_ours if method in OURS else others)(
-                method, case, RUNS, REPEAT_TIME_LIMIT
-            )
-        except (UnavailableError, SolverError) as error:
-            rows.append({"method": method, "skipped": str(error)})
-            continue
-        if (solved := len(fit.intercepts)) < len(case.lambdas):
-            rows.append(
-                {"method": method, "index": solved + 1, "diverged_at": case.lambdas[solved]}
-            )
-        each = np.array(getattr(fit, "seconds", ()))
-        if len(each) != len(case.lambdas):
-            each = np.full(len(case.lambdas), math.nan)
-        for k, value in enumerate(objective(*case._replace(lambdas=case.lambdas[:solved]), fit)):
-            point = {
-                "index": k + 1,
-                "lambda": case.lambdas[k],
-                "objective": value,
-                "seconds": each[k],
-            }
-            rows.append({"method": method, **point, "path_seconds": min(seconds)})
-    return rows
+    names = list(dict.fromkeys([*entrants(settings.options, METHODS), LP]))  # D needs the LP
+    outcomes = time_methods(settings.options, names, case)
+    return [{"method": each.name} | row for each in outcomes for row in _rows(each, case)]
+
+
+def _rows(outcome: Outcome, case: PathTask) -> Iterator[Row]:
+    if outcome.failure or outcome.timing is None:
+        yield {"skipped": outcome.failure}
+        return
+    fit = outcome.fit
+    if (solved := len(fit.intercepts)) < len(case.lambdas):
+        yield {"index": solved + 1, "diverged_at": case.lambdas[solved]}
+    each = fit.seconds if len(fit.seconds) == solved else np.full(solved, math.nan)
+    whole = {f"path_{name}": value for name, value in outcome.timing._asdict().items()}
+    for k, value in enumerate(objective(*case._replace(lambdas=case.lambdas[:solved]), fit)):
+        yield {
+            "index": k + 1,
+            "lambda": case.lambdas[k],
+            "objective": value,
+            "seconds": each[k],
+            **whole,
+        }
 
 
 def with_excess(rows: pd.DataFrame) -> pd.DataFrame:
@@ -103,15 +111,12 @@ def _printed(table: str, dataset: str, name: str, tau: float) -> float:
 
 def _label(method: str, part: pd.DataFrame) -> str:
     ended = part[part.reindex(columns=["diverged_at"])["diverged_at"].notna()]
-    return LABELS.get(method, method) + "".join(
-        f", diverged at λ no. {k:g}" for k in ended["index"]
-    )
+    return label(method) + "".join(f", diverged at λ no. {k:g}" for k in ended["index"])
 
 
 def table1(result: Result) -> list[Table]:
     lines = []
-    methods = result.measured["method"]
-    ours = result.measured[methods.isin([*OURS, "hqreg"]) | methods.map(outside.is_outside)]
+    ours = result.measured[~result.measured["method"].isin(REFERENCES)]
     for (dataset, tau, method), part in ours.groupby(["dataset", "tau", "method"], sort=False):
         ranges = [
             part[name].astype(float).agg(end)
@@ -210,7 +215,7 @@ def table2(result: Result) -> list[Table]:
         )
         lines.append([dataset, f"{tau:g}", _label(method, part), *map(digits, times), *paper])
     caption = (
-        f"Seconds, best of up to {RUNS} runs. HiGHS cold solves each λ from "
+        "Seconds on one thread. HiGHS cold solves each λ from "
         "scratch, as quantreg does. The paper's columns are hqreg beside SNCD, and quantreg beside the two LP solvers."
     )
     header = [
@@ -232,7 +237,7 @@ def table2(result: Result) -> list[Table]:
 
 def _styles(rows: pd.DataFrame) -> dict[str, tuple[str, str, str, float]]:
     methods = list(rows["method"].unique())
-    added = zip(filter(outside.is_outside, methods), cycle(outside.COLOURS))
+    added = zip(filter(is_added, methods), cycle(ADDED_COLOURS))
     own = {method: style for method, style in STYLES.items() if method in methods}
     return own | {method: (method, colour, "-", 1.4) for method, colour in added}
 
@@ -265,8 +270,8 @@ def figure1(result: Result) -> Figure:
             if len(part):
                 drawn = part[part["objective"].notna()].astype({"lambda": float, "D": float})
                 line = {"color": colour, "linewidth": width, "linestyle": style}
-                label = outside.as_plain_text(name) + _label("", part)
-                top.plot(drawn["lambda"], drawn["objective"], label=label, **line)
+                text = as_plain_text(name) + _label("", part)
+                top.plot(drawn["lambda"], drawn["objective"], label=text, **line)
                 if method != LP:
                     bottom.plot(drawn["lambda"], drawn["D"].clip(lower=LEAST_EXCESS), **line)
         top.set(ylabel="objective", xscale="log")
@@ -295,7 +300,8 @@ EXPERIMENT = Experiment(
     units,
     measure,
     OUTPUTS,
-    add_options=outside.add_option,
+    is_timed=True,
+    add_options=solvers.add_options,
     cost=lambda unit: 1 if unit["dataset"] == "GDP" else 30,
     block=("dataset",),
 )

@@ -2,7 +2,7 @@
 
 import math
 from argparse import ArgumentError, ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -10,28 +10,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import sncd
-from baselines import Model, SolverError, standardize
+from baselines import Model, objective, standardize
+from baselines._running.runner import RUN_ONCE_ABOVE
 from baselines.model import Floats
-from reproduce.harness import outside
+from reproduce.harness import solvers
 from reproduce.harness.experiment import Row, Settings, Unit
 from reproduce.harness.methods import (
-    OURS,
+    Outcome,
     PathTask,
+    entrants,
+    is_added,
     label,
     make_case,
-    time_ours,
-    time_rival,
+    time_methods,
     where_installed,
 )
 from reproduce.harness.reference import checked_bounds
 from reproduce.harness.render import MISSING, Table, digits, scientific
+from reproduce.harness.results import Result
 from reproduce.sources.designs import timing_design
 from reproduce.sources.paper import L1_RATIO, N_LAMBDAS, PRINTED, shapes
 
-RUNS = 3
-REPEAT_TIME_LIMIT = 1.0  # seconds, after which a cell is not run again
-RUNS_TEXT = f"mean of {RUNS} runs on one thread, or of fewer once {REPEAT_TIME_LIMIT:g} s is spent"
 QUICK_SHAPES = [(400, 40), (50, 400)]
 Column = tuple[str, float]  # a loss and its τ or γ
 CELL = ["n", "p", "loss", "parameter"]
@@ -42,7 +41,7 @@ CONTROLS = ("printed SR", "printed ASR", "hqreg SR", "hqreg")
 SLOW_CONTROLS = ("printed NVS", "hqreg NVS")
 CONTROLS_TEXT = (
     "The printed solver and, where installed, the authors' hqreg separate the paper from our implementation. "
-    "SR is the strong rule. R times its own best run."
+    "SR is the strong rule."
 )
 MARKS = {
     "×": "× marks divergence.",
@@ -53,7 +52,7 @@ PAPERS_ROWS = ("SNA", "NVS", "ASR", "glmnet", "exact")
 
 
 def add_options(parser: ArgumentParser) -> None:
-    outside.add_option(parser)
+    solvers.add_options(parser)
     with suppress(ArgumentError):  # `all` gets it from two experiments
         parser.add_argument(
             "--all-controls",
@@ -62,18 +61,13 @@ def add_options(parser: ArgumentParser) -> None:
         )
 
 
-def methods(settings: Settings) -> list[str]:
-    """Return the rows that Tables 3 and 5 share."""
+def methods(settings: Settings, *more: str) -> list[str]:
+    """Return the rows that Tables 3 and 5 share, and `more`."""
     controls = *SLOW_CONTROLS * ("all_controls" in settings.options), *CONTROLS
     in_groups = sorted(controls, key=lambda method: method.startswith("hqreg"))
-    return [
-        "NVS",
-        "SR",
-        "ASR",
-        *where_installed(*in_groups),
-        "exact",
-        *outside.given(settings.options),
-    ]
+    return entrants(
+        settings.options, where_installed("NVS", "SR", "ASR", *in_groups, "exact", *more)
+    )
 
 
 def cells(settings: Settings, table: str, columns: Sequence[Column]) -> list[Unit]:
@@ -97,44 +91,39 @@ def timing_case(settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS) -> P
     return make_case(*timing_data(settings.seed, unit["n"], unit["p"]), model, n_lambdas)
 
 
-@lru_cache(maxsize=1)
-def _judged_case(
-    seed: int, n: int, p: int, loss: str, parameter: float, n_lambdas: int
-) -> tuple[PathTask, Floats | None]:
-    """One cell's methods come in a row. Checking a bound at thousands of λ would take longer than they do."""
-    case = timing_case(
-        Settings(seed=seed), {"n": n, "p": p, "loss": loss, "parameter": parameter}, n_lambdas
-    )
-    return case, checked_bounds(*case, "none") if n_lambdas <= N_LAMBDAS else None
+def time_cell(settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS) -> list[Row]:
+    """Checking a bound at thousands of λ would take longer than the methods do."""
+    case = timing_case(settings, unit, n_lambdas)
+    bounds = checked_bounds(*case, "none") if n_lambdas <= N_LAMBDAS else None
+    outcomes = time_methods(settings.options, unit["method"], case)
+    return [{"method": each.name} | _describe(each, case, bounds) for each in outcomes]
 
 
-def time_cell(
-    settings: Settings, unit: Unit, n_lambdas: int = N_LAMBDAS, runs: int = RUNS
-) -> list[Row]:
-    case, bounds = _judged_case(
-        settings.seed, unit["n"], unit["p"], unit["loss"], unit["parameter"], n_lambdas
-    )
-    if unit["method"] in OURS:
-        path, seconds = time_ours(unit["method"], case, runs, REPEAT_TIME_LIMIT)
-        excess = np.nan if bounds is None else outside.worst_excess(case, path, bounds=bounds)
-        return [{"seconds": np.mean(seconds), "worst_D": excess} | describe_path(path)]
-    timer = outside.time_solver if outside.is_outside(unit["method"]) else time_rival
-    try:
-        fit, seconds = timer(unit["method"], case, runs, REPEAT_TIME_LIMIT)
-    except SolverError as error:
-        return [{"skipped": str(error)}]
-    excess = outside.worst_excess(case, fit, bounds=bounds)
-    return [{"seconds": np.mean(seconds), "worst_D": excess, "worst_gap": excess}]
+def _describe(outcome: Outcome, case: PathTask, bounds: Floats | None) -> Row:
+    if outcome.failure or outcome.timing is None:
+        return {"skipped": outcome.failure}
+    fit = outcome.fit
+    solved = len(fit.intercepts)
+    excess = math.nan
+    if solved and bounds is not None:
+        values = objective(*case._replace(lambdas=case.lambdas[:solved]), fit)
+        excess = np.max(values / bounds[:solved] - 1)
+    found = outcome.timing._asdict() | {"worst_D": excess, "worst_gap": excess}
+    return found | describe_path(outcome.reply.facts, case.lambdas)
 
 
-def describe_path(path: sncd.Path) -> Row:
+def describe_path(facts: Mapping[str, Any], lambdas: Floats) -> Row:
+    """Sum up what a solver says of each λ that it solved. `facts` have the names of a `Path`'s fields."""
+    if "converged" not in facts:
+        return {}
+    solved = len(facts["converged"])
     return {
-        "worst_gap": path.gaps.max() if len(path.gaps) else np.nan,
-        "unconverged": np.count_nonzero(~path.converged),
-        "iterations": path.n_iter.sum(),
-        "violations": path.n_violations.sum(),
-        "solved": len(path.lambdas),
-        "diverged_at": path.diverged_at,
+        **({"worst_gap": max(facts["gaps"], default=math.nan)} if "gaps" in facts else {}),
+        "unconverged": solved - np.count_nonzero(facts["converged"]),
+        "iterations": np.sum(facts.get("n_iter", math.nan)),
+        "violations": np.sum(facts.get("n_violations", math.nan)),
+        "solved": solved,
+        "diverged_at": lambdas[solved] if solved < len(lambdas) else None,
     }
 
 
@@ -159,6 +148,15 @@ def printed_rows(table: str, columns: Sequence[Column]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=[*CELL, "method", "seconds", "diverged_at"])
 
 
+def how_timed(result: Result) -> str:
+    if "runs" not in result.rows:
+        return "by the wall clock on one thread, as the mean of up to 3 runs"
+    return (
+        "in processor time on one thread. Each is the median of runs that take turns, "
+        f"or one run if that takes over {RUN_ONCE_ABOVE:g} s"
+    )
+
+
 def column_title(column: Column) -> str:
     loss, parameter = column
     return (
@@ -172,12 +170,14 @@ def two_grids(
     rows: pd.DataFrame, table: str, columns: Sequence[Column], caption: str
 ) -> list[Table]:
     """Return the paper's own rows with the exact solver and a user's, and then all others."""
-    is_first = rows["method"].isin(PAPERS_ROWS) | rows["method"].map(outside.is_outside)
+    is_first = rows["method"].isin(PAPERS_ROWS) | rows["method"].map(is_added)
     if table == "table3" and "glmnet" not in set(rows["method"]):
         is_first |= rows["method"] == "glmnet stand-in"
     first = grid(rows[is_first], table, columns, caption)._replace(title="As in the paper")
     if is_first.all():
         return [first]
+    if not is_first.any():
+        return [grid(rows, table, columns, caption)]
     others = grid(
         rows[~is_first],
         table,
@@ -200,7 +200,7 @@ def grid(rows: pd.DataFrame, table: str, columns: Sequence[Column], caption: str
         place = (
             order.get(f"{n}x{p}", len(order)),
             n,
-            (method == "exact") + 2 * outside.is_outside(method),
+            (method == "exact") + 2 * is_added(method),
         )
         lines.append((place, [*line, _excess(part)]))
     ordered = [line for _, line in sorted(lines, key=lambda pair: pair[0])]
@@ -223,7 +223,7 @@ def _excess(part: pd.DataFrame) -> str:
     worst = part.reindex(columns=["worst_D", "worst_gap"]).astype(float).max()
     if pd.notna(worst["worst_D"]):
         return scientific(max(0.0, worst["worst_D"]))
-    is_bound = part["method"].iloc[0] in OURS and pd.notna(worst["worst_gap"])
+    is_bound = "solved" in part and part["solved"].count() and pd.notna(worst["worst_gap"])
     return ("≤ " if is_bound else "") + scientific(worst["worst_gap"])
 
 

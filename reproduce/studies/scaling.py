@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -84,8 +85,13 @@ def _job(settings: Settings, unit: Unit, function: Callable[..., Any] = sncd.fit
 
 
 def _best(*jobs: Callable[[], Any], runs: int = RUNS) -> list[float]:
-    """Return each job's best time. They take turns, so that all meet the same noise."""
-    rounds = [[min(repeat(job, 2, BRIEF)[1]) for job in jobs] for _ in range(runs)]
+    """Return each job's best time. They take turns, so that all meet the same noise.
+
+    This study alone reads the wall clock, since it shows what threads gain.
+    """
+    rounds = [
+        [min(repeat(job, 2, BRIEF, time.perf_counter)[1]) for job in jobs] for _ in range(runs)
+    ]
     return np.min(rounds, axis=0).tolist()
 
 
@@ -214,4 +220,4 @@ def tables(result: Result) -> list[Table]:
     return [Table(caption, ["Check", "n × p", "Loss", "Solver", "Measured"], lines, 5)]
 
 
-EXPERIMENT = Experiment("scaling", units, measure, (Output("scaling", tables),))
+EXPERIMENT = Experiment("scaling", units, measure, (Output("scaling", tables),), is_timed=True)

@@ -89,4 +89,4 @@ def tables(result: Result) -> list[Table]:
     return [Table(caption, ["Data", "Loss", PLAIN, *ratios.columns, "Worst gap"], lines, 2)]
 
 
-EXPERIMENT = Experiment("variants", units, measure, (Output("variants", tables),))
+EXPERIMENT = Experiment("variants", units, measure, (Output("variants", tables),), is_timed=True)

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reproduce.harness import outside
 from reproduce.harness.experiment import Output
 from reproduce.harness.provenance import commit, describe_run
 from reproduce.harness.publish import publish
-from reproduce.harness.render import Table, scientific
+from reproduce.harness.render import ADDED_COLOURS, Table, as_plain_text, scientific
 from reproduce.harness.results import Result, write_result
 
 LEAST_PLOTTED_D = 1e-15
@@ -22,11 +21,11 @@ ROWS_SHOWN = 10  # on the terminal, beside each solver's worst
 def write_and_show(rows: pd.DataFrame, settings: dict[str, Any], out: Path) -> None:
     result = Result(rows.assign(commit=commit()), settings, describe_run())
     write_result(out / "results" / "verify.csv", result)
-    publish(Output("verify", _tables, _draw, brief=_brief), "verify", out)
+    publish(Output("verify", _tables, _draw, brief=_brief), "verify", out, result)
 
 
 def _added(rows: pd.DataFrame) -> list[str]:
-    return [name.removesuffix("_D") for name in rows.filter(regex=":.*_D$")]
+    return [name.removesuffix("_D") for name in rows.filter(regex="._D$")]
 
 
 def _draw(result: Result) -> Figure:
@@ -34,11 +33,13 @@ def _draw(result: Result) -> Figure:
     figure = Figure(figsize=(6, 3.8))
     ax = figure.add_subplot()
     lines = [(result.settings["subject"], "D", "#0072B2")]
-    lines += [(name, f"{name}_D", c) for name, c in zip(_added(rows), cycle(outside.COLOURS))]
+    lines += [(name, f"{name}_D", c) for name, c in zip(_added(rows), cycle(ADDED_COLOURS))]
     for name, column, colour in lines:
         D = rows[column].astype(float).clip(lower=LEAST_PLOTTED_D)
-        label = outside.as_plain_text(name) + (": failed" if not np.isfinite(D).any() else "")
-        ax.plot(rows["lambda"], D, marker=".", color=colour, label=label)
+        label = as_plain_text(name) + (": failed" if not np.isfinite(D).any() else "")
+        for place, (_, own) in enumerate(D.groupby(rows.get("tau", 0 * D.index))):
+            points = rows.loc[own.index, "lambda"], own
+            ax.plot(*points, marker=".", color=colour, label=None if place else label)
     if not np.isfinite(rows[[column for _, column, _ in lines]].astype(float)).any(axis=None):
         ax.set(
             xlim=rows["lambda"].agg(["min", "max"]) * [0.5, 2] + [0, 1e-300],
@@ -58,6 +59,7 @@ def _table(rows: pd.DataFrame, caption: str) -> Table:
     added = _added(rows)
     lines = [
         [
+            *([f"{row['tau']:g}"] if "tau" in row else []),
             f"{row['lambda']:.6g}",
             f"{row['nonzeros']:.0f}",
             f"{row['objective']:.10g}",
@@ -67,7 +69,15 @@ def _table(rows: pd.DataFrame, caption: str) -> Table:
         ]
         for row in rows.drop(columns="commit").astype(float).to_dict("records")
     ]
-    header = ["λ", "Nonzeros", "Objective", "Reference", "D(λ)", "Certified gap"]
+    header = [
+        *["τ"] * ("tau" in rows),
+        "λ",
+        "Nonzeros",
+        "Objective",
+        "Reference",
+        "D(λ)",
+        "Certified gap",
+    ]
     return Table(caption, [*header, *(f"D of {name}" for name in added)], lines, 0)
 
 

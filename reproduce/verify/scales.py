@@ -13,29 +13,17 @@ from reproduce.harness.render import scientific
 from reproduce.verify.statement import LOSSES, PREPROCESSING, Statement, loss_named
 from sncd.losses import Loss
 
+TAU_STEPS = (0.25, 0.1, 0.05, 0.025, 0.01)  # of which a chosen τ is usually a multiple
+ON_THE_FIT = 1e-7  # deviations of y
 N_TRIED = 4  # values of λ
 LARGE_D = 1e-3  # below this, a solver's own tolerance is cause enough
 EXPLAINED = 0.05  # an explanation leaves at most this share of D, and of the optimum
 
 
 def explain(
-    X: Floats,
-    y: Floats,
-    loss: Loss,
-    l1_ratio: float,
-    preprocess: str,
-    lambdas: Floats,
-    fit: Fit,
-    D: Floats,
-) -> str | None:
-    """Return one sentence, or None if D is small and nothing explains it."""
-    return _explain(Statement(X, y, [], loss, l1_ratio, preprocess), None, lambdas, fit, D)
-
-
-def _explain(
     stated: Statement, tool: str | None, lambdas: Floats, fit: Fit, D: Floats
 ) -> str | None:
-    """`stated` and `lambdas` are as the user gave them, before `tool` is applied."""
+    """Return one sentence, or None if D is small. `stated` and `lambdas` are as the user gave them."""
     spread = np.argsort(lambdas)[np.linspace(0, len(D) - 1, N_TRIED).astype(int)]
     tried = np.unique([*spread, np.argmax(D)])
 
@@ -50,12 +38,12 @@ def _explain(
 
     enough = EXPLAINED * min(1.0, D.max())
     causes = []
-    for changes, statement, factor in _readings(stated, tool):
+    for changes, statement, factor in _readings(stated, tool, _likely_taus(stated, fit)):
         if changes and (left := worst(statement, factor)) <= enough:
             causes.append((left, changes))
     if not causes:
         return (
-            "No other usual scale of λ, or of the columns, explains this D."
+            "No other usual scale of λ or of the columns explains this D, and no other τ or loss."
             if D.max() > LARGE_D
             else None
         )
@@ -66,7 +54,18 @@ def _explain(
     return f"With {' and '.join(changes)}, D falls to about {scientific(max(0.0, left))}."
 
 
-def _readings(stated: Statement, tool: str | None) -> Iterator[tuple[list[str], Statement, float]]:
+def _likely_taus(stated: Statement, fit: Fit) -> list[float]:
+    """At a quantile's optimum, a share τ of the rows lies below the fit, give or take those on it."""
+    residuals = stated.y - fit.intercepts[0] - stated.X @ fit.coefs[0]
+    signs = np.sign(residuals) * (np.abs(residuals) > ON_THE_FIT * stated.y.std())
+    share = float(np.average((1 - signs) / 2, weights=stated.sample_weight))
+    near = [round(round(share / step) * step, 3) for step in TAU_STEPS]
+    return [tau for tau in dict.fromkeys(near) if 0 < tau < 1]
+
+
+def _readings(
+    stated: Statement, tool: str | None, taus: list[float]
+) -> Iterator[tuple[list[str], Statement, float]]:
     """Yield what would have to change, the problem then, and the factor on λ."""
     for scaling in PREPROCESSING:
         scaled = replace(stated, preprocess=scaling)
@@ -80,6 +79,9 @@ def _readings(stated: Statement, tool: str | None) -> Iterator[tuple[list[str], 
             yield more, *other.as_meant_by(tool)
             if name == "squared" and tool != "glmnet":
                 yield ["--from glmnet", *changes], *other.as_meant_by("glmnet")
+        for tau in taus if isinstance(stated.loss, sncd.Quantile) else ():
+            other = replace(scaled, loss=sncd.Quantile(tau))
+            yield [f"--tau {tau:g}", *changes], *other.as_meant_by(tool)
         if tool != "quantreg" and isinstance(stated.loss, sncd.Quantile):
             yield (
                 ["λ divided by 2n (as --from quantreg reads it)", *changes],

@@ -11,6 +11,7 @@ import sncd
 from baselines import Fit, Model, column_scales
 from baselines.model import Floats
 from reproduce.errors import InputError
+from reproduce.harness.arguments import Several
 from reproduce.harness.methods import with_paper_gamma
 from reproduce.sources.readers import Dataset
 from reproduce.sources.readers.dataset import find_column
@@ -34,6 +35,7 @@ class Tool(NamedTuple):
 
 
 TOOLS = {
+    "conquer": Tool(("quantile",), "standardize"),
     "glmnet": Tool(("squared",), "standardize"),
     "hqreg": Tool(LOSSES, "standardize"),
     "quantreg": Tool(("quantile",), "none"),
@@ -42,10 +44,16 @@ TOOLS = {
 }
 
 
+def tool_named(name: str | None) -> Tool:
+    return TOOLS.get(name or "", Tool(LOSSES, PREPROCESSING[0]))
+
+
 def add_options(parser: ArgumentParser) -> None:
     model = parser.add_argument_group("model")
     model.add_argument("--loss", choices=LOSSES, help="(quantile; squared with --from glmnet)")
-    model.add_argument("--tau", type=float, help="for the quantile loss (0.5)")
+    model.add_argument(
+        "--tau", action=Several, type=float, help="for the quantile loss; may be repeated (0.5)"
+    )
     model.add_argument("--gamma", type=float, help="for the Huber loss (IQR(y)/10)")
     model.add_argument("--l1-ratio", type=float, default=1.0, help="0 is ridge and 1 the lasso (1)")
     model.add_argument(
@@ -126,6 +134,10 @@ class Statement:
             return self, 0.5 / (
                 len(self.y) if self.sample_weight is None else self.sample_weight.sum()
             )
+        if tool == "conquer":  # its ridge term has no 1/2, and its deviations divide by n − 1
+            stretch = np.sqrt(len(self.y) / (len(self.y) - 1)) if self.preprocess != "none" else 1.0
+            l1, l2 = self.l1_ratio * stretch, 2 * (1 - self.l1_ratio) * stretch**2
+            return replace(self, l1_ratio=float(l1 / (l1 + l2))), float(l1 + l2)
         if tool != "glmnet":
             return self, 1.0
         # It divides y by its spread, which leaves the L1 term as it is but not the ridge term.
@@ -187,11 +199,12 @@ def state(
     data: Dataset,
     weights: Floats | None,
     arguments: Namespace,
+    tau: float | None,
     aliases: list[str],
     variables: Sequence[Hashable] = (),
 ) -> Statement:
     """`aliases` are the solution's own names for the features, and `variables` what each was built from."""
-    tool = TOOLS.get(arguments.tool, Tool(LOSSES, PREPROCESSING[0]))
+    tool = tool_named(arguments.tool)
     loss = arguments.loss or tool.losses[0]
     if loss not in tool.losses:
         raise InputError(
@@ -209,7 +222,7 @@ def state(
         data.X,
         data.y,
         data.names,
-        loss_named(loss, arguments.tau, arguments.gamma),
+        loss_named(loss, tau, arguments.gamma),
         arguments.l1_ratio,
         arguments.preprocess or tool.preprocess,
         weights,

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from baselines._running.timing import LoadMeter, is_busy, processor_time
 from reproduce.harness.provenance import describe_hardware
 from reproduce.harness.regression import ATTEMPTS, TIME_LIMIT, lasting_faults
 from tests.benchmarks.paired import compare_with
@@ -29,10 +30,14 @@ def measure(cases=()):
             "pytest",
             "-q",
             "--benchmark-only",
+            f"--benchmark-timer={processor_time.__module__}.{processor_time.__name__}",
             f"--benchmark-json={report}",
             *targets,
         ]
+        meter = LoadMeter()
         run = subprocess.run(command, capture_output=True, text=True)
+        if is_busy(load := meter.cores()):
+            print(f"The machine is busy: other programs used {load:.1f} cores")
         if run.returncode != 0:
             sys.exit(f"The benchmarks did not run:\n{run.stdout}{run.stderr}")
         entries = json.loads(report.read_text())["benchmarks"]

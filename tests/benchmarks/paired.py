@@ -6,15 +6,15 @@ import statistics
 import subprocess
 import sys
 import tarfile
-import time
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from baselines._running.timing import seconds_of
+
 ROOT = Path(__file__).parents[2]
 LIMIT, PAIRS, ATTEMPTS = 1.12, 11, 3
 PLAINLY_FASTER = 0.5  # no noise explains this, so two pairs are enough
-LEAST_SECONDS = 0.02  # a quicker fit is repeated
 
 
 def export(ref):
@@ -90,12 +90,7 @@ def serve():
         return job
 
     for line in sys.stdin:
-        fit, count = warmed(line.strip()), 0
-        started = time.process_time()
-        while (spent := time.process_time() - started) < LEAST_SECONDS:
-            fit()
-            count += 1
-        print(spent / count, flush=True)
+        print(seconds_of(warmed(line.strip())), flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sncd
-from baselines.r_rivals import installed_r_packages
+from baselines.r_packages import installed_r_packages
 from reproduce.cli import main
 from reproduce.harness.experiment import Settings
 from reproduce.harness.results import read_result
@@ -68,11 +68,14 @@ def test_table3_shows_each_block_when_it_is_done_and_ends_with_its_verdicts(
 ):
     def measure(settings, unit):
         seen.setdefault((unit["n"], unit["p"]), capsys.readouterr().out)
-        return [{"seconds": 1.0, "worst_D": 0.0, "violations": 0, "unconverged": 0}]
+        row = {"seconds": 1.0, "worst_D": 0.0, "violations": 0, "unconverged": 0}
+        return [row | {"method": method} for method in unit["method"]]
 
     seen = {}
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(table3, "EXPERIMENT", replace(table3.EXPERIMENT, measure=measure))
+    monkeypatch.setattr(
+        table3, "EXPERIMENT", replace(table3.EXPERIMENT, measure=measure, is_timed=False)
+    )
     assert run(tmp_path, "table3") == 0
     assert "1000 × 100 " in seen[100, 1000]
     assert "100 × 1000 " in seen[5000, 100]

@@ -9,12 +9,12 @@ from matplotlib.ticker import NullLocator
 from scipy.stats import gmean
 
 from baselines._running.process import OK, STOPPED
-from reproduce.benchmark.entrants import OURS
 from reproduce.benchmark.standard_cases import WORKS
 from reproduce.benchmark.summary import ACCURATE, Time, at_default, complete, time_to
 from reproduce.benchmark.tables import rounded
 from reproduce.harness.render import MISSING, Table, scientific
 from reproduce.harness.results import Result
+from reproduce.harness.solvers import OURS
 
 WE_WIN, RIVAL_WINS = "#0072B2", "#D55E00"
 UNSWEPT = "† Measured for sncd 0.3.0, with each rival at its default alone, and without adelie, hdhuber, pyqreg2 and rehline."
@@ -76,7 +76,9 @@ def winners(rows: pd.DataFrame) -> pd.DataFrame:
     rows = complete(rows).dropna(subset=["work", "status"])
     found = [
         {"work": work, "group": name} | _origin(case) | winner
-        for (work, name), case in rows.groupby(["work", "case"], sort=False)
+        for (work, name, _), case in rows.groupby(
+            ["work", "case", "data"], sort=False, dropna=False
+        )
         for winner in _case_winners(case)
     ]
     places = {work: place for place, work in enumerate(WORKS)}

@@ -3,19 +3,17 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 import sncd
 from baselines import Fit, Model, SolverError, objective
+from baselines._running.solver import Solver
 from baselines.duals import lower_bound
 from baselines.lp import solve_lp
 from baselines.model import Floats
-from baselines.r_rivals import solve_in_r
-from reproduce.harness import outside
 from reproduce.harness.experiment import Row
+from reproduce.harness.methods import PathTask, solve
 from reproduce.paper.figure2.sampling import OVER_BUDGET
 from reproduce.paper.figure2.unfinished import UnfinishedFit
 from reproduce.sources.paper import LAMBDA_MIN_RATIO, N_LAMBDAS
@@ -32,11 +30,13 @@ def compare(
     index: int,
     budget: float,
     time_cap: float | None,
-    others: list[str],
+    others: list[Solver],
     *,
     unfinished: UnfinishedFit | None = None,
+    version: str = "",
 ) -> Row:
-    """Follow the paper's grid to its `index`-th λ, and judge that last point."""
+    """Follow the paper's grid to its `index`-th λ, and judge that last point. `version` is that of the `others`."""
+    names = [solver.name for solver in others]
     row: Row = {"reference": "none", "lp_seconds": 0.0, "exact_seconds": 0.0}
     row |= {"exact_status": "capped", "sncd_D": math.nan, "exact_D": math.nan}
     grid = {
@@ -61,23 +61,23 @@ def compare(
     row["sncd_seconds"] = _since(started - (unfinished.earlier_seconds if unfinished else 0.0))
     if path is None or len(path.lambdas) < index:
         status = row.setdefault("sncd_status", OVER_BUDGET)
-        return row | {f"{name}_status": status for name in ("exact", *others)}
+        return row | {f"{name}_status": status for name in ("exact", *names)}
     row["sncd_status"] = "ok" if path.converged[-1] else "unconverged"
 
     values = {"sncd": objective(X, y, model, path.lambdas[-1:], _last(path))[0]}
     optimum = _find_optimum(X, y, model, path, time_cap, row, values)
-    for name in others:
-        solve: Callable[..., Fit] = partial(solve_in_r if name == HQREG else outside.solve, name)
-        try:
-            fit = solve(X, y, model, path.lambdas)
-        except SolverError as error:
-            row[f"{name}_status"], row[f"{name}_failure"] = "failed", str(error)
+    for solver in others:
+        name = solver.name
+        outcome = solve(solver, PathTask(X, y, model, path.lambdas), version)
+        if outcome.failure or len(outcome.fit.intercepts) < index:
+            row[f"{name}_status"] = "failed"
+            row[f"{name}_failure"] = outcome.failure or f"{name} diverged"
         else:
-            row[f"{name}_status"], row[f"{name}_seconds"] = "ok", round(fit.seconds.sum(), 4)
-            values[name] = objective(X, y, model, path.lambdas[-1:], _last(fit))[0]
+            row[f"{name}_status"], row[f"{name}_seconds"] = "ok", round(outcome.reply.seconds, 4)
+            values[name] = objective(X, y, model, path.lambdas[-1:], _last(outcome.fit))[0]
     return row | {
         f"{name}_D": float(f"{values.get(name, math.nan) / optimum - 1:.4g}")
-        for name in (*values, *others)
+        for name in (*values, *names)
     }
 
 

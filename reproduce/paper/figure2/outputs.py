@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import optimize, stats
 
-from reproduce.harness import outside
 from reproduce.harness.render import Table, digits
 from reproduce.harness.results import Result
 from reproduce.paper.figure2 import picture, summaries
@@ -16,6 +15,7 @@ from reproduce.sources.paper import TAUS
 SIZES = (20, 100, 200, 500, 1000, 2000, 5000)
 N_DATASETS = 10_000
 SOLVERS = {"sncd": "sncd", "exact": "auto"}
+OWN_COLUMNS = (*SOLVERS, "lp")
 LEAST_TAIL = 100  # fits finished beyond the budget, for a run to count as whole
 _LARGE_TAIL = 0.25  # the share of all fits from which so many are needed
 _FEWEST = 50  # however light the tail
@@ -58,9 +58,14 @@ def scope(result: Result) -> str:
     return text + (f", each fit capped at {cap:g} s" if cap else "")
 
 
+def _added(result: Result) -> list[str]:
+    names = [name.removesuffix("_status") for name in result.rows.filter(regex="_status$")]
+    return [name for name in names if name not in (*OWN_COLUMNS, "hqreg")]
+
+
 def tables(result: Result) -> list[Table]:
     rows = result.rows
-    added = result.settings.get(outside.OPTION, [])
+    added = _added(result)
     found = summaries.tables(
         rows, f"Figure 2. {scope(result)}.", Simulation.of(result.settings), added
     )
@@ -116,4 +121,4 @@ def uncapped_seconds(rows: pd.DataFrame, name: str) -> pd.Series:
 
 
 def draw(result: Result) -> Figure:
-    return picture.draw(result.rows, scope(result), added=result.settings.get(outside.OPTION, []))
+    return picture.draw(result.rows, scope(result), added=_added(result))

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from reproduce.harness import outside
-from reproduce.harness.render import scientific
+from reproduce.harness.render import ADDED_COLOURS, as_plain_text, scientific
 from reproduce.paper.figure2.estimates import Sample
 from reproduce.paper.figure2.summaries import PAPER
 from reproduce.sources.paper import TAUS
@@ -69,14 +68,12 @@ def _boxes(ax: Axes, groups: dict[str, pd.DataFrame], added: Sequence[str]) -> N
         medianprops={"color": "black"},
         flierprops={"marker": ".", "markersize": 2, "alpha": 0.4, "rasterized": True},
     )
-    for name, colour in zip(added, cycle(outside.COLOURS)):
+    for name, colour in zip(added, cycle(ADDED_COLOURS)):
         parts = [
             part.reindex(columns=part.columns.union([f"{name}_D"])) for part in groups.values()
         ]
         medians = np.array([Sample(part, name, 0).quantile(0.5).value for part in parts])
-        label = (
-            f"{outside.as_plain_text(name)}: {'median' if np.isfinite(medians).any() else 'failed'}"
-        )
+        label = f"{as_plain_text(name)}: {'median' if np.isfinite(medians).any() else 'failed'}"
         places = np.arange(len(parts)) + 1
         ax.plot(places, medians.clip(LEAST_SHOWN, 1), "D", color=colour, label=label, zorder=3)
     ax.set(yscale="log", ylim=(LEAST_SHOWN / 2, 2))

@@ -6,15 +6,23 @@ from argparse import ArgumentParser
 
 import sncd
 from baselines import standardize
-from baselines.r_rivals import installed_r_packages
+from baselines.r_packages import installed_r_packages
 from reproduce.errors import InputError
-from reproduce.harness import outside
+from reproduce.harness import solvers
 from reproduce.harness.arguments import at_least, share
 from reproduce.harness.continuing import PART
-from reproduce.harness.experiment import Experiment, Output, Refinement, Row, Settings, Unit
-from reproduce.harness.methods import warm_up
+from reproduce.harness.experiment import (
+    SOURCES,
+    Experiment,
+    Output,
+    Refinement,
+    Row,
+    Settings,
+    Unit,
+)
+from reproduce.harness.methods import solver_of, warm_up
 from reproduce.paper.figure2.fits import HQREG, compare
-from reproduce.paper.figure2.outputs import N_DATASETS, SIZES, draw, tables
+from reproduce.paper.figure2.outputs import N_DATASETS, OWN_COLUMNS, SIZES, draw, tables
 from reproduce.paper.figure2.sampling import (
     DEFAULT_BUDGET,
     FREE_OPTIONS,
@@ -32,7 +40,7 @@ QUICK_SIZE = 100
 
 
 def add_options(parser: ArgumentParser) -> None:
-    outside.add_option(parser)
+    solvers.add_options(parser)
     parser.add_argument(
         "--datasets", type=at_least(int, 1), metavar="N", help=f"number of data sets ({N_DATASETS})"
     )
@@ -72,7 +80,11 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def units(settings: Settings) -> list[Unit]:
-    outside.given(settings.options)
+    for solver in solvers.entrants(settings.options):
+        if solver.name in OWN_COLUMNS:
+            raise InputError(
+                f"Figure 2 has its own {solver.name}: label yours, as in Other={solver.name}"
+            )
     if settings.options.get("hqreg") and HQREG not in installed_r_packages():
         raise InputError("--hqreg needs Rscript and the R package hqreg")
     largest = settings.options.get("max_size", QUICK_SIZE if settings.quick else SIZES[-1])
@@ -112,10 +124,21 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
         index = 10 * int(rng.integers(1, 11))
         drawn = draw_of(settings, unit["dataset"], tau)
         if tau in unit.get(PART, TAUS):
-            others = [*([HQREG] if drawn < design.hqreg else []), *outside.given(settings.options)]
+            others = solvers.entrants(settings.options)
+            if drawn < design.hqreg and solver_of(HQREG) not in others:
+                others.append(solver_of(HQREG))
             limits = design.budget_at(drawn), settings.options.get("time_cap")
             unfinished = _unfinished(settings, unit, tau) if limits == (math.inf, None) else None
-            found = compare(X, y, tau, index, *limits, others, unfinished=unfinished)
+            found = compare(
+                X,
+                y,
+                tau,
+                index,
+                *limits,
+                others,
+                unfinished=unfinished,
+                version=settings.options.get(SOURCES, ""),
+            )
             if unfinished:
                 unfinished.remove()
             found["over_budget"] = int(found.get("work", 0) > design.budget)

@@ -1,7 +1,6 @@
 """Tables 6 and 7: the prediction study of section 5.3."""
 
 import json
-import time
 import warnings
 from argparse import ArgumentParser
 from functools import lru_cache
@@ -10,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 import sncd
+from baselines._running.timing import processor_time
 from reproduce.errors import InputError
 from reproduce.harness.arguments import add_file_options, at_least, file_options
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import OURS, warm_up
+from reproduce.harness.methods import solver_of, warm_up
 from reproduce.paper.tables_6_7.outputs import (
     N_PARTITIONS,
     count_selections,
@@ -140,14 +140,14 @@ def measure(settings: Settings, unit: Unit) -> list[Row]:
     loss = _loss(unit["model"], y)
     rng = settings.generator("partition", unit["partition"])
     train, test = np.split(rng.permutation(len(y)), [round(TRAINING_SHARE * len(y))])
-    options: dict = OURS[unit["method"]] | AS_IN_PAPER
+    options: dict = {"solver": "auto"} | solver_of(unit["method"]).parameters | AS_IN_PAPER
     folds = rng.permutation(len(train)) % N_FOLDS
     warm_up(loss, options["solver"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the row records convergence, and the grid is the paper's
-        started = time.perf_counter()
+        started = processor_time()
         cv = sncd.cross_validate(X[train], y[train], loss, folds, l1_ratio=L1_RATIO, **options)
-        seconds = time.perf_counter() - started
+        seconds = processor_time() - started
     errors = y[test] - cv.predict(X[test])
     index = cv.path.index(cv.lambda_min)
     selected = [names[j] for j in np.flatnonzero(cv.path.coefs[index])]

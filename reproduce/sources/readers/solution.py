@@ -1,5 +1,6 @@
 """Someone's coefficients: `lambda`, the intercept and one entry per feature, in rows or in columns."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -18,6 +19,8 @@ from reproduce.sources.readers.numbers import MISSING, find_decimal_mark, is_num
 
 INTERCEPT_NAMES = ("intercept", "(intercept)", "x.intercept.", "const", "intercept_")
 _LAMBDA_NAMES = ("lambda", "alpha")
+_TAU_HEADING = re.compile(r"tau[=.\s]+(0?\.\d+)")
+_R_HEADING = re.compile(r"x|V\d+")  # of a vector or a matrix with no names
 Entry = tuple[str, list[tuple[int, str]]]  # a name, and its cells with their rows
 
 
@@ -28,6 +31,7 @@ class Solution(NamedTuple):
     names: list[str]  # as in the file
     terms: list[list[Term]]
     n_unused: int  # coefficients of constant columns, which were left out
+    taus: Floats | None  # of each fit, if the file says
 
 
 def names_in(path: Path) -> list[str]:
@@ -48,12 +52,14 @@ def read_with_design(path: Path, data: Dataset, others: Sequence[str]) -> tuple[
 
 
 def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> Solution:
-    entries = _entries(read_lines(path), catalogue)
+    lines = _with_names(read_lines(path), catalogue, notes)
+    entries = _entries(lines, catalogue)
     mark = find_decimal_mark(cell for _, cells in entries for _, cell in cells)[0] or "."
     lambdas = _take(entries, _LAMBDA_NAMES[:1], catalogue) or _take(
         entries, _LAMBDA_NAMES, catalogue
     )
     intercepts = _take(entries, INTERCEPT_NAMES, catalogue)
+    taus = _take(entries, ("tau",), catalogue) or _taus_in_headings(lines)
     matched = matching.match([name for name, _ in entries], catalogue, X, notes)
     features = []
     n_unused = max(0, len(intercepts) - 1)
@@ -67,7 +73,7 @@ def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> Solu
                 f"{entry[0]!r} is not a feature of the data; a transformed one must be a column of the file"
             )
     matching.check_complete(matched, catalogue.variables, X, notes)
-    lengths = {len(cells) for _, cells in (*lambdas, *intercepts, *features)}
+    lengths = {len(cells) for _, cells in (*lambdas, *taus, *intercepts, *features)}
     if len(lengths) > 1 or 0 in lengths or len(lambdas) > 1 or not features:
         raise InputError("each name needs the same number of values, one for each λ")
     return Solution(
@@ -77,7 +83,35 @@ def _read(path: Path, catalogue: Catalogue, X: Floats, notes: list[str]) -> Solu
         [name for name, _ in features],
         [terms for terms in matched if terms],
         n_unused,
+        _numbers(taus[0], mark if taus[0][0] else ".") if taus else None,
     )
+
+
+def _taus_in_headings(lines: list[Line]) -> list[Entry]:
+    """R's quantreg heads each fit as "tau= 0.25"."""
+    cells = [(line.number, _TAU_HEADING.fullmatch(cell)) for line in lines for cell in line.cells]
+    found = [(row, heading[1]) for row, heading in cells if heading]
+    return [("", found)] if found else []
+
+
+def _with_names(lines: list[Line], catalogue: Catalogue, notes: list[str]) -> list[Line]:
+    """Name coefficients that R has only numbered, as conquer's are: the intercept, then `model.matrix`."""
+    names = [INTERCEPT_NAMES[0]]
+    for variable in catalogue.variables:
+        names += [f"{variable.name}={level}" for level in variable.levels[1:]] or [variable.name]
+    heading, *body = lines or [Line(0, [])]
+    numbered = [k for k, line in enumerate(body) if line.cells[0].isdecimal() or not line.cells[0]]
+    is_from_r = all(_R_HEADING.fullmatch(cell) for cell in heading.cells if cell)
+    if not is_from_r or len(numbered) != len(names):
+        return lines
+    notes.append(
+        "the coefficients have no names, so they are taken as the intercept and then the columns in order"
+    )
+    named = dict(zip(numbered, names, strict=True))
+    return [
+        line._replace(cells=[named[k], *line.cells[1:]]) if k in named else line
+        for k, line in enumerate(body)
+    ]
 
 
 def _entries(lines: list[Line], catalogue: Catalogue) -> list[Entry]:

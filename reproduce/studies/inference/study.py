@@ -38,4 +38,4 @@ def tables(result: Result) -> list[Table]:
     ]
 
 
-EXPERIMENT = Experiment("inference", units, measure, (Output("inference", tables),))
+EXPERIMENT = Experiment("inference", units, measure, (Output("inference", tables),), is_timed=True)

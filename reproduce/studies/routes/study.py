@@ -2,19 +2,23 @@
 
 import math
 import statistics
-import time
 import warnings
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 import sncd
-from baselines import Model, SolverError, UnavailableError
-from baselines.single_fit import solve_with_quantreg
+from baselines import Model
+from baselines._running.problem import Problem
+from baselines._running.process import OK
+from baselines._running.runner import Handover, Measurement, time_in_turns
+from baselines._running.timing import processor_time
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
 from reproduce.harness.methods import repeat
+from reproduce.harness.pool import runner_of
+from reproduce.harness.solvers import resolve
 from reproduce.sources.datasets import DataUnavailableError
 from reproduce.studies.routes import outputs, problems
 from sncd.compiled.work import KINDS
@@ -43,7 +47,7 @@ class Forcing:
 
     def __call__(self, bids: dict[str, float]) -> tuple[str, float]:
         """`bids` are the estimates by method."""
-        self.began = min(self.began, time.perf_counter())
+        self.began = min(self.began, processor_time())
         if self._method in bids:
             self.estimates.append(bids[self._method])
         if not self.estimates:
@@ -86,10 +90,10 @@ def time_forced(
         if run and (row["seconds"] > CLOSE * best or run * row["seconds"] > REPEAT_TIME_LIMIT):
             break
         choose = Forcing(method)
-        began = time.perf_counter()
+        began = processor_time()
         with suppress(TimeoutError):
             paths, counts = _fit(X, y, loss, choose, time_limit=LOST * best, **options)
-            if (ended := time.perf_counter()) - began >= row["seconds"]:
+            if (ended := processor_time()) - began >= row["seconds"]:
                 continue
             row |= {"seconds": ended - began, **_describe(paths)}
             if counts and choose.estimates:
@@ -99,13 +103,13 @@ def time_forced(
 
 
 def _time_sfn(X: Any, y: Any) -> Row:
-    try:
-        fit = solve_with_quantreg(
-            "sfn", X.tocsc(), y, Model("quantile"), 0.0, RUNS, REPEAT_TIME_LIMIT, RIVAL_LIMIT
-        )
-    except (UnavailableError, SolverError) as error:
-        return {"method": outputs.RIVAL, "skipped": str(error)}
-    return {"method": outputs.RIVAL, "seconds": fit.seconds.sum()}
+    (solver,) = resolve("quantreg sfn")
+    with closing(Handover(Problem(X.tocsc(), y, Model("quantile"), np.zeros(1)))) as given:
+        measured = Measurement(runner_of(solver), given, limit=RIVAL_LIMIT)
+        time_in_turns([measured])
+    if measured.reply.status != OK:
+        return {"method": outputs.RIVAL, "skipped": f"{solver.name}: {measured.reply.message}"}
+    return {"method": outputs.RIVAL, "seconds": measured.timing.seconds_low}
 
 
 def measure(settings: Settings, unit: Unit) -> list[Row]:
@@ -134,4 +138,6 @@ def units(settings: Settings) -> list[Unit]:
     return problems.sampled(settings) + problems.rungs(settings)
 
 
-EXPERIMENT = Experiment("routes", units, measure, (Output("routes", outputs.tables, outputs.draw),))
+EXPERIMENT = Experiment(
+    "routes", units, measure, (Output("routes", outputs.tables, outputs.draw),), is_timed=True
+)

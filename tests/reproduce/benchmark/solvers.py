@@ -59,3 +59,29 @@ def threads(X, y, model, lambdas):
     from threadpoolctl import threadpool_info
 
     return *zeros(X, y, model, lambdas), max(pool["num_threads"] for pool in threadpool_info())
+
+
+def declines_in_silence(X, y, model, lambdas):
+    raise NotImplementedError
+
+
+def sleeps(X, y, model, lambdas):
+    time.sleep(0.25)
+    return zeros(X, y, model, lambdas)
+
+
+def says_so_and_hangs(X, y, model, lambdas):
+    open("hanging", "w").close()
+    time.sleep(600)
+
+
+REMEMBERED = {}
+
+
+def memoizes(X, y, model, lambdas):
+    seconds = 0 if X.tobytes() in REMEMBERED else 4
+    return *REMEMBERED.setdefault(X.tobytes(), ridge(X, y, model, lambdas)[:2]), seconds
+
+
+def returns_its_first_answer(X, y, model, lambdas):
+    return REMEMBERED.setdefault(X.shape, ridge(X, y, model, lambdas, 1e-12)[:2])

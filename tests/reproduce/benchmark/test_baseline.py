@@ -74,6 +74,13 @@ def test_a_comparison_that_could_not_fail_is_refused(
     assert message in capsys.readouterr().err
 
 
+def test_a_baseline_from_a_busy_machine_is_named(baseline, tmp_path, capsys):
+    old = read_result(Path(baseline))
+    write_result(tmp_path / "old.csv", Result(old.rows.assign(busy=1), old.settings, old.facts))
+    assert run(tmp_path, {"A": "ridge[tol=1e-5]"}, "--baseline", str(tmp_path / "old.csv")) == 0
+    assert "taken on a busy machine" in capsys.readouterr().out
+
+
 def test_a_run_does_not_overwrite_its_baseline(tmp_path, capsys):
     own = str(tmp_path / "results" / "benchmark.csv")
     assert run(tmp_path, {"A": "ridge"}, "--baseline", own) == 2

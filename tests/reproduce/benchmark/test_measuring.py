@@ -1,13 +1,17 @@
 """What the benchmark measures, and what a fault costs."""
 
+import os
 import shutil
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
+from baselines._running.timing import in_turns
 from reproduce.benchmark import study
 from reproduce.benchmark.case import Case, Judge
 from reproduce.cli import main
@@ -36,8 +40,8 @@ def test_the_excess_and_the_time_to_each_accuracy_are_the_known_ones(tmp_path):
 def test_an_answer_to_an_easier_problem_is_not_scored(intercept, coef):
     case = Case("30x2", "squared", None, 0.0, 0.1, fit_intercept=False, is_nonnegative=True)
     judge = Judge(case.problem(Settings(), 0))
-    assert 0 <= judge.worst_excess(np.zeros((1, 3))) < np.inf
-    assert judge.worst_excess(np.array([[intercept, coef, 0]])) == np.inf
+    assert 0 <= judge.worst_and_median(np.zeros((1, 3)))[0] < np.inf
+    assert judge.worst_and_median(np.array([[intercept, coef, 0]]))[0] == np.inf
 
 
 def test_any_solver_can_be_the_reference(tmp_path):
@@ -70,9 +74,9 @@ def test_a_hang_is_stopped(tmp_path):
 
 def test_a_rival_that_is_missing_or_for_another_loss_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    assert run(tmp_path, {}, "--solver", "glmnet", "--solver", "conquer") == 0
+    assert run(tmp_path, {}, "--solver", "glmnet", "--solver", "rqPen") == 1
     firsts = {name: cells[0] for name, cells in cells_of(tmp_path).items()}
-    assert firsts == {"glmnet": "not installed", "conquer": "cannot solve"}
+    assert firsts == {"glmnet": "not installed", "rqPen": "cannot solve"}
 
 
 @needs_r
@@ -141,6 +145,7 @@ def test_a_users_table_gives_one_problem_in_any_units(tmp_path):
     for unit in (1, 1e6):
         table = pd.DataFrame(X * unit + unit).assign(town=["a", "b"] * 25, wage=y * unit)
         table.to_csv(tmp_path / "own.csv", index=False)
+        shutil.rmtree(tmp_path / "results", ignore_errors=True)
         case = ["--data", str(tmp_path / "own.csv"), "--response", "wage", "--n-lambdas", "3"]
         assert run(tmp_path, {"zeros": "zeros"}, case=case) == 0
         excesses.append(rows_of(tmp_path)["excess"].item())
@@ -162,6 +167,8 @@ def test_a_users_table_gives_one_problem_in_any_units(tmp_path):
         ("--data 9x2 --loss huber --tau 0.3", "--tau is for --loss quantile"),
         ("--data 9x2 --solver sncd --groups", "no groups"),
         ("--l1-ratio 0.5", "--l1-ratio needs --data"),
+        ("--data 9x2 --response y", "--response needs --data with a file"),
+        ("--data text:100000000x1000000", "too large"),
         ("--only nothing", "--only matches none"),
     ],
 )
@@ -173,3 +180,78 @@ def test_a_slip_in_the_command_is_named(flags, message, tmp_path, capsys):
 def test_a_missing_function_ends_the_run(tmp_path, capsys):
     assert run(tmp_path, {"A": "absent"}, case=RIDGE) == 2
     assert "absent" in capsys.readouterr().err
+
+
+def test_an_option_past_its_limit_is_refused(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["benchmark", "--repetitions", "1000000000"])
+    assert "at most 1,000" in capsys.readouterr().err
+
+
+def test_a_value_that_is_replaced_is_named(tmp_path, capsys):
+    main(["benchmark", "--seed=1", "--seed=2", "--only=nothing", f"--out={tmp_path}"])
+    assert "--seed takes one value, so 2 replaces 1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["raises", "declines_in_silence"])
+def test_a_run_with_no_answer_fails(name, tmp_path):
+    assert run(tmp_path, {"A": name}) == 1
+    assert "None" not in (tmp_path / "results" / "benchmark.md").read_text("utf-8")
+
+
+def test_a_solver_that_remembers_its_answer_gains_nothing(tmp_path):
+    assert run(tmp_path, {"memo": "memoizes", "last": "returns_its_first_answer"}) == 0
+    rows = rows_of(tmp_path).set_index("solver")
+    assert rows.loc["memo", "seconds_low"] == 4
+    assert rows.loc["last", "excess"] > 1e-3
+
+
+def test_the_tolerances_are_bisected_around_each_target(tmp_path):
+    source = tmp_path / "coarse.py"
+    header = "# /// solver\n# tolerances = [1e-2, 1e-4, 1e-6, 1e-8]\n# shortfall = 'It is rough'\n# ///\n"
+    source.write_text(header + SOLVERS.read_text())
+    flags = f"--solver=A={source}:ridge[error=0.05]", "--target=1e-6", "--target=1e-10"
+    assert run(tmp_path, {}, *flags) == 0
+    rows = rows_of(tmp_path).dropna(subset="tol")
+    assert rows["tol"].tolist() == [1e-2, 1e-4, 1e-5, 1e-6, 1e-8]
+    assert "It is rough." in (tmp_path / "results" / "benchmark.tex").read_text("utf-8")
+
+
+def test_a_busy_machine_is_named_in_the_rows_and_the_output(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("baselines._running.timing.LoadMeter.cores", lambda meter: 999.0)
+    assert run(tmp_path, {"A": "zeros"}) == 0
+    assert rows_of(tmp_path)[["busy", "load"]].to_numpy().tolist() == [[1, 999]]
+    assert "the machine was busy" in capsys.readouterr().out
+
+
+def test_repeats_take_turns():
+    order = []
+    calls = {name: lambda name=name: order.append(name) or 1.0 for name in "ab"}
+    assert in_turns(calls, 3, 3) == {"a": [1.0] * 3, "b": [1.0] * 3}
+    assert "".join(order) == "abbaab"
+
+
+def test_waiting_is_not_processor_time(tmp_path):
+    assert run(tmp_path, {"A": "sleeps"}) == 0
+    assert rows_of(tmp_path)["seconds"].item() < 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
+@pytest.mark.parametrize("command", ["benchmark --data 50x15", "figure2 --quick --jobs 2"])
+def test_nothing_outlives_a_command_that_is_killed(command, tmp_path):
+    (folder := tmp_path / "temporary").mkdir()
+    words = [*command.split(), f"--solver={SOLVERS}:says_so_and_hangs"]
+    environment = os.environ | {"TMPDIR": str(folder), "PYTHONPATH": os.getcwd()}
+    process = psutil.Popen(
+        [sys.executable, "-m", "reproduce", *words], cwd=tmp_path, env=environment
+    )
+    while not (tmp_path / "hanging").exists():
+        assert process.poll() is None
+        time.sleep(0.05)
+    descendants = process.children(recursive=True)
+    process.kill()
+    process.wait()
+    _, alive = psutil.wait_procs(descendants, 60)
+    assert not [each for each in alive if each.status() != psutil.STATUS_ZOMBIE]
+    assert not list(folder.iterdir())

@@ -17,7 +17,7 @@ from reproduce.cli import main
 from reproduce.harness.results import Result
 from tests.reproduce.benchmark.commands import cells_of, run
 
-MANUAL = Path(__file__).parents[4] / "docs" / "benchmark.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "benchmark.md"
 ODD = r"_$a$ & <b>50%\#"
 
 
@@ -46,7 +46,8 @@ def test_the_profile_is_the_share_of_problems_within_each_ratio():
 def test_a_users_label_stays_text_everywhere(tmp_path, monkeypatch):
     legends = []
 
-    def note(figure, *_, **__):
+    def note(figure, file, **__):
+        file.write(b"picture")
         figure.draw_without_rendering()
         legends.append([text.get_text().replace(r"\$", "$") for text in figure.findobj(Text)])
 

@@ -5,11 +5,11 @@ from contextlib import closing
 import pytest
 
 from baselines._running.process import NOT_INSTALLED, OK
-from baselines._running.runner import Runner
+from baselines._running.runner import Handover, Runner
 from reproduce.benchmark.case import Case, Judge
-from reproduce.benchmark.entrants import built_in
 from reproduce.benchmark.standard_cases import LOSSES, WORKS, standard_cases
 from reproduce.harness.experiment import Settings
+from reproduce.harness.solvers import usual
 
 PARAMETERS = {"quantile": 0.3, "huber": 0.7, "squared": None}
 PATH = {"n_lambdas": 30, "lambda_min_ratio": 0.1}
@@ -30,14 +30,13 @@ ROUGH |= {"polars-statistics": 1e-3, "statsmodels": 1e-4}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("solver", built_in(), ids=lambda solver: solver.name)
+@pytest.mark.parametrize("solver", usual(), ids=lambda solver: solver.name)
 def test_a_solver_comes_close_to_the_optimum_of_every_kind_that_it_takes(solver):
     cases = [
         Case(loss=loss, parameter=PARAMETERS[loss], **kind)
         for kind in KINDS
         for loss in LOSSES
         if (loss == "quantile" or "n_quantiles" not in kind)
-        and ("sparse" in solver.storage or "text" not in kind["data"])
     ]
     excesses = {}
     with closing(Runner(solver)) as runner:
@@ -46,10 +45,10 @@ def test_a_solver_comes_close_to_the_optimum_of_every_kind_that_it_takes(solver)
         tol = solver.tolerances[-1] if runner.process.has_tol and solver.tolerances else None
         for case in cases:
             if not solver.why_not(problem := case.problem(Settings(), 0)):
-                with runner.given(problem) as trial:
-                    reply = trial.run(tol, 600)
+                with closing(Handover(problem)) as given:
+                    reply = runner.solve(given, tol, 600, seed=1)
                 assert reply.status == OK, (case.name, reply.message)
-                excesses[case.name] = Judge(problem).worst_excess(reply.answer)
+                excesses[case.name] = Judge(problem).worst_and_median(reply.answer)[0]
     assert min(excesses.values()) > -1e-12
     assert max(excesses.values()) < ROUGH.get(solver.name.split()[0], 1e-6), excesses
 

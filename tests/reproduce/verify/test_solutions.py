@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 import sncd
-from baselines.r_rivals import installed_r_packages
+from baselines import Model
+from baselines.lp import solve_lp
+from baselines.r_packages import installed_r_packages
 from reproduce.cli import main
 from reproduce.errors import InputError
 from reproduce.harness.results import read_result
@@ -147,3 +149,43 @@ def test_a_long_file_reads_as_its_table(dialect):
     if "decimal" not in dialect:
         with pytest.raises(InputError, match=r"row 302, column 5 \('z'\): 'oops' is not a finite"):
             read_dataset(path, ReadOptions("wage", drop_missing=True))
+
+
+def quantile_fits(folder, taus):
+    """Save a table, and return its exact fits with a column for each τ."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=200), "town": rng.choice(["b", "a", "c"], 200)})
+    table["y"] = table["x"] + (table["town"] == "c") + rng.normal(size=200)
+    table.to_csv(folder / "table.csv", index=False)
+    X = np.column_stack([table["x"], table["town"] == "b", table["town"] == "c"])
+    fits = [solve_lp(X, table["y"].to_numpy(), Model("quantile", t), np.zeros(1)) for t in taus]
+    columns = np.column_stack([np.append(fit.intercepts, fit.coefs) for fit in fits])
+    return pd.DataFrame(columns, ["(Intercept)", "x", "townb", "townc"])
+
+
+def verify_saved(folder, fits, *flags):
+    fits.to_csv(folder / "fit.csv")
+    data = "--data", str(folder / "table.csv"), "--response", "y"
+    return main(
+        ["verify", *data, "--solution", str(folder / "fit.csv"), *flags, "--out", str(folder)]
+    )
+
+
+def test_the_hint_names_the_quantile_that_was_fitted(tmp_path, capsys):
+    assert verify_saved(tmp_path, quantile_fits(tmp_path, [0.9])) == 1
+    assert "With --tau 0.9, D falls" in capsys.readouterr().out
+
+
+def test_each_quantile_of_a_file_is_judged_at_its_own_tau(tmp_path, capsys):
+    fits = quantile_fits(tmp_path, [0.25, 0.75])
+    assert verify_saved(tmp_path, fits, "--tau", "0.25", "--tau", "0.75") == 0
+    assert verify_saved(tmp_path, fits.set_axis(["tau= 0.25", "tau= 0.75"], axis=1)) == 0
+    capsys.readouterr()
+    assert verify_saved(tmp_path, fits.set_axis(["tau= 0.25", "tau= 0.70"], axis=1)) == 1
+    verdicts = [line[:14] for line in capsys.readouterr().out.splitlines()[-2:]]
+    assert verdicts == ["PASS: τ = 0.25", "FAIL: τ = 0.7,"]
+
+
+def test_coefficients_that_r_has_only_numbered_are_taken_in_order(tmp_path):
+    fits = quantile_fits(tmp_path, [0.5]).set_axis([1, 2, 3, 4]).set_axis(["x"], axis=1)
+    assert verify_saved(tmp_path, fits, "--from", "conquer") == 0

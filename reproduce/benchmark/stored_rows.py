@@ -1,13 +1,19 @@
-"""Read the rows that `peers` wrote up to 0.3.0 as today's. They had one run for each method."""
+"""The benchmark's rows, from a file of any release."""
 
+import json
 import re
+import zlib
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from baselines._running.process import CANNOT_SOLVE, FAILED, NOT_INSTALLED, OK, STOPPED
 from reproduce.benchmark import standard_cases as kinds
+from reproduce.benchmark.case import options_in
 from reproduce.benchmark.summary import complete
+from reproduce.harness.arguments import FILE_FLAGS
 from reproduce.harness.results import Result
 
 WORKS = {  # by the start of the old name
@@ -42,6 +48,7 @@ def _case(row: pd.Series) -> str:
 
 
 def migrated(old: pd.DataFrame) -> pd.DataFrame:
+    """Read the rows that `peers` wrote up to 0.3.0, which had one run for each method."""
     optional = ["task", "parameter", "stopped", "failed", "warned", "skipped", "seconds", "worst_D"]
     old = old.reindex(columns=old.columns.union(optional, sort=False)).dropna(subset="method")
     tol = old["method"].str.extract(r", tol (\S+)$")[0].astype(float)
@@ -79,13 +86,50 @@ def is_earlier(result: Result) -> bool:
     return "case" not in result.rows
 
 
+def describe_data(case: str, settings: Mapping[str, Any], response: str = "") -> str:
+    """Say what a case's data depends on beside its name, so that no ratio compares two data sets."""
+    title = options_in(case)["datasets"]
+    checksum = settings.get("files", {}).get(title)
+    if not checksum and not re.fullmatch(r"\w+/[\w.]+", title):
+        return f"seed {settings.get('seed', 0)}" if " × " in title else ""
+    parts = [f"response {name}" for name in [response or settings.get("response")] if name]
+    if checksum:
+        reading = [settings.get(name) for name in FILE_FLAGS if name != "response"]
+        parts.append(f"file {zlib.crc32(json.dumps([checksum, reading]).encode()):08x}")
+    return ", ".join(parts)
+
+
 def current_rows(result: Result) -> pd.DataFrame:
-    return complete(migrated(result.rows) if is_earlier(result) else result.measured)
+    """Up to 0.4.0 a file held one run, so its settings say what the rows now do."""
+    rows = complete(migrated(result.rows) if is_earlier(result) else result.measured)
+    if "is_named" not in rows:
+        described = {case: describe_data(case, result.settings) for case in rows["case"].unique()}
+        rows = rows.assign(
+            data=rows["case"].map(described), is_named=int("solver" in result.settings)
+        )
+    stopped_at = rows["seconds"].where(rows["status"] == STOPPED)
+    limits = rows["time_limit"].fillna(stopped_at)
+    return rows.assign(
+        data=rows["data"].astype(object).where(rows["data"].notna(), ""), time_limit=limits
+    )
+
+
+def titled_rows(result: Result) -> pd.DataFrame:
+    """Add to the names of cases whatever tells their data apart."""
+    rows = current_rows(result)
+    titles = {}
+    for case, alike in rows.groupby("case")["data"].unique().items():
+        shared = set.intersection(*(set(each.split(", ")) for each in alike))
+        for each in alike:
+            own = [part for part in each.split(", ") if part and part not in shared]
+            titles[case, each] = f"{case} ({', '.join(own)})" if own else case
+    return rows.assign(case=[titles[key] for key in zip(rows["case"], rows["data"], strict=True)])
 
 
 def entered_rows(result: Result) -> pd.DataFrame:
-    """A solver that nobody named gets no line where it could not run."""
-    rows = current_rows(result)
-    if "solver" in result.settings:
-        return rows
-    return rows[~rows["status"].isin([CANNOT_SOLVE, NOT_INSTALLED])]
+    """A solver that could not run has a line only if it was named, and no variant of it ran."""
+    rows = titled_rows(result)
+    is_able = ~rows["status"].isin([CANNOT_SOLVE, NOT_INSTALLED])
+    package = rows["solver"].str.split().str[0]
+    has_able_variant = is_able.groupby([rows["case"], package]).transform("any")
+    return rows[is_able | (rows["is_named"].eq(1) & ~has_able_variant)]

@@ -1,6 +1,5 @@
 """A user's solver joins each table, and its faults become rows."""
 
-import sys
 from functools import partial
 
 import numpy as np
@@ -42,14 +41,13 @@ slow = partial(pytest.param, marks=pytest.mark.slow)
 @pytest.fixture(autouse=True)
 def small_and_without_r(monkeypatch):
     monkeypatch.setattr("reproduce.paper.timing.QUICK_SHAPES", [(60, 8)])
-    monkeypatch.setattr("baselines.r_rivals.installed_r_packages", dict)
     monkeypatch.setattr("reproduce.harness.methods.installed_r_packages", dict)
 
 
 @pytest.mark.parametrize(
     ("command", "column"),
     [
-        (["table3"], "worst_gap"),
+        slow(["table3"], "worst_gap"),
         (["verify"], f"{HALVED}_D"),
         slow(["table1"], "D"),
         slow(["table5"], "worst_gap"),
@@ -119,10 +117,8 @@ def own_solver(tmp_path, monkeypatch):
         "    raise KeyError('rho')\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    yield tmp_path
-    for name in ("zeros", "zeros_helper"):
-        sys.modules.pop(name, None)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    return tmp_path
 
 
 @pytest.mark.slow
@@ -161,8 +157,6 @@ def test_rows_are_tied_to_the_solvers_source(own_solver):
     ]
 
     def excess():
-        for name in ("zeros", "zeros_helper"):
-            sys.modules.pop(name, None)
         assert main([*command, "--out", str(own_solver)]) == 0
         return read_result(own_solver / "results" / "figure2.csv").rows["zeros:fit_D"]
 
@@ -178,7 +172,25 @@ def test_verify_is_brief_and_names_an_exception_in_its_verdict(own_solver, capsy
     )
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) < 30
-    assert lines[-1] == "FAIL: zeros:crash raised KeyError: 'rho'"
+    assert lines[-1] == "FAIL: zeros:crash raised KeyError: 'rho' (zeros.py, line 5)"
     stored = (own_solver / "results" / "verify.md").read_text("utf-8")
     assert stored.startswith("PASS: worst D")
     assert len(stored.splitlines()) > 40
+
+
+@pytest.mark.parametrize("flag", ["--solver", "--with"])
+def test_verify_takes_any_solver_in_the_benchmarks_form(flag, tmp_path, capsys):
+    names = [flag, f"Half={HALVED}", flag, "HiGHS[warm_start=[True, False]]"]
+    assert main(["verify", "--quick", *names, "--out", str(tmp_path)]) == 1
+    verdicts = [line[:4] for line in capsys.readouterr().out.splitlines()[-4:]]
+    assert verdicts[1:] == ["FAIL", "PASS", "PASS"]
+    assert (verdicts[0] == "PASS") == (flag == "--with")
+
+
+def test_a_table_runs_only_the_solvers_that_are_named(own_solver):
+    command = ["table5", "--quick", "--solver", "Zeros=zeros:fit", "--out", str(own_solver)]
+    assert main(command) == 0
+    rows = read_result(own_solver / "results" / "table5.csv").rows
+    assert rows["method"].tolist() == ["Zeros"] * 3
+    assert (rows["runs"] >= 3).all()
+    assert rows["seconds"].between(rows["seconds_low"], rows["seconds_high"]).all()

@@ -1,14 +1,15 @@
 # /// solver
 # name = "sncd"
-# penalties = ["none", "lasso", "elastic net", "ridge", "group lasso", "group elastic net"]
+# penalties = ["none", "lasso", "elastic net", "ridge", "group lasso", "group elastic net", "group ridge"]
 # intercept = [true, false]
-# nonnegative = true
+# general = true
 # storage = ["dense", "sparse"]
 # tolerances = [1e-2, 1e-4, 1e-6, 1e-10]
 # compile_seconds = 180
+# shortfall = "With thousands of active features, each λ of a robust path needs a large factor or many first-order steps"
 # [variants]
 # "" = {}
-# paper = { name = "SNCD-ASR", solver = "sncd", penalties = ["lasso", "elastic net"], tasks = ["path"], nonnegative = false, tolerances = [1e-3, 1e-5, 1e-9, 1e-11] }
+# auto = { name = "auto", on_request = true }
 # ///
 """sncd as an entrant, through the functions that a user would call."""
 
@@ -20,6 +21,7 @@ import numpy as np
 import sncd
 from baselines.model import Floats, Model
 
+FACTS = ("gaps", "converged", "n_iter", "n_violations")
 LOSSES: dict[str, Any] = {
     "quantile": sncd.Quantile,
     "huber": sncd.Huber,
@@ -30,20 +32,29 @@ LOSSES: dict[str, Any] = {
 def fit(
     X: Any, y: Floats, model: Model, lambdas: Floats, tol: float | None = None, **options: Any
 ) -> Any:
-    path = sncd.fit_path(
-        X,
-        y,
-        LOSSES[model.loss](model.parameter),
-        lambdas=lambdas,
-        l1_ratio=model.l1_ratio,
-        penalty=None if model.groups is None else sncd.GroupLasso(model.groups),
-        fit_intercept=model.fit_intercept,
-        lower_bounds=model.lower_bounds,
-        preprocess="none",
-        tol=tol,
-        **options,
+    """A path that ends early is filled up with zeros, and the length of its facts says where."""
+    stated: dict[str, Any] = {
+        "l1_ratio": model.l1_ratio,
+        "penalty": None if model.groups is None else sncd.GroupLasso(model.groups),
+        "fit_intercept": model.fit_intercept,
+        "sample_weight": model.weights,
+        "penalty_factor": model.penalty_factor,
+        "lower_bounds": model.lower_bounds,
+        "upper_bounds": model.upper_bounds,
+        "preprocess": "none",
+        "y_scale": 1.0,
+    }
+    loss = LOSSES[model.loss](model.parameter)
+    path = sncd.fit_path(X, y, loss, lambdas=lambdas, tol=tol, **stated | options)
+    facts = {name: getattr(path, name) for name in FACTS}
+    if (n_left := len(lambdas) - len(path.lambdas)) == 0:
+        return path.intercepts, path.coefs, None, facts
+    return (
+        np.pad(path.intercepts, (0, n_left)),
+        np.pad(path.coefs, ((0, n_left), (0, 0))),
+        None,
+        facts,
     )
-    return path.intercepts, path.coefs
 
 
 def fit_many(
@@ -70,7 +81,7 @@ def fit_many(
         if not np.isnan(many.coefs).any():  # or an objective needs one of the many optima
             return many.intercepts, many.coefs
     fits = [
-        fit(X[first:end], y[first:end], replace(model, parameter=value), lambdas, **options)
+        fit(X[first:end], y[first:end], replace(model, parameter=value), lambdas, **options)[:2]
         for first, end, value in parts
     ]
     return tuple(map(np.concatenate, zip(*fits, strict=True)))
