@@ -132,4 +132,5 @@ def entered_rows(result: Result) -> pd.DataFrame:
     is_able = ~rows["status"].isin([CANNOT_SOLVE, NOT_INSTALLED])
     package = rows["solver"].str.split().str[0]
     has_able_variant = is_able.groupby([rows["case"], package]).transform("any")
-    return rows[is_able | (rows["is_named"].eq(1) & ~has_able_variant)]
+    is_first = ~rows.assign(package=package).duplicated(["case", "package", "remark"])
+    return rows[is_able | (rows["is_named"].eq(1) & ~has_able_variant & is_first)]

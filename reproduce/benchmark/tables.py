@@ -25,7 +25,7 @@ from reproduce.harness.solvers import built_in
 from sncd.output.tables import Layout, latex_table
 
 LONGEST_FLOAT = 30  # rows of a LaTeX table that fits on a page, with its caption and notes
-WIDEST = 8  # columns that fit across it at the usual size
+WIDEST = 8  # columns that fit across it with the usual gaps
 
 
 def rounded(value: float, n_digits: int, is_bound: bool) -> float:
@@ -215,8 +215,8 @@ def latex(result: Result) -> str:
     spans = ("", 1), ("Seconds to", len(times)), ("Ratio at", len(ratios)), ("At its default", 2)
     header = ["Case", "Solver", *map(power, [*times, *ratios]), "Seconds", "Excess"]
     is_long = len(table.rows) + len({row[0] for row in table.rows}) > LONGEST_FLOAT
-    size = r"\scriptsize" if len(header) > WIDEST else r"\footnotesize"
-    layout = Layout(is_long, True, True, size + r"\setlength{\tabcolsep}{3pt}", spans)
+    gap = 1.5 if len(header) > WIDEST else 3
+    layout = Layout(is_long, True, True, rf"\scriptsize\setlength{{\tabcolsep}}{{{gap}pt}}", spans)
     quick = "Quick run at reduced sizes. " if result.settings["quick"] else ""
     needs = "packages booktabs and longtable" if is_long else "package booktabs"
     notes = [f"{names}: {reason}" for names, reason in shortfalls(result).items()]

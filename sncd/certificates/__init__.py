@@ -89,7 +89,7 @@ def certify(
 ) -> Certificate:
     """Find the true excess of given coefficients over the optimum, with a proof.
 
-    It solves each λ exactly and keeps the dual vector, so it costs about as much as `fit_path`.
+    It solves each λ exactly and keeps the dual vector, so it costs a few times as much as `fit_path`.
 
     Parameters
     ----------

@@ -1,22 +1,27 @@
-"""State the solver's dual vectors, and the bounds that they prove, in the user's terms."""
+"""State dual vectors, and the bounds that they prove, in the user's terms."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sncd.certificates.judge import Judge
+from sncd.certificates.shrinking import Conjugate, shrink_duals
 from sncd.compiled.arrays import Floats
 from sncd.inputs.data import Data
-from sncd.losses import Loss
-from sncd.path.fitter import Variant
+from sncd.losses import Loss, Quantile
+from sncd.path.fitter import Fitter, Variant
+from sncd.path.result import Path
 from sncd.path.running import run
-from sncd.problem import penalty
-from sncd.problem.blocks import correlations
+from sncd.problem.blocks import dual_box, take_columns
 from sncd.problem.duality_gap import FEASIBILITY
-from sncd.problem.objective import penalty_value, row_shares
+from sncd.problem.model import Problem
+from sncd.problem.objective import penalty_values, row_shares
 from sncd.problem.options import Options
 from sncd.problem.penalties import penalty_of
 from sncd.problem.reductions import Reduced
+from sncd.problem.scaling import scale_problem
+
+LEAST_TALL_ROWS = 5000  # from which a fit gains by reading only some rows, or their Gram matrix
 
 
 class Proof(NamedTuple):
@@ -31,58 +36,80 @@ class Proof(NamedTuple):
 
 def prove(data: Data, loss: Loss, options: Options, lambdas: Floats) -> Proof:
     """`lambdas` are those of `options`, in the order that the results should have."""
-    variant = Variant(keeps_rows=True, keeps_duals=True)
-    path, fitter = run(data, options, lambda own: (own.path(loss, options.start), own), variant)
-    reduced = fitter.reduced
-    judge = Judge(data, loss, options, fitter.reduced.scaled)
-    bounds = [_best_bound(reduced, *fit) for fit in zip(fitter.duals, path.lambdas, strict=True)]
-    duals, lower = (np.array(part) for part in zip(*bounds, strict=True))
-    if (anchors := reduced.anchored.anchors) is not None:
-        lower += path.lambdas * penalty_value(options, reduced.scaled.moments.spread, anchors)
-    optima = judge.objectives(path.lambdas, path.intercepts, path.coefs)
-    # A λ that failed may have kept one try's β, and a later try's u.
-    is_open = ~path.converged & (optima > 0)
-    gaps = np.maximum(
-        path.gaps, 1 - np.divide(lower, optima, out=np.ones(len(lower)), where=is_open)
-    )
+    is_smooth_path = not isinstance(loss, Quantile) and len(lambdas) > 1
+    proof = None
+    if is_smooth_path and len(data.y) >= max(LEAST_TALL_ROWS, 10 * data.X.shape[1]):
+        proof = _from_residuals(data, loss, options)
+    if proof is None or not proof.gaps.max() <= options.tol:
+        proof = _from_solver(data, loss, options)
     places = np.argsort(np.argsort(-lambdas, kind="stable"))
+    if (np.diff(places) > 0).all():
+        return proof
+    duals, lower, optima, gaps, judge = proof
     return Proof(duals[places], lower[places], optima[places], gaps[places], judge)
 
 
-def _best_bound(reduced: Reduced, scaled_u: Floats, lam: float) -> tuple[Floats, float]:
-    """Shrink u until it is feasible, or until it is so without the ridge term, or to zero."""
+def _fit(data: Data, loss: Loss, options: Options, variant: Variant) -> tuple[Path, Fitter]:
+    return run(data, options, lambda own: (own.path(loss, options.start), own), variant)
+
+
+def _from_solver(data: Data, loss: Loss, options: Options) -> Proof:
+    path, fitter = _fit(data, loss, options, Variant(keeps_rows=True, keeps_duals=True))
+    proof = _proof(data, options, path, fitter.reduced, fitter.duals)
+    # A λ that failed may have kept one try's β, and a later try's u.
+    return proof._replace(gaps=np.maximum(path.gaps, np.where(path.converged, 0.0, proof.gaps)))
+
+
+def _from_residuals(data: Data, loss: Loss, options: Options) -> Proof:
+    """A smooth loss's dual is its slope at the residuals, so the fit need not keep every row."""
+    path, fitter = _fit(data, loss, options, Variant())
+    scaled = scale_problem(fitter.reduced.anchored, loss, np.inf)
+    problem = scaled.problem
+    betas = np.array([*map(scaled.to_kernel_units, path.intercepts, path.coefs)])
+    duals = np.ascontiguousarray(-betas / problem.gamma @ _by_column(problem))
+    duals += problem.y / problem.gamma
+    if np.isfinite(problem.upper):
+        np.clip(duals, *dual_box(problem), out=duals)
+    return _proof(data, options, path, fitter.reduced._replace(scaled=scaled), duals)
+
+
+def _by_column(problem: Problem) -> Floats:
+    return take_columns(problem, np.arange(len(problem.l1)))
+
+
+def _proof(data: Data, options: Options, path: Path, reduced: Reduced, duals: Floats) -> Proof:
+    """`duals` are on the kernels' rows, and are overwritten."""
+    judge = Judge(data, path.loss, options, reduced.scaled)
+    duals, lower = _best_bounds(reduced, duals, path.lambdas)
+    if (anchors := reduced.anchored.anchors) is not None:
+        lower += path.lambdas * penalty_values(
+            options, reduced.scaled.moments.spread, anchors[None]
+        )
+    optima = judge.objectives(path.lambdas, path.intercepts, path.coefs)
+    gaps = 1 - np.divide(lower, optima, out=np.ones(len(lower)), where=optima > 0)
+    return Proof(duals, lower, optima, gaps, judge)
+
+
+def _best_bounds(reduced: Reduced, duals: Floats, lambdas: Floats) -> tuple[Floats, Floats]:
+    """Return feasible duals for all the user's rows, and their values."""
     problem = reduced.scaled.problem
     data, options, _ = reduced.anchored
-    strength = problem.total_weight * lam
     shares = row_shares(data)
-    c = correlations(problem, scaled_u)
-    allowance = FEASIBILITY * float(np.sqrt(problem.total_weight * (scaled_u @ scaled_u)))
-    c, l1, l2 = penalty_of(problem).as_elastic_net(c, allowance)
-    l1, l2 = strength * l1, strength * l2
-    if lam == 0 and reduced.independent is not None:  # the others count as exactly collinear
-        c = np.where(np.isin(np.arange(len(c)), reduced.independent), c, 0.0)
-    floor, ceiling = penalty.intervals(problem.bounds)
-    to_bound = np.where(c > 0, ceiling, -floor)
-    is_over = penalty.violations(problem.bounds, c, l1) > allowance
-    is_open = (l2 == 0) & np.isinf(to_bound)  # there the conjugate is 0 or infinite
-    limits = np.where(is_over, l1 / np.where(is_over, np.abs(c), 1.0), 1.0)
-    lower, upper, gamma = problem.lower, problem.upper, problem.gamma
-    u = np.zeros(len(shares))
-    u[shares > 0] = np.clip(scaled_u / problem.root_weight, lower, upper)
-    is_inside = (lower < u) & (u < upper) & (shares > 0)
-    if options.fit_intercept and is_inside.any():
-        # Whoever checks u on uncentred columns multiplies the rounding of its mean by theirs.
-        u[is_inside] -= shares @ u / shares[is_inside].sum()
-        u = np.clip(u, lower, upper)
-    y = data.y - reduced.scaled.y_origin
-
-    def bound(shrink: float) -> float:
-        beyond = shrink * np.abs(c) - l1
-        counted = (beyond > allowance) & ~is_open
-        with np.errstate(divide="ignore"):
-            best = np.minimum(beyond[counted] / l2[counted], to_bound[counted])
-        conjugates = best @ (beyond[counted] - 0.5 * l2[counted] * best) / problem.total_weight
-        return float(shares @ (shrink * u * (y - 0.5 * gamma * shrink * u)) - conjugates)
-
-    best = max((limits[is_open].min(initial=1.0), limits.min(initial=1.0), 0.0), key=bound)
-    return best * u, bound(best) + 0.0
+    is_kept = shares > 0
+    c = duals @ _by_column(problem).T
+    norms = np.sqrt(problem.total_weight * np.einsum("ij,ij->i", duals, duals))
+    c, l1, l2 = penalty_of(problem).as_elastic_net(c, FEASIBILITY * norms)
+    if reduced.independent is not None:  # at λ = 0 the others count as exactly collinear
+        c[np.ix_(lambdas == 0, ~np.isin(np.arange(len(l1)), reduced.independent))] = 0.0
+    conjugate = Conjugate(np.ascontiguousarray(c), l1, l2, FEASIBILITY * norms)
+    y = (data.y - reduced.scaled.y_origin)[is_kept]
+    lower = np.empty(len(lambdas))
+    strengths = problem.total_weight * lambdas
+    shrink_duals(
+        problem, conjugate, strengths, y, shares[is_kept], options.fit_intercept, duals, lower
+    )
+    if is_kept.all():
+        return duals, lower
+    whole = np.zeros((len(duals), len(shares)))
+    whole[:, is_kept] = duals
+    return whole, lower

@@ -32,8 +32,11 @@ class Judge:
         self, lambdas: Floats, intercepts: Floats, coefs: Floats
     ) -> tuple[Floats, tuple[str | None, ...]]:
         """Return each fit's objective, and why it is infinite if so. Rounding may break a bound."""
-        within = np.clip(coefs, *user_bounds(self._options, coefs.shape[1]))
-        faults = tuple(map(self._fault, intercepts, coefs, within))
+        options = self._options
+        faults: tuple[str | None, ...] = (None,) * len(coefs)
+        if options.has_bounds or options.penalty_factor is not None or not options.fit_intercept:
+            within = np.clip(coefs, *user_bounds(options, coefs.shape[1]))
+            faults = tuple(map(self._fault, intercepts, coefs, within))
         values = self.objectives(lambdas, intercepts, coefs)
         return np.where([fault is None for fault in faults], values, np.inf), faults
 

@@ -10,11 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sncd.compiled.arrays import Floats
-from sncd.inputs.data import Data
+from sncd.compiled.loss_sums import add_losses
+from sncd.inputs.data import Data, Matrix
 from sncd.inputs.robust import quantiles, typical_deviation
 from sncd.losses import Loss
+from sncd.path.result import Path
+from sncd.problem.objective import products_by_block
 
 OUTLIER_SIZE = 10.0  # typical deviations of y, beyond all of a row's predictions
+BOXES = {"mae": (-1.0, 1.0, 0.0), "mse": (-np.inf, np.inf, 0.5)}  # as a loss has one
 END_RANGE = 3.0  # the factor in λ over which the end of a curve is judged
 NOTABLE_FALL = 0.01
 PERFECT_FIT_SHARE = 1e-4  # an error below this share of the first has nothing left to gain
@@ -29,7 +33,7 @@ class FoldScores(NamedTuple):
 
 class Scorer:
     def __init__(self, data: Data, loss: Loss, scoring: str) -> None:
-        self._measure = {"loss": loss, "mae": np.abs, "mse": np.square}[scoring]
+        self._box = np.array(loss._box() if scoring == "loss" else BOXES[scoring])
         self._centre = float(quantiles(data.y, data.weights, getattr(loss, "tau", 0.5)))
         _, upper, gamma = loss._box()
         self._clip_level = np.inf
@@ -39,22 +43,32 @@ class Scorer:
                 OUTLIER_SIZE * typical_deviation(data.y, data.weights) + quadratic_zone
             )
 
-    def score(self, y: Floats, weights: Floats, predictions: Floats, k: int) -> FoldScores:
-        """Score predictions of shape (rows, at most k)."""
+    def score(self, X: Matrix, y: Floats, weights: Floats, path: Path, k: int) -> FoldScores:
+        """Score a path of at most k λ on these rows."""
         shares = weights / weights.sum()
-        fitted = predictions.shape[1]
-        low = predictions.min(axis=1, initial=self._centre) - self._clip_level
-        high = predictions.max(axis=1, initial=self._centre) + self._clip_level
-        near = np.clip(y, low, high)
+        intercepts = np.array(path.intercepts)
         errors, clipped = np.full((2, k), np.inf)
-        errors[:fitted] = shares @ self._measure(y[:, None] - predictions)
-        clipped[:fitted] = (
-            errors[:fitted]
-            if np.array_equal(near, y)
-            else shares @ self._measure(near[:, None] - predictions)
-        )
-        constant = float(shares @ self._measure(near - self._centre))
-        return FoldScores(errors, clipped, constant, float(weights.sum()))
+        errors[: len(intercepts)] = clipped[: len(intercepts)] = 0.0
+        near = y.copy()
+        is_far = np.abs(y - self._centre) > self._clip_level
+        for rows, products in products_by_block(X, path.coefs):
+            far = np.flatnonzero(is_far[rows])
+            predictions = products[:, far] + intercepts[:, None]
+            low = predictions.min(axis=0, initial=self._centre) - self._clip_level
+            high = predictions.max(axis=0, initial=self._centre) + self._clip_level
+            near[rows][far] = np.clip(y[rows][far], low, high)
+            sums = self._sums(products, intercepts, y[rows], shares[rows])
+            errors[: len(sums)] += sums
+            if len(far):
+                sums = self._sums(products, intercepts, near[rows], shares[rows])
+            clipped[: len(sums)] += sums
+        (constant,) = self._sums(np.zeros((1, len(y))), np.array([self._centre]), near, shares)
+        return FoldScores(errors, clipped, float(constant), float(weights.sum()))
+
+    def _sums(self, products: Floats, intercepts: Floats, y: Floats, shares: Floats) -> Floats:
+        sums = np.zeros(len(intercepts))
+        add_losses(products, intercepts, y, shares, self._box, sums)
+        return sums
 
 
 class Curve(NamedTuple):

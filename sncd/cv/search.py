@@ -169,6 +169,5 @@ def _fit_fold(
     # Rows are left out by a zero weight, which spares a copy of X.
     training = replace(data, weights=weights * np.bincount(train, minlength=len(weights)))
     path = _fit(training, loss, options, stop)
-    predictions = path.predict(data.X[test], offset=0.0 if path.has_offset else None)
-    scores = scorer.score(data.y[test], weights[test], predictions, options.n_lambdas)
+    scores = scorer.score(data.X[test], data.y[test], weights[test], path, options.n_lambdas)
     return replace(path, coefs=np.empty((len(path.lambdas), 0)), _freedom=None), scores

@@ -37,6 +37,7 @@ from sncd.path.fitter import Fits, Fitter
 from sncd.path.quantiles import fit_in_turn
 from sncd.path.result import Path
 from sncd.path.running import run
+from sncd.path.small_fits import fit_if_small
 from sncd.penalties import Penalty
 from sncd.problem.options import (
     AUTO,
@@ -270,7 +271,10 @@ class FixedAlphaModel(LinearModel):
         for alpha, ratio in dict.fromkeys(penalties):  # fits with one penalty start from each other
             group = [i for i, penalty in enumerate(penalties) if penalty == (alpha, ratio)]
             fit = partial(fit_in_turn, [losses[i] for i in group], [starts[i] for i in group])
-            found = run(data, replace(options, lambdas=np.array([alpha]), l1_ratio=ratio), fit)
+            own = replace(options, lambdas=np.array([alpha]), l1_ratio=ratio)
+            is_alone = len(losses) == 1 and starts[0] is None
+            small = fit_if_small(data, losses[0], own) if is_alone else None
+            found = [small] if small else run(data, own, fit)
             paths.update(zip(group, found, strict=True))
         for path in paths.values():
             warn_if_unconverged(path, options, category=EstimatorConvergenceWarning)

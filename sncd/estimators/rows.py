@@ -14,7 +14,7 @@ CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "ensure_all_finite": 
 def check_training_rows(estimator: Any, X: Any, y: Any) -> tuple[Matrix, Any, Names | None]:
     """Also set `n_features_in_` and `feature_names_in_`. The values of X are left to the fit."""
     if y is not None and np.asarray(y).ndim == 1 and not np.iscomplexobj(np.asarray(y)):
-        check_vector("y", y, None)
+        y = check_vector("y", y, None)
     matrix, response = _convert(check_X_y, estimator, X, y, y_numeric=True)
     names = column_names(X)
     validate_data(estimator, _labelled(X, matrix, names), response, skip_check_array=True)
@@ -36,12 +36,20 @@ def check_new_rows(estimator: Any, X: Any, fitted: Names | None) -> Matrix:
 
 def _convert(check: Any, estimator: Any, X: Any, *y: Any, **options: Any) -> Any:
     values = frame_values(X)
+    if _is_clean(values, 2) and all(_is_clean(each, 1) and len(each) == len(values) for each in y):
+        return (values, *y) if y else values
     try:
         return check(values, *y, estimator=estimator, **CHECKS, **options)
     except (ValueError, TypeError) as error:
         if "string" in str(error) and (isinstance(error, ValueError) or column_names(X)):
             as_matrix(X)
         raise
+
+
+def _is_clean(values: Any, ndim: int) -> bool:
+    """Say whether scikit-learn would pass it unchanged, which takes longer than a small fit."""
+    is_plain = type(values) is np.ndarray and values.dtype == np.float64
+    return is_plain and values.ndim == ndim and values.size > 0
 
 
 def _labelled(X: Any, matrix: Matrix, names: Names | None) -> Any:

@@ -98,7 +98,8 @@ class StepwiseMethod(Method):
         for step, slot in enumerate(plan.slots):
             if step and not ahead and work.spent(control.meter) > plan.pause:
                 return Outcome(step, Status.PAUSED, end)
-            ahead = ahead or self.solve_next(part_of(plan, slice(step, None)), start, control)
+            last = step + 1 if len(out.duals) else None  # only the last of a stretch has its dual
+            ahead = ahead or self.solve_next(part_of(plan, slice(step, last)), start, control)
             found = ahead.pop(0) if ahead else None
             status = _status_of(found, control)
             if found is None:

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
-from sncd.compiled.arrays import Flags
+from sncd.compiled.arrays import Flags, Floats
 from sncd.formula.spelling import readable
 from sncd.formula.terms import Term, is_number
-from sncd.formula.variables import Categories, Variable
+from sncd.formula.variables import Categories, Numbers, Variable
 
 INTERCEPT = "Intercept"
 Variables = Mapping[str, Variable]
@@ -44,6 +44,10 @@ def split_into_blocks(terms: Iterable[Term], variables: Variables) -> list[Block
     for term in terms:
         factors = tuple(name for name in term if not is_number(name))
         optional = frozenset(name for name in factors if variables[name].spans_intercept)
+        if not optional and frozenset(factors) not in spanned:
+            spanned.add(frozenset(factors))
+            blocks.append(Block(term, factors, optional))
+            continue
         choices = [(name, None) if name in optional else (name,) for name in factors]
         parts = [tuple(filter(None, choice)) for choice in itertools.product(*choices)]
         new = [part for part in parts if frozenset(part) not in spanned]
@@ -93,7 +97,15 @@ def width(variable: Variable, is_reduced: bool) -> int:
     return 1 if fields is None else len(fields)
 
 
+def plain_column(block: Block, variables: Variables) -> Floats | None:
+    """Return the values (n, 1) of a block that is one column of numbers as it is, like most in a wide table."""
+    variable = variables.get(block.term[0]) if len(block.term) == len(block.factors) == 1 else None
+    return variable.values if isinstance(variable, Numbers) and variable.fields is None else None
+
+
 def count_columns(block: Block, variables: Variables) -> int:
+    if plain_column(block, variables) is not None:
+        return 1
     return math.prod(width(variables[name], name in block.reduced) for name in block.factors)
 
 
@@ -113,6 +125,8 @@ def _factor_names(name: str, variable: Variable, is_reduced: bool) -> list[str]:
 
 
 def column_names(block: Block, variables: Variables) -> list[str]:
+    if plain_column(block, variables) is not None:
+        return [readable(block.term[0])]
     parts = [_factor_names(name, variables[name], name in block.reduced) for name in block.factors]
     names = (":".join(reversed(product)) for product in itertools.product(*reversed(parts)))
     return [name if block.factors else INTERCEPT for name in names]

@@ -1,8 +1,10 @@
 """Make the design matrix of new rows, as the fit made its own."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, groupby
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,9 @@ from sncd.formula.calls import uncategorized
 from sncd.formula.coding import Block, Variables
 from sncd.formula.matrices import design_matrix
 from sncd.formula.names import Bindings
-from sncd.formula.recipes import Recipe, is_same_value, value_in
+from sncd.formula.recipes import Recipe, is_same_value, plain_numbers, value_in
 from sncd.formula.table import Table
-from sncd.formula.variables import Categories, Numbers, Variable
+from sncd.formula.variables import Categories, Numbers, Variable, read_variable
 from sncd.output.messages import warn_caller
 
 _KINDS = {
@@ -32,6 +34,9 @@ class ColumnType(NamedTuple):
     kind: str
     categories: list[Any] | None = None
     is_ordered: bool = False
+
+
+NUMBERS = ColumnType("numbers")
 
 
 def column_type(column: pd.Series) -> ColumnType:
@@ -81,6 +86,15 @@ class Encoded(NamedTuple):
     rows: Ints  # their places in the table
 
 
+class _Plan(NamedTuple):
+    """An encoder's work, with each run of terms that are just numeric columns read as one matrix."""
+
+    runs: dict[str, list[str]]  # under a name that no expression has, the columns
+    columns: set[str]  # of all runs
+    recipes: list[Recipe]  # the others
+    blocks: list[Block]
+
+
 @dataclass
 class Encoder:
     recipes: list[Recipe]
@@ -97,23 +111,78 @@ class Encoder:
     ) -> Encoded:
         """With `skips_unseen`, a level that was not fitted has 0 in all its variable's columns."""
         bindings = self.bindings.opened(namespace)
-        for recipe in self.recipes:
+        for recipe in self._plan.recipes:
             self._warn_unless_repeatable(recipe, bindings)
         return self.encode(table, bindings, skips_unseen)
 
     def encode(self, table: Table, bindings: Bindings, skips_unseen: bool = False) -> Encoded:
-        self._conform(table, self.types, skips_unseen)
-        variables = {}
+        plan = self._plan
+        variables = self._read_runs(table)
+        variables |= self.variables(table, bindings, plan.recipes, skips_unseen)
         is_missing = np.zeros(len(table.index), np.bool_)
-        for recipe in self.recipes:
-            variable = recipe.evaluate(table, bindings)
-            variable = self._with_fitted_levels(variable, recipe, skips_unseen)
-            variables[recipe.expression] = variable
+        for variable in variables.values():
             is_missing |= variable.is_missing()
         rows = np.flatnonzero(~is_missing)
-        complete = {name: variable.take(rows) for name, variable in variables.items()}
-        X = design_matrix(self.blocks, complete, len(rows), self.is_sparse)
-        return Encoded(X, sum_of_offsets(self.offsets, complete, len(rows)), rows)
+        if is_missing.any():
+            variables = {name: variable.take(rows) for name, variable in variables.items()}
+        X = design_matrix(plan.blocks, variables, len(rows), self.is_sparse)
+        return Encoded(X, sum_of_offsets(self.offsets, variables, len(rows)), rows)
+
+    def variables(
+        self, table: Table, bindings: Bindings, recipes: list[Recipe], skips_unseen: bool = False
+    ) -> dict[str, Variable]:
+        used = dict.fromkeys(name for recipe in recipes for name in recipe.columns(bindings))
+        self._conform(table, filter(self.types.__contains__, used), skips_unseen)
+        return {
+            each.expression: self._with_fitted_levels(
+                each.evaluate(table, bindings), each, skips_unseen
+            )
+            for each in recipes
+        }
+
+    def part_with(self, name: str) -> "Encoder":
+        """Return the encoder of the terms and offsets that use a column."""
+        users = {each.expression for each in self.recipes if name in each.columns(self.bindings)}
+        blocks = [block for block in self.blocks if users.intersection(block.factors)]
+        offsets = tuple(filter(users.__contains__, self.offsets))
+        needed = {*offsets, *(factor for block in blocks for factor in block.factors)}
+        recipes = [recipe for recipe in self.recipes if recipe.expression in needed]
+        types = {name: self.types[name] for each in recipes for name in each.columns(self.bindings)}
+        return replace(self, recipes=recipes, types=types, blocks=blocks, offsets=offsets)
+
+    @cached_property
+    def _plan(self) -> _Plan:
+        numeric = {name for name, fitted in self.types.items() if fitted.kind == NUMBERS.kind}
+        plain = plain_numbers([each for each in self.recipes if each.levels is None], numeric)
+        runs: dict[str, list[str]] = {}
+        blocks = []
+        for is_plain, run in groupby(
+            self.blocks, lambda b: len(b.term) == 1 and b.term[0] in plain
+        ):
+            if is_plain:
+                runs[name := f"<run {len(runs)}>"] = [plain[block.term[0]] for block in run]
+                blocks.append(Block((name,), (name,), frozenset()))
+            else:
+                blocks += run
+        needed = {*self.offsets, *(name for block in blocks for name in block.factors)}
+        columns = set(chain(*runs.values()))
+        recipes = [
+            each for each in self.recipes if each.expression in needed or each.name not in columns
+        ]
+        return _Plan(runs, columns, recipes, blocks)
+
+    def _read_runs(self, table: Table) -> dict[str, Variable]:
+        def one_by_one(names: list[str]) -> Floats:
+            self._conform(table, names)
+            found = (read_variable(table.column(name), name, table) for name in names)
+            return np.hstack([cast(Numbers, variable).values for variable in found])
+
+        plan = self._plan
+        read = table.numbers if plan.runs and plan.columns <= table.numeric_names() else one_by_one
+        return {key: Numbers(read(names), names) for key, names in plan.runs.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_plan"}
 
     def _conform(self, table: Table, names: Iterable[str], skips_unseen: bool = False) -> None:
         for name in names:

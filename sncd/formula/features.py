@@ -121,13 +121,17 @@ def _full_blocks(frame: ModelFrame) -> list[Block]:
         )
     if not any(factors.values()):
         raise ValueError("a penalized fit needs a term beside the intercept")
-    return [Block(term, own, frozenset()) for term, own in factors.items() if own]
+    unreduced = frozenset[str]()
+    return [Block(term, own, unreduced) for term, own in factors.items() if own]
 
 
 def _check_size(blocks: list[Block], variables: Variables, n: int) -> bool:
     """Refuse what would not fit in memory, from the counts alone. Return whether to store it sparse."""
     counts = [count_columns(block, variables) for block in blocks]
-    stored = [count_columns(_numbers_of(block, variables), variables) for block in blocks]
+    stored = [
+        count if count == 1 else count_columns(_numbers_of(block, variables), variables)
+        for block, count in zip(blocks, counts, strict=True)
+    ]
     is_sparse = any(
         count > MOST_DENSE_DUMMIES * own for count, own in zip(counts, stored, strict=True)
     )

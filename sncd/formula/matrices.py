@@ -1,6 +1,8 @@
 """Fill the design matrix from its blocks. The variables here have no missing values."""
 
+from collections.abc import Iterator
 from functools import reduce
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,44 @@ from sncd.compiled.arrays import Floats
 from sncd.formula.coding import Block, Variables, contrasts_of, count_columns
 from sncd.formula.variables import Categories, Variable
 
+MOST_DENSE_ENTRIES = 20_000  # up to which a sparse matrix is quicker to make from a dense one
+
 
 def design_matrix(blocks: list[Block], variables: Variables, n_rows: int, is_sparse: bool) -> Any:
     counts = [count_columns(block, variables) for block in blocks]
     filled = [block for block, count in zip(blocks, counts, strict=True) if count]
-    if is_sparse:
-        parts = [_compact(_sparse_block(block, variables, n_rows)) for block in filled]
-        return sparse.hstack(parts, format="csc")
+    if is_sparse and n_rows * sum(counts) > MOST_DENSE_ENTRIES:
+        return sparse.hstack(
+            [*map(_compact, _sparse_parts(filled, variables, n_rows))], format="csc"
+        )
     X = np.empty((n_rows, sum(counts)), order="F")
     start = 0
     for block, count in zip(filled, filter(None, counts), strict=True):
         X[:, start : start + count] = _dense_block(block, variables, n_rows)
         start += count
-    return X
+    return sparse.csc_array(X) if is_sparse else X
+
+
+def _sparse_parts(blocks: list[Block], variables: Variables, n_rows: int) -> Iterator[Any]:
+    """A run of blocks that hold only numbers is converted at once."""
+
+    def holds_numbers(block: Block) -> bool:
+        return not any(isinstance(variables[name], Categories) for name in block.factors)
+
+    for is_numeric, run in groupby(blocks, holds_numbers):
+        if is_numeric:
+            yield _as_sparse(design_matrix(list(run), variables, n_rows, False))
+        else:
+            yield from (_sparse_block(block, variables, n_rows) for block in run)
+
+
+def _as_sparse(by_column: Floats) -> Any:
+    """SciPy's own conversion searches for the nonzeros by row, and then sorts them."""
+    n, p = by_column.shape
+    rows = np.tile(np.arange(n, dtype=np.int32), p)
+    matrix = sparse.csc_array((by_column.ravel("F"), rows, n * np.arange(p + 1)), (n, p))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _compact(block: Any) -> Any:
@@ -58,12 +85,16 @@ def _coding(variable: Categories, is_reduced: bool) -> Any:
 
 
 def _dense_factor(variable: Variable, is_reduced: bool) -> Floats:
+    if isinstance(variable, Categories) and variable.contrasts is None:
+        return (np.arange(is_reduced, len(variable.levels))[:, None] == variable.codes).T * 1.0
     if isinstance(variable, Categories):
-        return np.asarray(_coding(variable, is_reduced).toarray()[variable.codes])
+        return np.asarray(_coding(variable, is_reduced)[variable.codes].toarray())
     return variable.values[:, int(is_reduced) :]
 
 
 def _dense_block(block: Block, variables: Variables, n_rows: int) -> Floats:
+    if len(block.term) == len(block.factors) == 1:
+        return _dense_factor(variables[block.term[0]], bool(block.reduced))
     product = np.full((n_rows, 1), block.multiplier, np.float64)
     for name in block.factors:
         columns = _dense_factor(variables[name], name in block.reduced)
@@ -81,6 +112,8 @@ def _sparse_factor(variable: Variable, is_reduced: bool) -> Any:
 
 def _sparse_block(block: Block, variables: Variables, n_rows: int) -> Any:
     factors = (_sparse_factor(variables[name], name in block.reduced) for name in block.factors)
+    if len(block.term) == len(block.factors) == 1:
+        return next(factors)
     constant = sparse.csr_array(np.full((n_rows, 1), block.multiplier, np.float64))
     return reduce(_products_by_row, factors, constant)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.formula.checks import check_finite
 from sncd.formula.coding import Block, Variables
-from sncd.formula.encoder import Encoder, column_type, sum_of_offsets
+from sncd.formula.encoder import NUMBERS, Encoder, column_type, sum_of_offsets
 from sncd.formula.expressions import compiled
-from sncd.formula.names import Bindings, is_column
-from sncd.formula.recipes import Recipe, reads_own_row
+from sncd.formula.names import Bindings, Reference, is_column
+from sncd.formula.recipes import Recipe, plain_numbers, reads_own_row
 from sncd.formula.spelling import readable
 from sncd.formula.table import Table
 from sncd.formula.terms import Term, is_number, parse
@@ -76,22 +77,38 @@ def model_frame(
     expressions += parsed.offsets
     recipes = [Recipe(expression) for expression in dict.fromkeys(expressions)]
     _check_removed(parsed.removed, table, bind(parsed.removed))
-    bindings = bind(expressions)
     response = Recipe(parsed.response)
     of_response = bind([parsed.response])
+    plain = plain_numbers(recipes, table.numeric_names() - set(response.columns(of_response)))
+    others = [recipe for recipe in recipes if recipe.expression not in plain]
+    bindings = bind([recipe.expression for recipe in others])
     y = response.fit(table, of_response, counts)
     _check_one_column("the response", response.name, y)
-    whole = [recipe.fit(table, bindings, counts) for recipe in recipes]
-    _refuse_leaks(response, of_response, recipes, bindings, table)
+    whole = [recipe.fit(table, bindings, counts) for recipe in others]
+    _refuse_leaks(response, of_response, others, bindings, table)
+    used = (name for recipe in others for name in recipe.columns(bindings))
+    types = dict.fromkeys(plain.values(), NUMBERS)
+    types |= {name: column_type(table.column(name)) for name in used}
+    bindings.columns.update(map(Reference, plain.values()))
 
-    named = zip((each.name for each in (response, *recipes)), (y, *whole), strict=True)
-    rows, most_missing = _complete_rows(dict(named), is_wanted)
-    variables = {
-        recipe.expression: _on_rows(variable, rows, recipe)
-        for recipe, variable in zip(recipes, whole, strict=True)
+    numbers = table.numbers(list(plain.values())) if plain else np.empty((len(table.index), 0))
+    named = zip((response, *others), (y, *whole), strict=True)
+    missing = {recipe.name: variable.is_missing() for recipe, variable in named}
+    is_nan = np.isnan(numbers)
+    missing |= {
+        name: is_nan[:, j]
+        for j, name in compress(enumerate(plain.values()), np.ravel(is_nan.any(axis=0)))
     }
-    used = (name for recipe in recipes for name in recipe.columns(bindings))
-    types = {name: column_type(table.column(name)) for name in used}
+    rows, most_missing = _complete_rows(missing, is_wanted)
+    numbers = numbers if len(rows) == len(numbers) else numbers[rows]
+    variables: dict[str, Variable] = {
+        expression: Numbers(column, None)
+        for expression, column in zip(plain, numbers.T[:, :, None], strict=True)
+    }
+    variables |= {
+        recipe.expression: _on_rows(variable, rows, recipe)
+        for recipe, variable in zip(others, whole, strict=True)
+    }
     assert isinstance(y, Numbers)
     for expression in parsed.offsets:
         _check_one_column("an offset", readable(expression), variables[expression])
@@ -149,8 +166,7 @@ def _check_one_column(role: str, name: str, y: Variable) -> None:
         )
 
 
-def _complete_rows(variables: dict[str, Variable], is_wanted: Flags) -> tuple[Ints, str]:
-    missing = {name: variable.is_missing() for name, variable in variables.items()}
+def _complete_rows(missing: dict[str, Flags], is_wanted: Flags) -> tuple[Ints, str]:
     rows = np.flatnonzero(is_wanted & ~np.logical_or.reduce(list(missing.values())))
     worst = max(missing, key=lambda name: np.count_nonzero(missing[name]))
     if not len(rows):

@@ -84,6 +84,12 @@ class Recipe:
         return evaluate(self.expression, table, bindings, self.states)[0]
 
 
+def plain_numbers(recipes: list[Recipe], numeric: set[str]) -> dict[str, str]:
+    """Return the column of each expression that is just one of the `numeric` columns."""
+    names = ((each.expression, each.name) for each in recipes if each.expression.isidentifier())
+    return {expression: name for expression, name in names if name in numeric}
+
+
 def _with_whole_levels(variable: Categories, columns: list[pd.Series]) -> Categories:
     """Arithmetic made floats of integers, but the levels of C(year - 2000) are still named 20 and 21."""
     kinds = {column.dtype.kind for column in columns}

@@ -21,6 +21,7 @@ _TOKEN = re.compile(
     | (?P<power>\^)""",
     re.VERBOSE,
 )
+_WORD = re.compile(r"\w+")
 _ENCODED = re.compile(r"_column_((?:[0-9a-f]{2})*)_")
 _SYNTAX = re.compile(r"[][(){}`~]")  # formulaic's tokenizer reads these even inside a string
 _CALL_OR_BRACE = re.compile(r"(?<![\w.])[\w.]+[([]|{")
@@ -36,8 +37,11 @@ def identifier(column: str) -> str:
     is_plain = (
         column.isidentifier()
         and not keyword.iskeyword(column)
-        and unicodedata.is_normalized("NFKC", column)  # Python would normalize it
-        and re.fullmatch(r"\w+", column)
+        # Python would normalize it.
+        and (
+            column.isascii()
+            or (unicodedata.is_normalized("NFKC", column) and _WORD.fullmatch(column))
+        )
         and not _ENCODED.search(column)
     )
     return column if is_plain else f"_column_{column.encode(errors='surrogatepass').hex()}_"
@@ -45,6 +49,8 @@ def identifier(column: str) -> str:
 
 def readable(text: str) -> str:
     """Put the columns' own names back."""
+    if "_column_" not in text:
+        return text
     return _ENCODED.sub(lambda match: bytes.fromhex(match[1]).decode(errors="surrogatepass"), text)
 
 

@@ -1,14 +1,16 @@
 """A data frame's columns, each in one of a few plain pandas types, whichever library holds them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from itertools import compress
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from sncd.inputs.frames import declared_levels, read_frame
+from sncd.compiled.arrays import Floats
+from sncd.inputs.frames import declared_levels, frame_values, labels_of, read_frame
 
 _COMPLETE = {"b": np.dtype(np.bool_), "i": np.dtype(np.int64), "u": np.dtype(np.uint64)}
 NULLABLE = {"b": pd.BooleanDtype(), "i": pd.Int64Dtype(), "u": pd.UInt64Dtype()}
@@ -76,7 +78,8 @@ class Table:
             data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(len(self._frame))
         )
         self.names: dict[str, list[Any]] = {}  # the labels that read as each name
-        for label in self._frame.columns:
+        self._labels = labels_of(self._frame)
+        for label in self._labels:
             self.names.setdefault(str(label), []).append(label)
         self._columns: dict[str, pd.Series] = {}
 
@@ -91,6 +94,31 @@ class Table:
         if name not in self._columns:
             self._columns[name] = plain(self._read(name))
         return self._columns[name]
+
+    def numeric_names(self) -> set[str]:
+        """Name the columns that `numbers` can read at once: those of a plain numeric type."""
+        if isinstance(self._frame, pd.DataFrame):
+            kinds = self._frame.dtypes.tolist()
+            numeric = {
+                kind for kind in set(kinds) if isinstance(kind, np.dtype) and kind.kind in "biuf"
+            }
+        else:
+            kinds = list(self._frame.schema.values())
+            numeric = {kind for kind in set(kinds) if kind.is_float() or kind.is_integer()}
+        is_numeric = map(numeric.__contains__, kinds)
+        names = set(map(str, compress(self._labels, is_numeric))) - self._columns.keys()
+        is_unique = len(self.names) == len(self._labels)
+        return names if is_unique else {name for name in names if len(self.names[name]) == 1}
+
+    def numbers(self, names: Sequence[str]) -> Floats:
+        """Return some of the `numeric_names` as one array, since a Series for each costs more than a fit."""
+        labels = [self.names[name][0] for name in names]
+        if not isinstance(self._frame, pd.DataFrame):
+            return np.asarray(frame_values(self._frame.select(labels).to_native()), np.float64)
+        if labels == self._labels:
+            return self._frame.to_numpy(np.float64)
+        places = {label: place for place, label in enumerate(self._labels)}
+        return self._frame.take([places[label] for label in labels], axis=1).to_numpy(np.float64)
 
     def replace(self, name: str, values: pd.Series) -> None:
         self._columns = self._columns | {name: values}  # a copy of the table keeps its own
@@ -137,4 +165,6 @@ class Table:
         if isinstance(values, np.ma.MaskedArray):
             values = values.tolist()
         is_known = isinstance(values, list | tuple | pd.Series | pd.api.extensions.ExtensionArray)
+        if isinstance(values, pd.Series) and values.index.is_(self.index):
+            return plain(values)
         return plain(pd.Series(values if is_known else np.asarray(values)).set_axis(self.index))

@@ -46,7 +46,7 @@ class Formula(NamedTuple):
 
 
 def is_number(expression: str) -> bool:
-    return re.fullmatch(r"[\d.]+", expression) is not None
+    return not expression.strip("0123456789.")
 
 
 def parse(
@@ -94,6 +94,8 @@ def factors_of(term: str, columns: Collection[str]) -> frozenset[str]:
 
 def _check_terms(terms: list[Term], response: str) -> None:
     for term in terms:
+        if len(term) == 1 and term[0].isidentifier():
+            continue
         if term and all(map(is_number, term)):
             raise ValueError(f"the number {term[0]} is not a term: write arithmetic inside I()")
         if any(map(_OFFSET.fullmatch, term)):

@@ -11,7 +11,8 @@ from sncd.formula.terms import Term
 from sncd.formula.variables import Categories
 from sncd.inputs.robust import quantiles
 
-MOST_DENSE_COLUMNS = 200  # of a categorical term; this decides only how it is stored
+MOST_DENSE_WORK = 2e7  # rows × columns² of a categorical term; this decides only how it is stored
+MOST_DENSE_COLUMNS, LEAST_SPARSE_COLUMNS = 200, 4
 
 
 class TermColumns(NamedTuple):
@@ -38,7 +39,10 @@ class TermColumns(NamedTuple):
 
     @property
     def is_sparse(self) -> bool:
-        return bool(self.categorical) and self.n_columns > MOST_DENSE_COLUMNS
+        if not self.categorical or self.n_columns < LEAST_SPARSE_COLUMNS:
+            return False
+        work = len(self.categorical[0].codes) * self.n_columns**2
+        return self.n_columns > MOST_DENSE_COLUMNS or (self.is_dummies and work > MOST_DENSE_WORK)
 
 
 def lay_out(blocks: list[Block], variables: Variables, effects: list[Term]) -> list[TermColumns]:

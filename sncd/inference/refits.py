@@ -3,6 +3,7 @@
 A gap of 1e-9 leaves the coefficients of an interior point less accurate than standard errors need.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,7 @@ from sncd.path.fitter import Fits, Fitter, Variant
 from sncd.path.quantiles import fit_in_turn
 from sncd.path.result import Path
 from sncd.path.running import run
+from sncd.path.small_fits import fit_if_small
 from sncd.problem.model import Control, Point
 from sncd.problem.options import Options
 from sncd.problem.scaling import INTERCEPT
@@ -67,6 +69,9 @@ def fit_each(
     data: Data, options: Options, losses: list[Loss], keeps_vertices: bool = False
 ) -> tuple[list[Path], list[Refits | None]]:
     """Fit distinct losses that differ in τ alone. Sparse X is left to the router."""
+    is_one_plain_fit = len(losses) == 1 and not keeps_vertices
+    if is_one_plain_fit and (small := fit_if_small(data, losses[0], replace(options, start=None))):
+        return [small], [None]
     refits: dict[Loss, Refits] = {}
 
     def fit_to_vertex(fitter: Fitter, loss: Loss, start: Fits | None, is_neighbour: bool) -> Path:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.arrays import Flags, Floats, Ints
+from sncd.formula.coding import count_columns
 from sncd.formula.encoder import Encoder
 from sncd.formula.recipes import Recipe, reads_other_rows
 from sncd.formula.table import Table
+from sncd.problem.blocks import as_dense
 
 STEP = 1e-4  # of a variable's deviation, or of its value if that is less
 ROUNDED_ZERO = 1e-8  # of its deviation
@@ -52,6 +54,22 @@ class Sample(NamedTuple):
         if name not in self.columns:
             raise ValueError(f"{name!r} is not among the terms' variables, {list(self.columns)}")
         self._refuse_terms_across_rows(encoder, name)
+        part = encoder.part_with(name)
+        places = self._places(encoder, part)
+        changes = self._replace(columns=self.columns[list(part.types)])._changes(part, name)
+        whole = np.zeros((len(changes), len(places)))
+        whole[:, places] = list(changes.values())
+        return dict(zip(changes, whole, strict=True))
+
+    def _places(self, encoder: Encoder, part: Encoder) -> Flags:
+        """Flag the columns of `design` that a part of the encoder makes."""
+        bindings = encoder.bindings.opened({})
+        variables = encoder.variables(Table(self.columns), bindings, encoder.recipes)
+        counts = [count_columns(block, variables) for block in encoder.blocks]
+        is_in = [block in part.blocks for block in encoder.blocks]
+        return np.repeat([*is_in, True], [*counts, 1])
+
+    def _changes(self, encoder: Encoder, name: str) -> dict[str, Floats]:
         levels = self._levels(encoder, name)
         if levels is None:
             whole, half = (self._derivative(encoder, name, step) for step in (STEP, STEP / 2))
@@ -63,7 +81,11 @@ class Sample(NamedTuple):
                     f"a term jumps as {name} changes, so it has no slope: compare predictions"
                 )
             return {name: half}
-        base, *others = (self._shares @ self.design(encoder, {name: level}) for level in levels)
+        if list(self.columns) == [name] and not encoder.bindings.callers:  # every row changes alike
+            each = self._replace(columns=pd.DataFrame({name: levels}), rows=np.arange(len(levels)))
+            base, *others = as_dense(each.design(encoder))
+        else:
+            base, *others = (self._shares @ self.design(encoder, {name: level}) for level in levels)
         names = (f"{name}: {level} - {levels[0]}" for level in levels[1:])
         return {label: other - base for label, other in zip(names, others, strict=True)}
 

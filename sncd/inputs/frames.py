@@ -35,9 +35,14 @@ def read_frame(data: Any, argument: str = "X", may_collect: bool = False) -> Any
     return frame if isinstance(frame, narwhals.DataFrame) else None
 
 
+def labels_of(frame: Any) -> list[Any]:
+    """`tolist` is many times quicker than a loop over a pandas index."""
+    return list(frame.columns.tolist() if is_pandas(frame, "DataFrame") else frame.columns)
+
+
 def column_names(X: Any) -> Names | None:
     if (frame := read_frame(X)) is not None:
-        return tuple(frame.columns)
+        return tuple(labels_of(frame))
     labels = tuple(getattr(X, "columns", ()))
     # Some libraries keep the data itself under this name.
     return labels if labels and all(isinstance(label, str | int) for label in labels) else None
@@ -56,10 +61,20 @@ def frame_values(X: Any) -> Any:
         return X
     import narwhals
 
-    for j, (name, kind) in enumerate(frame.schema.items()):
+    names = frame.columns
+    kinds = {j: frame[names[j]].dtype for j in _first_of_each_type(X, len(names))}
+    for j, kind in kinds.items():
         if not (kind.is_numeric() or kind == narwhals.Boolean):
-            raise _not_numeric(j, name, kind, kind.is_temporal())
-    return frame.select(narwhals.all().cast(narwhals.Float64)).to_numpy() if frame.columns else X
+            raise _not_numeric(j, names[j], kind, kind.is_temporal())
+    if not all(kind == narwhals.Float64 for kind in kinds.values()):
+        frame = frame.select(narwhals.all().cast(narwhals.Float64))
+    return frame.to_numpy() if names else X
+
+
+def _first_of_each_type(X: Any, p: int) -> list[int]:
+    """Narwhals would translate every column's type, which takes longer than a fit to them."""
+    kinds = list(map(type, X.dtypes)) if type(X).__module__.startswith("polars") else range(p)
+    return sorted(dict(zip(reversed(kinds), reversed(range(p)), strict=True)).values())
 
 
 def _pandas_values(frame: Any) -> Any:

@@ -21,7 +21,8 @@ from sncd.inputs.data import (
 from sncd.inputs.frames import column_names, frame_values, has_index, matched_by_index
 from sncd.inputs.labels import number_keys
 from sncd.losses import Huber, Loss, Quantile, _check_loss
-from sncd.many.fitter import ManyFitter, Samples
+from sncd.many.fitter import ManyFitter
+from sncd.many.samples import Samples
 from sncd.output.messages import (
     counted,
     for_console,

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.arrays import Floats
 from sncd.compiled.interrupt import new_stop_flag
 from sncd.exact.batch.loop import Answers
 from sncd.inputs.data import Data, check_data, is_sparse
 from sncd.inputs.robust import paper_gamma
-from sncd.losses import Huber, Loss
+from sncd.losses import Huber, Loss, Squared
+from sncd.many.least_squares import fit_from_shared_rows
+from sncd.many.samples import Samples
 from sncd.path.fitter import Fits
 from sncd.path.pilot import LEAST_ROWS, asks_for_less, default_gamma, spread_of_y
 from sncd.path.quantiles import fit_in_turn
@@ -25,25 +26,8 @@ from sncd.problem.options import Options
 MOST_BATCHED_WORK = 2e6  # rows × columns² of one fit; a larger one gains from the other methods
 CHUNK_WORK = 2e7  # between two chances for Ctrl-C; chunks do not depend on the threads
 MOST_CHUNK_FITS = 512
-
-
-class Samples(NamedTuple):
-    """Fit t is to the rows from first[t] up to end[t], for the response Y[t] or the only one."""
-
-    X: Any
-    Y: Floats
-    weights: Floats | None
-    first: Ints
-    end: Ints
-    overlap: bool
-
-    def rows_of(self, fit: int) -> Any:
-        return self.X[self.first[fit] : self.end[fit]]
-
-    def response_of(self, fit: int) -> tuple[Floats, Floats | None]:
-        rows = slice(self.first[fit], self.end[fit])
-        y = self.Y[fit if len(self.Y) > 1 else 0, rows]
-        return y, None if self.weights is None else self.weights[rows]
+WARM_PASSES = 8  # over a window's rows, for a fit that starts from the window before
+LEAST_CHUNK_WINDOWS = 32  # so that its first fit, which starts cold, hardly counts
 
 
 class ManyFitter:
@@ -69,7 +53,11 @@ class ManyFitter:
         if self._lam > 0 and options.l1_ratio < 1:
             self._y_scales = self._by_sample(partial(spread_of_y, options))
         self._work = (samples.end - samples.first) * (p + 1.0) ** 2
-        self._is_batched = (self._work <= MOST_BATCHED_WORK) & (not is_sparse(samples.X))
+        self._is_small = self._work <= MOST_BATCHED_WORK
+        if samples.overlap:
+            self._work *= min(1.0, WARM_PASSES / (p + 1))
+        self._is_batched = (self._is_small | samples.overlap) & (not is_sparse(samples.X))
+        self._is_batched &= self._work <= CHUNK_WORK
         if self._is_batched.any():
             ends = samples.first, np.where(self._is_batched, samples.end, samples.first)
             self._runs = new_runs(
@@ -83,7 +71,10 @@ class ManyFitter:
     def fit_all(self, n_jobs: int | None, show: Callable[[int], None]) -> None:
         m = len(self._work)
         total = float(self._work.sum()) * len(self._losses)
-        size = int(np.clip(CHUNK_WORK * m / total, 1, MOST_CHUNK_FITS))
+        least = LEAST_CHUNK_WINDOWS if self._samples.overlap else 1
+        size = int(np.clip(CHUNK_WORK * m / total, least, MOST_CHUNK_FITS))
+        if self._lam == 0 and self._losses[0] == Squared():
+            fit_from_shared_rows(self._samples, self._options, self.answers)
         chunks = [range(first, min(m, first + size)) for first in range(0, m, size)]
         done: Iterable[int] = map(self._fit_chunk, chunks)
         try:
@@ -98,13 +89,19 @@ class ManyFitter:
             self._stop[0] = 1
 
     def _fit_chunk(self, fits: range) -> int:
+        if (self.answers.gaps[:, fits.start : fits.stop] <= self._options.tol).all():
+            return fits.stop
         if not self._chooses_gamma:
+            if self._is_batched[fits.start] and not self._is_small[fits.start]:
+                self._for_each(fits[:1], partial(self._fit_alone, first=fits.start))
             self._fit_batch(fits, self._lam)
         else:  # the unpenalized fit at the paper's γ shows which samples need a smaller one
             self._fit_batch(fits, 0.0)
             widest = self.gammas[fits.start : fits.stop].copy()
             self._for_each(filter(self._may_need_smaller_gamma, fits), self._choose_gamma)
             if self._lam > 0 or (self.gammas[fits.start : fits.stop] < widest).any():
+                self.answers.gaps[:, fits.start : fits.stop] = np.inf
+                self.answers.is_unidentified[fits.start : fits.stop] = False
                 self._fit_batch(fits, self._lam)
         gaps = self.answers.gaps[:, fits.start : fits.stop]
         left = np.flatnonzero(~(gaps <= self._options.tol).all(axis=0)) + fits.start
@@ -115,8 +112,6 @@ class ManyFitter:
         part = slice(fits.start, fits.stop)
         if self._is_batched[part].any():
             runs = self._runs._replace(lam=lam)
-            self.answers.gaps[:, part] = np.inf
-            self.answers.is_unidentified[part] = False
             longest = int((runs.end[part] - runs.first[part]).max())
             batch = Batch(longest + 1, runs.X.shape[1], runs.kind == KINKED)
             batch.fit(runs, fits.start, fits.stop, self._options.tol, self.answers)
@@ -152,7 +147,7 @@ class ManyFitter:
         losses = [Huber(float(self.gammas[fit]))] if self._chooses_gamma else self._losses
         starts: list[Fits | None] = [None] * len(losses)
         # A small fit that the batch left is made as `fit_path` would, with no start.
-        if self._samples.overlap and fit > first and not self._is_batched[fit]:
+        if self._samples.overlap and fit > first and not (self._is_batched & self._is_small)[fit]:
             for q in np.flatnonzero(out.gaps[:, fit - 1] <= options.tol).tolist():
                 coefs = out.coefs[q, fit - 1]
                 starts[q] = Fits(options.lambdas, coefs[:1], coefs[None, 1:])

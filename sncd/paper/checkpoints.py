@@ -33,7 +33,7 @@ class PathState:
             f"{group}.{STORED_NAMES.get(name, name)}": value
             for group, fields in groups.items()
             for name, value in fields._asdict().items()
-            if isinstance(value, np.ndarray)
+            if isinstance(value, np.ndarray) and value.size
         }
 
     def save(self, next_step: int) -> None:
@@ -59,4 +59,4 @@ class PathState:
 
 
 def _layout(arrays: Arrays) -> dict[str, tuple[int, ...]]:
-    return {name: array.shape for name, array in arrays.items()}
+    return {name: array.shape for name, array in arrays.items() if array.size}

@@ -27,7 +27,7 @@ from sncd.problem.options import EXACT, SOLVERS, Options
 from sncd.problem.reductions import Reduced, Request, reduce
 from sncd.problem.scaling import RIDGE_L1_RATIO
 from sncd.problem.screening import NO_RULE, RULES
-from sncd.problem.workspace import WarmStart, plan_for, start_at
+from sncd.problem.workspace import NO_DUALS, WarmStart, plan_for, start_at
 
 STRENGTH_ROUNDING = 1e-14
 LARGEST_START = 1e4  # times the largest |y|; coming back from further would cost digits
@@ -82,7 +82,7 @@ class Fitter:
         self._out: Solutions | None = None
         self.options = options
         self.choose = self._variant.choose
-        self.duals: list[Floats] = []  # for each λ, on the kernels' rows
+        self.duals = NO_DUALS  # for each λ, on the kernels' rows
 
     def n_solved(self) -> int:
         """Count the λ done so far. Another thread may ask."""
@@ -130,6 +130,9 @@ class Fitter:
         max_iter = options.max_iter or self._solver.max_iter
         self.control = Control(max_iter, options.tol, self._request.stop, new_meter())
         self._out = reduced.new_solutions(options.n_lambdas)
+        if self._variant.keeps_duals:
+            self.duals = np.zeros((options.n_lambdas, len(reduced.problem.y)))
+            self._out = self._out._replace(duals=self.duals)
         return self._out
 
     def _must_clip_less(self, restored: Solutions, count: int) -> bool:
@@ -228,12 +231,7 @@ class Fitter:
             )
             count, status = run.follow(plan, self.control, out, variant.checkpoint)
             return Solved(solved.lambdas, solved.methods + [self.options.solver] * count, status)
-        if variant.keeps_duals:
-            self.duals = []
-            for slot, strength in zip(plan.slots, plan.strengths, strict=True):
-                exact.follow(plan_for(np.array([strength]), slot), self.control, out)
-                self.duals.append(exact.start.point.u)
-        elif exact.follow(plan, self.control, out) < len(plan.strengths):
+        if exact.follow(plan, self.control, out) < len(plan.strengths):
             solved = solved._replace(status=Status.TOO_MANY_FEATURES)
         return solved._replace(methods=solved.methods + exact.finishers)
 

@@ -2,8 +2,9 @@
 
 ρ_τ(r) is |r|/2 plus a linear term, and so is a steep penalty on a broken constraint. So the whole
 is one weighted median regression on the stacked rows, in which one more row, lying above every fit,
-carries the linear terms. Constraints are added as they break. Those left out, and a finite penalty,
-only relax the problem, so a fit that breaks none has the stacked problem's certificate.
+carries the linear terms. A row far from its fit has a linear loss, so it joins those terms until it
+changes side. Constraints are added as they break. All that, and a finite penalty, only relax the
+problem, so a fit that breaks none and leaves every far row on its side has the stacked problem's certificate.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sncd.compiled.arrays import Flags, Floats
+from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.exact.router import cheapest, forced
 from sncd.exceptions import ConvergenceWarning
 from sncd.inputs.data import Data, check_data, is_sparse
@@ -23,7 +24,7 @@ from sncd.losses import Quantile
 from sncd.output.messages import rounded_up, warn_caller
 from sncd.path.fitter import Fits, Variant
 from sncd.path.running import run
-from sncd.problem.objective import penalty_value
+from sncd.problem.objective import penalty_values
 from sncd.problem.options import Options
 
 MAX_ROUNDS = 60
@@ -35,6 +36,7 @@ ADDED_PER_COEFFICIENT = 4  # constraints between two quantiles, in one round
 TOLERANCE_MARGIN = 0.3
 LEAST_TOLERANCE = 1e-15
 BYTES_PER_VALUE = 60
+NEAR_ROWS = 1.0  # times √(n p), for each quantile at first
 
 
 class Joint(NamedTuple):
@@ -99,9 +101,15 @@ class _Stack:
         self._origin = _origin(X) if options.fit_intercept else np.zeros(X.shape[1])
         self._y_origin = float(np.median(data.y[rows])) if options.fit_intercept else 0.0
         self._y = data.y[rows] - self._y_origin
-        ones = sparse.csr_array(np.ones((len(rows), 1)))
-        columns = (sparse.csr_array(X) - ones @ sparse.csr_array(self._origin[None])) / spread
-        self._X = sparse.csr_array(sparse.hstack([ones] * self._first + [columns], format="csr"))
+        ones = np.ones((len(rows), 1))
+        if is_sparse(X):
+            columns = (X - sparse.csr_array(ones) @ sparse.csr_array(self._origin[None])) / spread
+            self._X = sparse.csr_array(
+                sparse.hstack([ones] * self._first + [columns], format="csr")
+            )
+        else:
+            self._X = np.hstack([ones] * self._first + [(X - self._origin) / spread])
+        self._sizes = abs(self._X)
 
     def encoded(self, intercepts: Floats, coefs: Floats) -> Floats:
         centred = intercepts + coefs @ self._origin - self._y_origin
@@ -116,25 +124,49 @@ class _Stack:
 
     def solve(self, theta: Floats) -> tuple[Floats, float]:
         n = len(self._y)
-        fitted = (self._X @ theta.T).T
-        size = float(np.abs(self._y - fitted).mean())
+        r = self._residuals(theta)
+        size = float(np.abs(r).mean())
         is_held = np.zeros((len(theta) - 1, n), np.bool_)
         steepness = FIRST_PENALTY * math.sqrt(n)
         clearance = size or 1.0
+        n_near = NEAR_ROWS * math.sqrt(n * (1 + np.count_nonzero(theta.any(axis=0))))
+        is_near = np.zeros(r.shape, np.bool_)
+        is_valid = True  # the last relaxed fit, as a fit to all the rows
         gap = 0.0
         for _ in range(MAX_ROUNDS):
-            rises = np.diff((self._X @ theta.T).T, axis=0)
-            terms = abs(self._X) @ np.abs(theta).max(axis=0) + abs(self._y_origin)
+            rises = r[:-1] - r[1:]
+            terms = self._sizes @ np.abs(theta).max(axis=0) + abs(self._y_origin) + np.abs(self._y)
             is_broken = rises < -(CROSSING * size + ROUNDING * terms)
-            if not is_broken.any() and gap < math.inf:
+            if not is_broken.any() and is_valid:
                 return theta, gap
             if (is_broken & is_held).any():
                 steepness *= GROWTH
             is_held |= self._worth_holding(rises, is_broken, is_held, theta)
-            theta, gap = self._solve_relaxed(theta, is_held, steepness, clearance)
-            if math.isinf(gap):
+            is_near |= _nearest(np.abs(r), n_near)
+            found, gap = self._solve_relaxed(theta, r, is_near, is_held, steepness, clearance)
+            found_r = self._residuals(found)
+            has_turned = ~is_near & (r * found_r < 0)
+            is_valid = gap < math.inf and not has_turned.any()
+            if math.isinf(gap) and is_near.all():
                 clearance *= GROWTH
+            if np.count_nonzero(has_turned, axis=1).max() > n_near or (
+                math.isinf(gap) and not is_near.all()
+            ):
+                n_near *= 4  # the relaxed fit ran away, so the last one stays
+            else:
+                theta, r = found, found_r
+                is_near |= has_turned
         return theta, math.inf
+
+    def _residuals(self, theta: Floats) -> Floats:
+        return np.ascontiguousarray(self._y - theta @ self._X.T)
+
+    def _placed(self, quantiles: Ints, rows: Ints) -> Any:
+        """Return these rows of X, each under the coefficients of its own quantile."""
+        part = sparse.csr_array(self._X[rows])
+        q = part.shape[1]
+        columns = part.indices + np.repeat(quantiles * q, np.diff(part.indptr))
+        return sparse.csr_array((part.data, columns, part.indptr), (len(rows), len(self._taus) * q))
 
     def _worth_holding(
         self, rises: Floats, is_broken: Flags, is_held: Flags, theta: Floats
@@ -151,33 +183,48 @@ class _Stack:
         return is_taken
 
     def _solve_relaxed(
-        self, theta: Floats, is_held: Flags, steepness: float, clearance: float
+        self,
+        theta: Floats,
+        r: Floats,
+        is_near: Flags,
+        is_held: Flags,
+        steepness: float,
+        clearance: float,
     ) -> tuple[Floats, float]:
         """The gap is infinite if the fit came near the row that carries the linear terms."""
-        m = len(theta)
+        quantiles, near = np.nonzero(is_near)
         pairs, rows = np.nonzero(is_held)
-        own = sparse.kron(sparse.eye_array(m), self._X, format="csr")
-        held = own[(pairs + 1) * len(self._y) + rows] - own[pairs * len(self._y) + rows]
-        X = sparse.vstack([own, held], format="csr")
-        weights = np.append(np.tile(self._weights, m), np.full(len(rows), steepness))
-        tilts = weights * np.append(
-            np.repeat(self._taus - 0.5, len(self._y)), np.full(len(rows), 0.5)
-        )
-        mass = float(np.abs(tilts).sum())
-        mean_row = X.T @ tilts / mass
+        held = self._placed(pairs + 1, rows) - self._placed(pairs, rows)
+        X = sparse.vstack([self._placed(quantiles, near), held], format="csr")
+        weights = np.append(self._weights[near], np.full(len(rows), steepness))
+        tilts = self._taus[:, None] - np.where(is_near, 0.5, r < 0)
+        tilts *= self._weights
+        mass = float(np.abs(tilts).sum()) + 0.5 * steepness * len(rows) or 1.0
+        mean_row = ((tilts @ self._X).ravel() + 0.5 * steepness * held.sum(axis=0)) / mass
         height = mean_row @ theta.ravel() + clearance
 
         X = sparse.vstack([X, sparse.csr_array(mean_row[None])], format="csc")
-        y = np.concatenate([np.tile(self._y, m), np.zeros(len(rows)), [height]])
+        y = np.concatenate([self._y[near], np.zeros(len(rows)), [height]])
         weights = np.append(weights, 2 * mass)
+
+        start_loss = sum(
+            self._weights @ Quantile(tau)(own) for tau, own in zip(self._taus, r, strict=True)
+        )
+
+        def stacked_loss(theta: Floats) -> float:
+            return float(0.5 * weights @ np.abs(y - X @ theta.ravel()))
+
+        broken = steepness * np.maximum(-(held @ theta.ravel()), 0.0).sum()
+        constant = start_loss + broken - stacked_loss(theta)
 
         def inflation(theta: Floats) -> float:
             """Return the stacked objective over the true one. Their gaps are equal in absolute terms."""
-            losses, penalties = self._objective(theta)
-            stacked = 0.5 * weights @ np.abs(y - X @ theta.ravel()) + penalties
-            return float(stacked / ((losses + penalties) or stacked))
+            stacked = stacked_loss(theta) + self._penalty(theta)
+            return float(stacked / (stacked + constant) if stacked + constant > 0 else 1.0)
 
-        tol = max(TOLERANCE_MARGIN * self._options.tol / inflation(theta), LEAST_TOLERANCE)
+        tol = max(
+            TOLERANCE_MARGIN * self._options.tol / max(1.0, inflation(theta)), LEAST_TOLERANCE
+        )
         options = replace(self._stacked_options(len(self._y) / weights.sum()), tol=tol)
         data = check_data(X, None, y, weights, None, may_convert=True)
         assert options.lambdas is not None
@@ -218,15 +265,20 @@ class _Stack:
             start=None,
         )
 
-    def _objective(self, theta: Floats) -> tuple[float, float]:
-        """Return the sum of the losses, and n times that of the penalties."""
-        residuals = self._y - (self._X @ theta.T).T
-        losses = sum(
-            self._weights @ Quantile(tau)(r) for tau, r in zip(self._taus, residuals, strict=True)
-        )
-        ones = np.ones(len(self._spread))
-        values = [penalty_value(self._options, ones, row[self._first :]) for row in theta]
-        return float(losses), len(self._y) * float(self._lambdas @ values)
+    def _penalty(self, theta: Floats) -> float:
+        """Return n times the sum of the penalties."""
+        values = penalty_values(self._options, np.ones(len(self._spread)), theta[:, self._first :])
+        return len(self._y) * float(self._lambdas @ values)
+
+
+def _nearest(distances: Floats, count: float) -> Flags:
+    """Flag about so many in each row, with their ties."""
+    step = 1 + int(count) // 50
+    sample = distances[:, ::step]
+    if 2 * count >= distances.shape[1]:
+        return np.ones(distances.shape, np.bool_)
+    place = int(count / step)
+    return distances <= np.partition(sample, place, axis=1)[:, place, None]
 
 
 def _origin(X: Any) -> Floats:

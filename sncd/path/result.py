@@ -23,6 +23,7 @@ from sncd.output.pickles import Versioned, version_of
 from sncd.path import criteria
 from sncd.path.freedom import Freedom
 from sncd.penalties import GroupLasso, Penalty
+from sncd.problem.objective import on_used_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -324,9 +325,13 @@ class Path(Versioned):
         check_same_columns(names, self.feature_names, "path")
         check_matrix_values(matrix, names)
         chosen = slice(None) if lam is None else self.index(lam)
-        used = np.flatnonzero(self.coefs.any(axis=0))
-        columns = (matrix.tocsc() if is_sparse(matrix) else matrix)[:, used]
-        predictions = columns @ self.coefs[chosen][..., used].T + self.intercepts[chosen]
+        coefs = self.coefs[chosen]
+        if (
+            coefs.ndim == 2 or matrix.dtype != np.float64
+        ):  # or picking columns costs more than it saves
+            matrix, coefs = on_used_columns(matrix, coefs)
+        predictions = matrix @ coefs.T
+        predictions += self.intercepts[chosen]
         if offset is not None:
             (offset,) = matched_by_index(X, offset=offset)
             predictions.T[...] += check_by_row("offset", offset, len(predictions))

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from sncd.certificates import certify
 from sncd.exact.listing import NAMES
 from sncd.exact.router import forced
 from sncd.exact.row_screening.aggregates import pieces_of
@@ -38,6 +39,7 @@ def precompile() -> None:
             small = fit_path(X[:50], y[:50], loss, n_lambdas=3)
             fit_path(X[:50], y[:50], loss, lambdas=small.lambdas[-1:], start=small)
             fit_path(X[:50], y[:50], loss, n_lambdas=3, penalty=MCP())
+            certify(X[:50], y[:50], small.loss, small.lambdas, small.intercepts, small.coefs)
         grouped: dict[str, Loss] = {
             "group newton": Huber(),
             "proximal": Huber(),

@@ -46,6 +46,7 @@ class Solutions(NamedTuple):
     unit: Floats
     offset: Floats  # and βⱼ · offsetⱼ to the intercept
     is_used: Flags  # (p,) whether column j was ever recorded as nonzero
+    duals: Floats  # (k, n) on the kernels' rows, or (0, 0) if they are not wanted
 
 
 @kernel
@@ -73,6 +74,12 @@ def record(out: Solutions, slot: int, beta: Floats, columns: Ints) -> int:
                 count += 1
     out.intercepts[slot] = intercept
     return count
+
+
+@kernel
+def keep_dual(out: Solutions, slot: int, u: Floats) -> None:
+    if len(out.duals):
+        copy_scaled(out.duals[slot], 1.0, u)
 
 
 @spliced
@@ -186,6 +193,7 @@ def _solve_screened(
         out.n_violations[slot] = n_violations
         out.n_scanned[slot] = screen.n_read[0]
         screen.n_read[0] = 0
+        keep_dual(out, slot, point.u)
         beta = best if is_best_kept else point.beta
         n_features = record(out, slot, beta, screening.members(working_set))
     return status, n_iter, n_features

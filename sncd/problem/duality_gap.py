@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sncd.compiled.arrays import EPSILON, Floats, Ints
 from sncd.compiled.columns import add_columns
 from sncd.compiled.jit import kernel, spliced
+from sncd.compiled.loss_sums import KINK_CURVATURE
 from sncd.compiled.vectors import add_scaled, clip, copy_scaled, dot
 from sncd.problem import penalty
 from sncd.problem.model import Point, Problem, is_quantile, largest_correlation
@@ -16,7 +17,6 @@ FEASIBILITY = 1e-13
 RESIDUAL_ROUNDING = 16 * EPSILON
 MAX_CANCELLATION = 1e4  # huge coefficients must not excuse a poor fit as rounding
 FLOOR_GAP = 1e-10
-KINK_CURVATURE = 1e300  # the curvature at a kink; infinity times a zero residual would be NaN
 
 
 @kernel

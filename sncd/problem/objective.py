@@ -3,12 +3,17 @@
 Nothing here has been through scaling, which drops columns and moves rows.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sncd.compiled.arrays import Floats
-from sncd.inputs.data import Data
+from sncd.compiled.loss_sums import add_losses
+from sncd.inputs.data import Data, Matrix, is_sparse, take_columns, take_rows
 from sncd.losses import Loss
 from sncd.problem.options import Options
+
+BLOCK_VALUES, LEAST_BLOCK_ROWS = 2**16, 256
 
 
 def row_shares(data: Data) -> Floats:
@@ -16,20 +21,39 @@ def row_shares(data: Data) -> Floats:
     return weights / weights.sum()
 
 
-def penalty_value(options: Options, spread: Floats, coefs: Floats) -> float:
-    """Return the penalty at λ = 1. It sees each coefficient times its column's `spread`."""
-    p = len(coefs)
+def penalty_values(options: Options, spread: Floats, coefs: Floats) -> Floats:
+    """Return the penalty at λ = 1 for each row of `coefs`. It sees each coefficient times its column's `spread`."""
+    p = len(spread)
+    used = np.flatnonzero(coefs.any(axis=0))
     penalty = options.penalty
     factors = np.ones(p) if options.penalty_factor is None else options.penalty_factor
-    factors = np.where(np.isinf(factors), 0.0, factors)  # such a column is barred, not charged
-    seen = coefs * spread
+    factors = np.where(np.isinf(factors), 0.0, factors)[
+        used
+    ]  # such a column is barred, not charged
+    seen = coefs[:, used] * spread[used]
     sizes = factors * np.abs(seen)
     if penalty is not None:
-        sizes *= penalty._l1_weights(p, options.y_scale)
+        sizes *= penalty._l1_weights(p, options.y_scale)[used]
         if (groups := penalty._groups()) is not None:
-            sizes = np.sqrt(np.bincount(groups, sizes**2))
-    ridge = 0.5 * factors @ seen**2 if options.l1_ratio < 1 else 0.0
-    return float(options.l1_ratio * sizes.sum() + options.ridge_weight * ridge)
+            sizes = np.sqrt([np.bincount(groups[used], row**2, 1) for row in sizes])
+    ridge = 0.5 * seen**2 @ factors if options.l1_ratio < 1 else 0.0
+    return np.asarray(options.l1_ratio * sizes.sum(axis=1) + options.ridge_weight * ridge)
+
+
+def on_used_columns(X: Matrix, coefs: Floats) -> tuple[Matrix, Floats]:
+    """Drop the columns that no fit uses, if they are most."""
+    used = np.flatnonzero(np.atleast_2d(coefs).any(axis=0))
+    return (take_columns(X, used), coefs[..., used]) if 2 * len(used) < X.shape[1] else (X, coefs)
+
+
+def products_by_block(X: Matrix, coefs: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Yield some rows at a time, and Xβ on them for each row of `coefs`, so that it stays in cache."""
+    X, coefs = on_used_columns(X, coefs)
+    X = X.tocsr() if is_sparse(X) else X
+    height = max(LEAST_BLOCK_ROWS, BLOCK_VALUES // max(1, len(coefs))) * (1 + 7 * is_sparse(X))
+    for top in range(0, X.shape[0], height):
+        rows = slice(top, top + height)
+        yield rows, np.ascontiguousarray(coefs @ X[rows].T)
 
 
 def objectives(
@@ -42,12 +66,13 @@ def objectives(
     coefs: Floats,
 ) -> Floats:
     """One that overflows is infinite."""
-    shares = row_shares(data)
-    values = []
-    rows = np.flatnonzero(shares)
+    if data.weights is not None and not data.weights.all():
+        data = take_rows(data, np.flatnonzero(data.weights))
+    shares, y = row_shares(data), data.y.copy()
+    values = np.zeros(len(lambdas))
+    box = np.array(loss._box())
     with np.errstate(over="ignore", invalid="ignore"):
-        for lam, intercept, coef in zip(lambdas, intercepts, coefs, strict=True):
-            losses = loss((data.y - intercept - data.X @ coef)[rows])
-            penalty = lam * penalty_value(options, spread, coef) if lam else 0.0
-            values.append(shares[rows] @ losses + penalty)
+        for rows, products in products_by_block(data.X, coefs):
+            add_losses(products, np.array(intercepts), y[rows], shares[rows], box, values)
+        values += np.where(lambdas > 0, lambdas * penalty_values(options, spread, coefs), 0.0)
     return np.where(np.isnan(values), np.inf, values)

@@ -26,12 +26,22 @@ def split_columns(problem: Problem, columns: Ints) -> tuple[Ints, Ints, Ints]:
     thin = places[~is_full]
     if len(thin) == 0 or len(columns) ** 3 < ELIMINATION_COST * n:
         return thin[:0], thin, places[is_full]
-    group = np.empty(len(thin), np.int64)
-    gram.group_disjoint(X, columns[thin], np.zeros(n, np.int64), group)
-    sizes = np.bincount(group, minlength=1)[: gram.MAX_GROUPS]
-    saving = len(columns) ** 3 - (len(columns) - int(sizes.max())) ** 3
-    is_eliminated = (group == sizes.argmax()) & (saving >= ELIMINATION_COST * n)
+    # Neither order suffices: a common dummy may come before a variable's levels, and levels of two may be equally rare.
+    orders = np.arange(len(thin)), np.argsort((X.stop - X.start)[columns[thin]], kind="stable")
+    is_disjoint = max(
+        (_largest_disjoint(problem, columns[thin], each) for each in orders), key=np.sum
+    )
+    saving = len(columns) ** 3 - (len(columns) - int(is_disjoint.sum())) ** 3
+    is_eliminated = is_disjoint & (saving >= ELIMINATION_COST * n)
     return thin[is_eliminated], thin[~is_eliminated], places[is_full]
+
+
+def _largest_disjoint(problem: Problem, columns: Ints, order: Ints) -> Flags:
+    """Flag the largest set of columns that share no row, of those that a greedy pass in this order finds."""
+    group = np.empty(len(columns), np.int64)
+    gram.group_disjoint(problem.X, columns[order], np.zeros(len(problem.y), np.int64), group)
+    sizes = np.bincount(group, minlength=1)[: gram.MAX_GROUPS]
+    return np.asarray(group[np.argsort(order)] == sizes.argmax())
 
 
 class Structure(NamedTuple):

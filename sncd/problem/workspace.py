@@ -14,6 +14,7 @@ from sncd.problem.driver import Plan, Solutions
 from sncd.problem.model import UNLIMITED, Control, Point, Problem, Status
 from sncd.problem.screening import new_screen, new_working_set
 
+NO_DUALS = np.empty((0, 0))
 OTHER_FIT_DISTANCE = 3.0  # how far a fit to other data usually is from the optimum
 
 
@@ -125,7 +126,9 @@ def new_solutions(k: int, p: int, target: Ints, unit: Floats, offset: Floats) ->
     fits = np.zeros((k, p)), np.zeros(k), np.full(k, np.inf), np.zeros(k), np.zeros(k, np.bool_)
     n_iter, n_violations, n_scanned = np.zeros((3, k), np.int64)
     is_used = np.zeros(len(target), np.bool_)
-    return Solutions(*fits, n_iter, n_violations, n_scanned, target, unit, offset, is_used)
+    return Solutions(
+        *fits, n_iter, n_violations, n_scanned, target, unit, offset, is_used, NO_DUALS
+    )
 
 
 def raw_solutions(k: int, problem: Problem) -> Solutions:
@@ -147,6 +150,8 @@ def write_solution(out: Solutions, slot: int, problem: Problem, found: Solution,
     out.gaps[slot] = found.gap
     out.converged[slot] = found.gap <= tol
     out.losses[slot] = total_loss(problem, beta, problem.cap) if loss is None else loss
+    if len(out.duals):
+        out.duals[slot] = found.point.u
     return overwrite(out, slot, beta)
 
 

@@ -195,6 +195,8 @@ def fit_runs(
     """
     working_set = workspace.working_set
     for fit in range(first, end):
+        if out.gaps[-1, fit] <= control.tol:  # the caller has made it
+            continue
         n = _copy_rows(workspace, runs, fit)
         if n == 0:
             continue

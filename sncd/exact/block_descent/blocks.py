@@ -11,7 +11,7 @@ from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.columns import add_column, add_columns, correlate
 from sncd.compiled.jit import entry, kernel, spliced
 from sncd.compiled.vectors import dot, fill
-from sncd.problem.driver import NOT_RECORDED, Plan, Solutions, follow, record
+from sncd.problem.driver import NOT_RECORDED, Plan, Solutions, follow, keep_dual, record
 from sncd.problem.duality_gap import gap_with
 from sncd.problem.group_norms import (
     Groups,
@@ -223,6 +223,7 @@ def _solve_step(
     if status == Status.SOLVED:
         out.gaps[slot] = gap
         out.losses[slot] = loss
+        keep_dual(out, slot, point.u)
         n_features = record(out, slot, point.beta, state.groups.columns)
         state.strengths[0] = state.strengths[1]
         state.strengths[1] = strength

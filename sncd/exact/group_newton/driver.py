@@ -31,6 +31,7 @@ from sncd.problem.driver import (
     Plan,
     Solutions,
     follow,
+    keep_dual,
     keep_if_best,
     record,
 )
@@ -251,6 +252,7 @@ def _solve_step(
     elif slot != CONTINUATION:
         n_features = record(out, slot, best, descent.hessian.groups.columns)
     if slot != CONTINUATION:
+        keep_dual(out, slot, point.u)
         out.n_violations[slot] = n_violations
         out.n_scanned[slot] = n_scanned
     if is_certified or (slot == CONTINUATION and status == Status.SOLVED):

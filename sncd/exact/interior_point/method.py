@@ -44,6 +44,10 @@ TO_BOUNDARY = 0.9995
 MOST_COLUMNS_SHARE = 0.6  # past which all are taken
 GAP_BEFORE_CERTIFYING = 0.05  # the share of `tol` that the method's own gap must reach
 LIKELY_SHARE = 0.5  # of its threshold, from which a column is likely to be needed
+LEAST_CENTRED_SHARE, CENTRING_POWER = (
+    0.03,
+    0.7,
+)  # of a start from the last λ; a longer step needs more
 MAX_FAILED_CERTIFICATES = 6
 SLOPE_BEYOND_BOUND = 2.0  # times the largest |xⱼᵀu|, so that the bound holds exactly
 PERFECT_FIT = 1e-6  # share of the first objective below which the gap is judged against this
@@ -72,6 +76,8 @@ class Centring(NamedTuple):
 
     spread: float  # μ, as a multiple of the mean loss of a row
     is_band: bool = False  # rows near the fit lie as often above it as below, whatever τ
+    optimum: Point | None = None  # at a nearby strength, scaled to this one
+    centred_share: float = 1.0  # of the start; the rest is that optimum
 
 
 COLD, WARM = Centring(3.0), Centring(1.0)
@@ -151,7 +157,21 @@ class CentralPath:
             self.beta = np.clip(self.beta, floor + margin, ceiling - margin)
             self._set_residuals()
         barrier.centre(boxes, mu)
+        if centring.optimum is not None:
+            self._move_toward(centring.optimum, 1 - centring.centred_share)
         self.complementarity = barrier.complementarity(boxes, 0.0, 0.0)
+
+    def _move_toward(self, optimum: Point, share: float) -> None:
+        """Blend the centred start with an optimum, after Skajaa, Andersen and Ye (2013)."""
+        boxes = self.boxes
+        of_kinks = (self._l2 * self.beta - optimum.c[self.columns])[self._kinks.place]
+        move = np.append(optimum.u, of_kinks) - boxes.u
+        move = share * np.clip(move, -boxes.slack_below, boxes.slack_above)
+        boxes.u[:] += move
+        boxes.slack_above[:] -= move
+        boxes.slack_below[:] += move
+        boxes.high[:] += share * (np.maximum(boxes.r, 0.0) - boxes.high)
+        boxes.low[:] += share * (np.maximum(-boxes.r, 0.0) - boxes.low)
 
     def _set_residuals(self) -> Floats:
         r, n = self.boxes.r, self.boxes.n
@@ -324,6 +344,11 @@ class InteriorPoint(OneLambdaMethod):
         is_used |= np.isinf(start.c)
         return is_used | (is_used.mean() > MOST_COLUMNS_SHARE)
 
+    def _is_last_optimum(self, start: WarmStart, strength: float) -> bool:
+        is_known = start.distance == 0 and start.has_dual and start.has_correlations
+        is_plain = is_quantile(self.problem) and not is_bounded(self.problem)
+        return is_known and is_plain and start.n_nonzero > 0 and 0 < strength < start.strength
+
     @np.errstate(all="ignore")  # a step that overflows is refused, and the gap says so
     def solve(self, start: WarmStart, strength: float, control: Control) -> Solution | None:
         problem = self.problem
@@ -333,6 +358,10 @@ class InteriorPoint(OneLambdaMethod):
         while self._fits(is_used):
             budget = with_steps(control, control.max_iter - n_steps)
             centring = WARM if point.beta.any() else COLD
+            if point is start.point and self._is_last_optimum(start, strength):
+                ratio = strength / start.strength
+                share = max(LEAST_CENTRED_SHARE, 1 - ratio**CENTRING_POWER)
+                centring = Centring(WARM.spread, False, point._replace(c=ratio * point.c), share)
             columns = np.flatnonzero(is_used)
             point, gap, taken, _ = solve_on_columns(
                 problem, columns, point.beta, strength, centring, budget

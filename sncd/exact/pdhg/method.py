@@ -67,6 +67,7 @@ STEPS_PER_CHECK = 30
 ROUND = costs.Task(calls=150, column_loops=20, passes=9, copies=3)
 KINKED_STEPS = 13.5  # over the root of the gap
 SMOOTH_STEPS_PER_DIGIT = 30
+FAR_START_POWER = 1.75  # from far away, the steps on a dense quantile problem vary tenfold
 DENSE_STEP_FACTOR = 3.5  # since dense columns tend to be correlated
 
 
@@ -100,7 +101,8 @@ class Pdhg(OneLambdaMethod):
         else:
             conditioning = forecast.conditioning(facts.n)
             steps = SMOOTH_STEPS_PER_DIGIT * forecast.digits * math.sqrt(conditioning)
-        steps *= 1 + math.log1p(forecast.distance)
+        is_dense_kink = is_quantile(self.problem) and is_dense(self.problem.X)
+        steps *= (1 + math.log1p(forecast.distance)) ** (FAR_START_POWER if is_dense_kink else 1)
         steps *= DENSE_STEP_FACTOR if is_dense(self.problem.X) else 1
         block = facts.block(min(facts.p, k * (1.5 + 3 * min(1.0, forecast.distance))))
         counts = ROUND.counts(facts.n, block) + steps * self._step_work(block, gap)

@@ -55,7 +55,7 @@ class RidgeNewton(OneLambdaMethod):
         steps = 8 * (1 + crowding)
         if is_quantile(self.problem):  # the zone narrows with each digit
             steps = 6 * forecast.digits * (1 + crowding * (forecast.digits / 4) ** 2)
-            steps *= 4 if is_bounded(self.problem) else 1
+            steps *= 1.3 if is_bounded(self.problem) else 1
         n_zone = max(ZONE_SHARE * n, min(n, p) * min(1.0, condition))
         gradient_steps = 3 + math.sqrt(condition)
         step = step_work(n, p, n_zone) + gradient_steps * gradient_step_work(n_zone, p)

@@ -5,12 +5,13 @@ The Hessian needs only the rows in the quadratic zone, and is never formed. A ki
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sncd.compiled import conjugate_gradients, work
-from sncd.compiled.arrays import Flags, Floats
+from sncd.compiled.arrays import Floats
 from sncd.exact import costs
 from sncd.exact.line_search import narrow
 from sncd.inputs.robust import typical_size
@@ -29,7 +30,7 @@ from sncd.problem.workspace import WarmStart
 MAX_STEPS = 400
 MAX_CG_STEPS = 200
 MAX_SEARCH_STEPS = 30
-MAX_BOUND_ROUNDS = 4
+MAX_BOUND_ROUNDS = 10
 FIRST_SMOOTHING = 0.3  # as a share of the typical residual
 SMOOTHING_DECAY = 0.3  # in each round
 CG_TOLERANCE = 0.1
@@ -148,44 +149,46 @@ class SmoothRidge:
         return False
 
     def _direction(self) -> Floats:
-        """With bounds, hold the coefficients that the step would take past one, and solve again."""
+        """With bounds, conjugate gradients alternate with projected searches (Moré and Toraldo, 1991)."""
         problem = self._problem
         lower, upper = self._box
         zone = self._X[np.flatnonzero((lower < self.u) & (self.u < upper))]
         self._control.meter.counts[:] += step_work(len(self.r), len(self.beta), len(zone))
+        self._product_work = gradient_step_work(*zone.shape)
         descent = self.c - self._ridge * self.beta
         floor, ceiling = (end - self.beta for end in penalty.intervals(problem.bounds))
-        is_held = ((floor == 0) & (descent <= 0)) | ((ceiling == 0) & (descent >= 0))
+        hessian = partial(self._hessian, zone)
         direction = np.zeros(len(descent))
-        for _ in range(MAX_BOUND_ROUNDS):
-            direction = self._conjugate_gradients(zone, descent, direction, ~is_held)
-            is_over = (direction < floor) | (direction > ceiling)
-            direction = np.clip(direction, floor, ceiling)
-            is_held |= is_over
-            if not is_over.any():
+        left = descent  # of the quadratic model, at `direction`
+        for count in range(MAX_BOUND_ROUNDS):
+            is_free = np.where(left > 0, direction < ceiling, direction > floor)
+            scale = is_free / self._diagonal(zone)
+            size = math.sqrt(left**2 @ scale)
+            if count == 0:
+                error = CG_TOLERANCE * size
+            elif size <= error:
                 break
-        if direction @ descent > 0:
-            return direction
-        return np.clip(descent / self._diagonal(zone), floor, ceiling)
+            step = conjugate_gradients.solve(hessian, left, scale, error, MAX_CG_STEPS)
+            if not is_bounded(problem):
+                return step
+            for _ in range(MAX_SEARCH_STEPS):
+                move = np.clip(direction + step, floor, ceiling) - direction
+                bent = hessian(move)
+                if move @ left > 0.6 * move @ bent:
+                    break
+                step *= 0.4
+            direction = np.clip(direction + move, floor, ceiling)
+            left = left - bent
+        return direction
 
     def _diagonal(self, zone: Any) -> Floats:
         return self._ridge + max(1, len(zone)) / self._gamma
 
-    def _conjugate_gradients(
-        self, zone: Any, descent: Floats, start: Floats, is_free: Flags
-    ) -> Floats:
+    def _hessian(self, zone: Any, v: Floats) -> Floats:
+        self._control.meter.counts[:] += self._product_work
         # A zone with no row leaves an unpenalized column without curvature.
-        ridge = np.maximum(self._ridge, 0.0 if len(zone) > len(self._free) else 1 / self._gamma)
-
-        def hessian(v: Floats) -> Floats:
-            self._control.meter.counts[:] += step_counts
-            return _times(_times(v, zone.T), zone) / self._gamma + ridge * v
-
-        step_counts = gradient_step_work(*zone.shape)
-        scale = is_free / self._diagonal(zone)
-        residual = descent - hessian(start) if start.any() else descent
-        error = CG_TOLERANCE * math.sqrt(descent**2 @ scale)
-        return start + conjugate_gradients.solve(hessian, residual, scale, error, MAX_CG_STEPS)
+        least = 0.0 if len(zone) > len(self._free) else 1 / self._gamma
+        return _times(_times(v, zone.T), zone) / self._gamma + np.maximum(self._ridge, least) * v
 
     def _search(self, direction: Floats, z: Floats) -> float:
         """Find where the slope all but vanishes, by Newton's method within a bracket."""

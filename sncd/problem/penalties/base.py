@@ -55,7 +55,7 @@ class ConvexPenalty(ABC):
         """Return the |cⱼ| at which each column enters, if those that enter with it have the same."""
 
     @abstractmethod
-    def as_elastic_net(self, c: Floats, allowance: float) -> tuple[Floats, Floats, Floats]:
+    def as_elastic_net(self, c: Floats, allowances: Floats) -> tuple[Floats, Floats, Floats]:
         """Return c, l1 and l2 of an elastic net whose conjugate is the same, also as c is shrunk."""
 
     @abstractmethod

@@ -21,7 +21,7 @@ class ElasticNet(ConvexPenalty):
     def noise_thresholds(self) -> Floats:
         return self.problem.l1
 
-    def as_elastic_net(self, c: Floats, allowance: float) -> tuple[Floats, Floats, Floats]:
+    def as_elastic_net(self, c: Floats, allowances: Floats) -> tuple[Floats, Floats, Floats]:
         return c, self.problem.l1, self.problem.l2
 
     def gap(

@@ -60,11 +60,15 @@ class GroupNorms(ConvexPenalty):
     def noise_thresholds(self) -> Floats:
         return self.problem.l1 / np.sqrt(self.widths)[self._group]
 
-    def as_elastic_net(self, c: Floats, allowance: float) -> tuple[Floats, Floats, Floats]:
+    def as_elastic_net(self, c: Floats, allowances: Floats) -> tuple[Floats, Floats, Floats]:
         """Each group's most penalized column stands for it."""
         heads = np.lexsort((-self._l1, self._group))[self.groups.first[:-1]]
-        sizes = self.feasible_correlations(np.maximum(np.abs(c) - allowance, 0.0))
-        return sizes[heads], self.problem.l1[heads], self.problem.l2[heads]
+        beyond = np.maximum(np.abs(c) - allowances[:, None], 0.0)
+        return (
+            np.array([self.feasible_correlations(row)[heads] for row in beyond]),
+            self.problem.l1[heads],
+            self.problem.l2[heads],
+        )
 
     def gap(
         self, point: Point, columns: Ints, strength: float, scratch: Scratch

@@ -56,7 +56,7 @@ def test_a_formula_that_is_too_large_is_refused(fit, formula, n, counts, message
     [
         ("y ~ a", {"tau": np.arange(1, 1000) / 1000}, "999 quantiles to 50,000 rows"),
         ("y ~ a", {"se": "boot", "n_boot": 10**8}, "100,000,000 draws"),
-        ("y ~ a + b + c", {}, "a fit of 381 columns.*b has 189 columns"),
+        ("y ~ a + b:x + c:x", {}, "a fit of 382 columns.*b:x has 190 columns"),
         ("y ~ bs(x, df=2000)", {}, "a basis of 2,000 columns"),
     ],
 )
