@@ -14,7 +14,8 @@ from sncd.penalties import MCP, SCAD, Adaptive, GroupLasso
 from sncd.precompiling import precompile
 
 if TYPE_CHECKING:
-    from sncd.cv import CrossValidation, cross_validate
+    from sncd.cv import CrossValidation, QuantileCrossValidation, cross_validate
+    from sncd.cv.stability import StabilitySelection, stability_selection
     from sncd.estimators import HuberNet, HuberNetCV, QuantileNet, QuantileNetCV, QuantileRegressor
     from sncd.inference.predictions import Prediction
     from sncd.inference.regression import quantreg, rlm
@@ -39,11 +40,13 @@ __all__ = [
     "Path",
     "Prediction",
     "Quantile",
+    "QuantileCrossValidation",
     "QuantileFit",
     "QuantileNet",
     "QuantileNetCV",
     "QuantileRegressor",
     "Squared",
+    "StabilitySelection",
     "Summary",
     "WaldTest",
     "certify",
@@ -53,10 +56,12 @@ __all__ = [
     "precompile",
     "quantreg",
     "rlm",
+    "stability_selection",
 ]
 # These load joblib, pandas or scikit-learn, which would double the start-up time of a plain fit.
 _LAZY = {
-    "cv": ("CrossValidation", "cross_validate"),
+    "cv": ("CrossValidation", "QuantileCrossValidation", "cross_validate"),
+    "cv.stability": ("StabilitySelection", "stability_selection"),
     "estimators": ("HuberNet", "HuberNetCV", "QuantileNet", "QuantileNetCV", "QuantileRegressor"),
     "inference.predictions": ("Prediction",),
     "inference.regression": ("quantreg", "rlm"),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,3 +116,13 @@ def _check_loss(loss: object) -> None:
         raise ValueError(
             f"loss must be sncd.Quantile(), sncd.Huber() or sncd.Squared(), not {loss!r}"
         )
+
+
+def check_losses(loss: Any) -> list[Loss]:
+    """Return one loss, or some quantiles, as a list."""
+    if not isinstance(loss, list | tuple):
+        _check_loss(loss)
+        return [loss]
+    if not loss or not all(isinstance(own, Quantile) for own in loss):
+        raise ValueError(f"a list of losses must hold one sncd.Quantile or more, not {loss!r}")
+    return list(loss)

@@ -224,6 +224,11 @@ class GroupLasso(_Penalty):
             )
         return GroupLasso(labels_by_column(self.labels, names, p))
 
+    def _group_labels(self, names: tuple[Any, ...]) -> tuple[Any, ...]:
+        """A column that stands alone gives its own name."""
+        firsts = np.unique(self._groups(), return_index=True)[1]
+        return tuple(names[j] if self.labels[j] is None else self.labels[j] for j in firsts)
+
     def _groups(self) -> Ints:
         return number_groups(self.labels)
 

@@ -16,15 +16,13 @@ from baselines.lp import solve_lp
 ROOT = Path(__file__).parents[1]
 SHOWS = {
     "prediction_intervals": lambda run: (
-        run["scores"]["90% interval holds"].between(0.8, 0.97).all()
-        and np.diff(run["scores"]["neighbours that cross"].iloc[::2]).item() < 0
-        and (run["scores"]["neighbours that cross"].iloc[1::2] == 0).all()
+        0.8 < run["covered"] < 0.97 and (np.diff(run["fan"]) >= 0).all()
     ),
     "calibrated_intervals": lambda run: (
         0.75 < min(run["coverage"], run["calibrated_coverage"]) < 0.85
     ),
     "robust_selection": lambda run: np.array_equal(
-        run["chosen"]["Median, MCP"] != 0, run["truth"] != 0
+        run["found"]["Median"].selected, np.flatnonzero(run["truth"])
     ),
     "formula": lambda run: (run["prices"]["Old_Town"] < run["prices"]["Northridge_Heights"]).all(),
     "rolling_forecasts": lambda run: 0.08 < run["is_outside"].mean() < 0.14,

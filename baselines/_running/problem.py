@@ -67,7 +67,11 @@ class Problem:
             columns = np.roll(columns, rng.integers(p))
         X = self.X[rows]
         X = X[:, columns] if self.model.is_bounded() else X
-        X = (X * signs).tocsc() if self.is_sparse else np.multiply(X, signs, order="C")
+        X = (
+            (X * signs).tocsc().sorted_indices()
+            if self.is_sparse
+            else np.multiply(X, signs, order="C")
+        )
         return replace(self, X=X, y=self.y[rows], lambdas=self.lambdas.copy()), columns, signs
 
     def each(self) -> list["Problem"]:

@@ -4,11 +4,12 @@ A row of a series is easy to predict from its neighbours, so random folds would 
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.arrays import Flags, Floats, Ints
 from sncd.inputs.data import Data, is_sparse
 from sncd.inputs.storage import BLOCK
 from sncd.path.pilot import pilot_residuals
@@ -17,6 +18,7 @@ from sncd.problem.options import Options
 SERIAL = 0.4  # the rank correlation of neighbours, from which rows are a series
 SERIAL_IF_SORTED = 0.8  # sorting by y alone makes neighbours alike
 BY_CHANCE = 3.0  # over √n
+LEAST_HALVED = 4
 KEY_DIGITS = 6  # of a distance, so that rounding does not order equal ones
 
 
@@ -36,14 +38,31 @@ def default_labels(
     return _at_random(k, _by_value(data, rows), n, rng, f"rows (n_samples={len(rows)})")
 
 
-def _generator(random_state: Any) -> Any:
+def halves(data: Data, groups: Ints | None, n_pairs: int, seed: Any) -> Iterator[Flags]:
+    """Yield each random half of the rows, or of the groups, and then its complement."""
+    n = len(data.y)
+    rows = np.arange(n) if data.weights is None else np.flatnonzero(data.weights)
+    members = _by_value(data, rows) if groups is None else np.unique(groups[rows])
+    if len(members) < LEAST_HALVED:
+        noun = "rows" if groups is None else "groups"
+        raise ValueError(
+            f"halves need at least {LEAST_HALVED} {noun} of positive weight, not {len(members)}"
+        )
+    rng = _generator(seed, "seed")
+    for _ in range(n_pairs):
+        labels = _at_random(2, members, n, rng, "")
+        is_first = (labels if groups is None else labels[groups]) == 0
+        yield from (is_first, ~is_first)
+
+
+def _generator(random_state: Any, name: str = "random_state") -> Any:
     if isinstance(random_state, np.random.RandomState):
         return random_state
     try:
         return np.random.default_rng(0 if random_state is None else random_state)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"random_state must be a seed or a NumPy generator, not {random_state!r}"
+            f"{name} must be a seed or a NumPy generator, not {random_state!r}"
         ) from error
 
 

@@ -1,7 +1,9 @@
 """Cross-validation in three steps: find the grid, fit all rows and each fold, summarize."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -135,28 +137,36 @@ def _grid(data: Data, loss: Loss, options: Options) -> Floats:
 
 def _validate(data: Data, loss: Loss, options: Options, scheme: Scheme, done: list[int]) -> Search:
     lambdas = _grid(data, loss, options)
-    stop = new_stop_flag()
     tol = fold_tolerance(data, options)
     on_grid = replace(options, lambdas=lambdas, n_lambdas=len(lambdas), max_features=None, tol=tol)
     scorer = Scorer(data, loss, scheme.scoring)
-    whole = delayed(_fit)(data, loss, options, stop)
-    parts = [delayed(_fit_fold)(data, loss, on_grid, fold, scorer, stop) for fold in scheme.folds]
-    # Threads, whatever joblib's backend: they share X and the stop flag.
-    pool = Parallel(scheme.n_jobs, require="sharedmem", batch_size=1, return_as="generator")
+    whole = partial(fit_sharing_stop, data, loss, options)
+    parts = [partial(_fit_fold, data, loss, on_grid, fold, scorer) for fold in scheme.folds]
     results = []
-    try:
-        with progress_bar("Cross-validating", len(parts) + 1, scheme.progress) as show:
-            for result in pool([whole, *parts]):
-                results.append(result)
-                done[-1] += 1
-                show(done[-1])
-    finally:
-        stop[0] = 1
+    for result in in_threads([whole, *parts], scheme.n_jobs, "Cross-validating", scheme.progress):
+        results.append(result)
+        done[-1] += 1
     path, *folds = results
     return Search(path, [fit for fit, _ in folds], [scores for _, scores in folds])
 
 
-def _fit(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
+def in_threads(
+    calls: Sequence[Callable[[Ints], Any]], n_jobs: int | None, label: str, progress: bool
+) -> Iterator[Any]:
+    """Yield the result of each call, which gets a flag that stops its fit."""
+    stop = new_stop_flag()
+    # Threads, whatever joblib's backend: they share X and the stop flag.
+    pool = Parallel(n_jobs, require="sharedmem", batch_size=1, return_as="generator")
+    try:
+        with progress_bar(label, len(calls), progress) as show:
+            for count, result in enumerate(pool(delayed(call)(stop) for call in calls), 1):
+                show(count)
+                yield result
+    finally:
+        stop[0] = 1
+
+
+def fit_sharing_stop(data: Data, loss: Loss, options: Options, stop: Ints) -> Path:
     small = fit_if_small(data, loss, options)
     return small or run(data, options, lambda fitter: fitter.path(loss, options.start), stop=stop)
 
@@ -168,6 +178,6 @@ def _fit_fold(
     weights = np.ones(len(data.y)) if data.weights is None else data.weights / data.weights.max()
     # Rows are left out by a zero weight, which spares a copy of X.
     training = replace(data, weights=weights * np.bincount(train, minlength=len(weights)))
-    path = _fit(training, loss, options, stop)
+    path = fit_sharing_stop(training, loss, options, stop)
     scores = scorer.score(data.X[test], data.y[test], weights[test], path, options.n_lambdas)
     return replace(path, coefs=np.empty((len(path.lambdas), 0)), _freedom=None), scores

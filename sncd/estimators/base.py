@@ -20,9 +20,10 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.validation import check_is_fitted
 
 from sncd.compiled.arrays import Floats
-from sncd.cv import CHOICES, _check_scheme, _result, _warn_of_short_grid, _warn_of_unconverged_fits
+from sncd.cv.choosing import Wording, check_scheme, validate
 from sncd.cv.folds import DEFAULT_FOLDS
-from sncd.cv.search import Scheme, Search, pooled, search
+from sncd.cv.result import CHOICES
+from sncd.cv.search import Scheme
 from sncd.estimators.dependence import warn_if_dependent
 from sncd.estimators.rows import check_new_rows, check_training_rows
 from sncd.exceptions import ConvergenceWarning
@@ -34,7 +35,7 @@ from sncd.output.messages import counted
 from sncd.output.pickles import stamped, unstamped
 from sncd.path.fit import _check_problem, warn_if_unconverged
 from sncd.path.fitter import Fits, Fitter
-from sncd.path.quantiles import fit_in_turn
+from sncd.path.quantiles import fit_in_turn, uncrossed
 from sncd.path.result import Path
 from sncd.path.running import run
 from sncd.path.small_fits import fit_if_small
@@ -70,6 +71,9 @@ class PathParameters:
 
 class EstimatorConvergenceWarning(ConvergenceWarning, exceptions.ConvergenceWarning):
     """Caught by a filter on either library's warning."""
+
+
+WORDING = Wording("alphas", "alpha_min_ratio", EstimatorConvergenceWarning)
 
 
 class LinearModel(RegressorMixin, BaseEstimator):
@@ -363,13 +367,9 @@ class CrossValidatedModel(LinearModel, PathParameters):
             (loss, replace(options, start=start))
             for loss, start in zip(losses, starts, strict=True)
         ]
-        results = []
-        chosen = []
-        for together in [tasks] if self._shares_alpha() else [[task] for task in tasks]:
-            searches = _best_searches(data, together, ratios, scheme)
-            lam = _result(pooled(searches), self.scoring)._chosen_lambda(rule)
-            results += [_result(found, self.scoring) for found in searches]
-            chosen += [(found.path, found.path.index(lam)) for found in searches]
+        found = validate(data, tasks, ratios, scheme, WORDING, self._shares_alpha())
+        results = [own for own, _ in found]
+        chosen = [(own.path, own.path.index(curve._chosen_lambda(rule))) for own, curve in found]
         self._store_solutions(data, options, chosen)
         self._store(
             l1_ratio_=[cv.path.l1_ratio for cv in results],
@@ -410,7 +410,7 @@ class CrossValidatedModel(LinearModel, PathParameters):
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int(seed.random() * 2**32)
         cv = list(cv) if isinstance(cv, Iterator) else cv
-        return _check_scheme(
+        return check_scheme(
             data, options, cv, groups, seed, self.scoring, self.n_jobs, self.progress
         )
 
@@ -427,23 +427,6 @@ class CrossValidatedModel(LinearModel, PathParameters):
             mapping = MethodMapping().add(caller="fit", callee="split")
             router.add(splitter=self.cv, method_mapping=mapping)
         return router
-
-
-def _best_searches(
-    data: Data, tasks: list[tuple[Loss, Options]], ratios: list[float], scheme: Scheme
-) -> list[Search]:
-    """Return a search for each task, at the one `l1_ratio` that is best for them together."""
-    options = tasks[0][1]
-    tried = []
-    for ratio in ratios:
-        tried.append(
-            search(data, [(loss, replace(own, l1_ratio=ratio)) for loss, own in tasks], scheme)
-        )
-        for found in tried[-1]:
-            _warn_of_unconverged_fits(found, options, EstimatorConvergenceWarning)
-    best = max(tried, key=lambda searches: pooled(searches).curve.gain.max())
-    _warn_of_short_grid(pooled(best), options, "alphas", "alpha_min_ratio")
-    return best
 
 
 class QuantileMixin(LinearModel):
@@ -472,9 +455,8 @@ class QuantileMixin(LinearModel):
             The second shape is for a list of q quantiles, in the order given.
         """
         predictions = super().predict(X)
-        if predictions.ndim == 2 and self.sort_predictions:
-            predictions[:, np.argsort(self.quantile, kind="stable")] = np.sort(predictions, axis=1)
-        return predictions
+        is_sorted = predictions.ndim == 2 and self.sort_predictions
+        return uncrossed(predictions, self.quantile) if is_sorted else predictions
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Score the predictions; 1 is perfect.

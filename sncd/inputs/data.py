@@ -69,8 +69,9 @@ def is_sparse(X: Any) -> bool:
 
 def as_matrix(X: Any) -> Matrix:
     """Check the shape and type of X, but not yet its values."""
-    names = column_names(X)
-    X = frame_values(X)
+    names = None
+    if type(X) is not np.ndarray:
+        names, X = column_names(X), frame_values(X)
     if is_sparse(X):
         if X.dtype.kind not in NUMERIC_KINDS:
             raise ValueError(f"X must hold real numbers, not {X.dtype}")
@@ -115,7 +116,7 @@ def check_data(
     observed = None
     if offset is not None:
         response, observed = response - check_by_row("offset", offset, n), response
-    largest = int(np.argmax(response) if response.max() > -response.min() else np.argmin(response))
+    largest = int(np.abs(response).argmax())
     if response[largest] != 0 and not SMALLEST <= abs(response[largest]) <= LARGEST:
         name = "y" if offset is None else "y − offset"
         raise ValueError(
@@ -205,9 +206,14 @@ def _remedy(cell: Any) -> str:
 def check_finite(name: str, array: NDArray[Any], names: Sequence[Any] | None) -> None:
     if array.dtype.kind != "f":
         return
-    with np.errstate(over="ignore", invalid="ignore"):
-        if math.isfinite(array.sum()):  # one pass, and no temporary of the array's size
-            return
+    if array.flags.forc and array.itemsize > 2:
+        flat = array.ravel("K")
+        total = np.vdot(flat, flat)  # one pass by BLAS, which raises no warning
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = array.sum()
+    if math.isfinite(total):
+        return
     finite = np.isfinite(array)
     if not finite.all():
         index = np.unravel_index(np.argmin(finite), array.shape)

@@ -19,10 +19,10 @@ def is_pandas(value: Any, kind: str) -> bool:
 
 def read_frame(data: Any, argument: str = "X", may_collect: bool = False) -> Any:
     """Return a pandas frame as it is, another library's through Narwhals, and otherwise None."""
-    if is_pandas(data, "DataFrame"):
-        return data
     if not hasattr(type(data), "columns"):
         return None
+    if is_pandas(data, "DataFrame"):
+        return data
     import narwhals
 
     frame = narwhals.from_native(data, pass_through=True)
@@ -152,7 +152,9 @@ def matched_by_index(X: Any, **by_row: Any) -> list[Any]:
 
 
 def has_index(values: Any) -> bool:
-    return is_pandas(values, "Series") or is_pandas(values, "DataFrame")
+    return hasattr(values, "index") and (
+        is_pandas(values, "Series") or is_pandas(values, "DataFrame")
+    )
 
 
 def _in_order(name: str, values: Any, index: Any) -> Any:

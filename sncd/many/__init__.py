@@ -20,7 +20,7 @@ from sncd.inputs.data import (
 )
 from sncd.inputs.frames import column_names, frame_values, has_index, matched_by_index
 from sncd.inputs.labels import number_keys
-from sncd.losses import Huber, Loss, Quantile, _check_loss
+from sncd.losses import Huber, Loss, Quantile, check_losses
 from sncd.many.fitter import ManyFitter
 from sncd.many.samples import Samples
 from sncd.output.messages import (
@@ -180,7 +180,7 @@ def fit_many(
     >>> many.keys.tolist(), many.coefs.round(6).tolist()
     (['a', 'b'], [[2.0], [-1.0]])
     """
-    losses = _check_losses(loss)
+    losses = check_losses(loss)
     lam = check_number("lam", lam, at_least=0, at_most=LARGEST_LAMBDA)
     n_jobs = check_jobs(n_jobs)
     progress = check_flag("progress", progress)
@@ -222,15 +222,6 @@ def fit_many(
     gammas = fitter.gammas if isinstance(loss, Huber) else None
     asked: Any = tuple(losses) if is_list else loss
     return ManyFits(keys, coefs[..., 0].copy(), coefs[..., 1:].copy(), gaps, asked, names, gammas)
-
-
-def _check_losses(loss: Any) -> list[Loss]:
-    if not isinstance(loss, list | tuple):
-        _check_loss(loss)
-        return [loss]
-    if not loss or not all(isinstance(own, Quantile) for own in loss):
-        raise ValueError(f"a list of losses must hold one sncd.Quantile or more, not {loss!r}")
-    return list(loss)
 
 
 def _check_responses(y: Any, n: int, may_be_several: bool) -> Floats:

@@ -268,7 +268,9 @@ def _check_problem(
         options = replace(options, penalty=options.penalty._settled(data.y, data.weights))
     if loss == Huber():
         loss = Huber(default_gamma(data, options))
-    return data, loss, replace(options, y_scale=settled_y_scale(data, loss, options))
+    if isinstance(options.y_scale, str):
+        options = replace(options, y_scale=settled_y_scale(data, loss, options))
+    return data, loss, options
 
 
 def warn_if_unconverged(

@@ -1,4 +1,4 @@
-"""Pictures of a path and of its cross-validation, from plain arrays."""
+"""Pictures of a path, of its cross-validation and of how stable its selection is, from plain arrays."""
 
 import math
 from collections.abc import Sequence
@@ -73,6 +73,43 @@ def plot_errors(
     return ax
 
 
+def plot_error_curves(
+    ax: Axes | None, taus: Floats, curves: Sequence[tuple[Floats, Floats, int]], scoring: str
+) -> Axes:
+    """Each curve is a quantile's λ, its errors, and the place of its choice."""
+    ax = _lambda_axes(ax, np.concatenate([lambdas for lambdas, _, _ in curves]))
+    for tau, (lambdas, errors, best) in zip(taus, curves, strict=True):
+        colour = colormaps["viridis"](0.9 * tau)
+        ax.plot(lambdas, errors, "o-", markevery=[best], color=colour, label=f"τ = {tau:g}")
+    ax.set_ylabel(SCORE_LABELS[scoring])
+    _legend_above(ax, *ax.get_legend_handles_labels(), 5)
+    return ax
+
+
+def plot_frequencies(
+    ax: Axes | None, frequencies: Floats, names: Sequence[Any], threshold: float
+) -> Axes:
+    """Draw a bar for each, from the top down."""
+    ax = _axes(ax)
+    places = np.arange(len(names))
+    ax.barh(places, frequencies, 0.7, color=np.where(frequencies >= threshold, "#0072B2", "0.75"))
+    ax.axvline(
+        threshold, color="0.2", linestyle="--", linewidth=1, label=f"threshold {threshold:g}"
+    )
+    ax.set_yticks(places, map(str, names), parse_math=False, usetex=False)
+    ax.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6), xlabel="share of the halves that select it")
+    ax.legend(loc="lower right", fontsize="small")
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
 def _legend_above(
     ax: Axes, handles: Sequence[Any], labels: Sequence[str], n_columns: int
 ) -> Legend:
@@ -92,10 +129,7 @@ def _legend_above(
 
 def _lambda_axes(ax: Axes | None, lambdas: Floats) -> Axes:
     """Put λ on a log scale that falls to the right, with room for λ = 0 if it is on the grid."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
+    ax = _axes(ax)
     positive = lambdas[lambdas > 0]
     if len(positive) == len(lambdas):
         ax.set_xscale("log")

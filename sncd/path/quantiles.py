@@ -1,6 +1,7 @@
 """Fit several losses to one set of data, each from its neighbours' solutions."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -44,3 +45,9 @@ def _extrapolate(paths: list[Path], taus: Floats, tau: float) -> Fits:
     share = (wanted - first) / (first - second) if is_close else 0.0
     intercepts = near.intercepts + share * (near.intercepts - far.intercepts)
     return Fits(near.lambdas, intercepts, near.coefs + share * (near.coefs - far.coefs))
+
+
+def uncrossed(predictions: Floats, taus: Any) -> Floats:
+    """Sort each row so that it rises with τ, in place. That never raises the sum of the quantile losses."""
+    predictions[:, np.argsort(taus, kind="stable")] = np.sort(predictions, axis=1)
+    return predictions

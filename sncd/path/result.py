@@ -129,10 +129,7 @@ class Path(Versioned):
         names = self._names()
         if not isinstance(self.penalty, GroupLasso):
             return np.arange(len(names)), names
-        groups = self.penalty._groups()
-        labels = self.penalty.labels
-        firsts = np.unique(groups, return_index=True)[1]
-        return groups, tuple(names[j] if labels[j] is None else labels[j] for j in firsts)
+        return self.penalty._groups(), self.penalty._group_labels(names)
 
     def index(self, lam: float) -> int:
         """Find a λ on the grid. Any other λ is a `ValueError`, never its neighbour.
@@ -302,18 +299,24 @@ class Path(Versioned):
         """
         if self._encoder is None or isinstance(X, np.ndarray) or is_sparse(X):
             return self._predict_from_columns(X, lam, offset)
-        from sncd.formula.features import encode  # it loads pandas
-
-        columns, rows, n, offset = encode(self._encoder, X, offset, context)
+        columns, rows, n, offset = self._columns_of(X, offset, context)
         predictions = np.full((n, len(self.lambdas)) if lam is None else n, np.nan)
-        if offset is not None and np.ndim(offset):
-            is_known = ~np.isnan(offset)
-            columns = columns[np.flatnonzero(is_known)]
-            rows = rows[is_known]
-            offset = offset[is_known]
         if len(rows):
             predictions[rows] = self._predict_from_columns(columns, lam, offset)
         return predictions
+
+    def _columns_of(self, X: Any, offset: Any, context: Any) -> tuple[Any, Ints, int, Any]:
+        """Return the rows that can be predicted as columns, their places, the number of all, and their offset."""
+        if self._encoder is None or isinstance(X, np.ndarray) or is_sparse(X):
+            n = X.shape[0] if hasattr(X, "shape") else len(X)
+            return X, np.arange(n), n, offset
+        from sncd.formula.features import encode  # it loads pandas
+
+        columns, rows, n, offset = encode(self._encoder, X, offset, context)
+        if offset is None or not np.ndim(offset):
+            return columns, rows, n, offset
+        known = np.flatnonzero(~np.isnan(offset))
+        return columns[known], rows[known], n, offset[known]
 
     def _predict_from_columns(self, X: Any, lam: float | None, offset: Any) -> Floats:
         matrix = as_matrix(X)

@@ -87,9 +87,11 @@ def check_lambdas(name: str, lambdas: Any) -> Floats:
     values = check_vector(name, [lambdas] if np.isscalar(lambdas) else lambdas, None)
     if len(values) == 0:
         raise ValueError(f"{name} is empty")
-    check_not_negative(name, values)
-    check_number(name, float(values.max()), at_most=LARGEST_LAMBDA)
-    return np.sort(values)[::-1].copy()
+    falling = np.sort(values)[::-1].copy()
+    if falling[-1] < 0 or falling[0] > LARGEST_LAMBDA:
+        check_not_negative(name, values)
+        check_number(name, float(falling[0]), at_most=LARGEST_LAMBDA)
+    return falling
 
 
 def _check_factors(name: str, factors: Any, names: Names | None, p: int) -> Floats:

@@ -11,6 +11,7 @@ from reproduce.harness.regression import calibration_seconds
 from reproduce.sources import paper
 from reproduce.sources.designs import timing_design
 from reproduce.sources.families import FAMILIES, many_factors
+from tests.benchmarks.interfaces import INTERFACES
 from tests.problems import labelled_table
 
 SHAPES = {"tall": (3000, 80), "wide": (100, 4000)}
@@ -51,14 +52,19 @@ FAMILY_FITS = {  # the family, n, p, the loss, and the options
     "ridge-quantile-dense": ("embeddings", 4000, 300, sncd.Quantile(), RIDGE),
     "one-quantile-small": ("independent", 200, 5, sncd.Quantile(), {"lambdas": [0.0]}),
 }
-CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels", "many-windows"]
+CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels", "many-windows", *INTERFACES]
 # A release that lacks `y_scale` has the paper's objective and grid by default.
 AS_IN_PAPER = paper.AS_IN_PAPER if "y_scale" in signature(sncd.fit_path).parameters else {}
 ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3, "one-quantile-small": 100}
+OTHER_ROUNDS |= dict.fromkeys(
+    ["formula-predict", "estimator-small", "quantreg-small", "rlm-small"], 40
+)
 
 
 def job_of(case):
     """Return the call to time. A release that lacks `fit_many` loops."""
+    if case in INTERFACES:
+        return INTERFACES[case]()
     if case != "many-windows":
         X, y, loss, options = problem_of(case)
         options = AS_IN_PAPER | options
@@ -107,6 +113,8 @@ def test_path(benchmark, case):
             warmup_rounds=1,
         )
     benchmark.extra_info.update(calibration=min(calibrations), steps=0, full_scans=0)
+    if case in INTERFACES:  # other tests check their answers
+        return
     if isinstance(path, sncd.ManyFits):  # which keeps no counts of work
         assert path.gaps.max() <= 1e-9
         return

@@ -11,13 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from sncd.compiled import work
-from sncd.compiled.arrays import Floats
+from sncd.compiled.arrays import Floats, Ints
 from sncd.compiled.columns import is_dense
 from sncd.exact import costs
 from sncd.exact.active_set import ActiveSet
 from sncd.exact.base import Context, StepwiseMethod, fits_in_memory
 from sncd.exact.facts import Facts
 from sncd.exact.forecast import ZONE_SHARE, Forecast, crossings
+from sncd.exact.interior_point.method import estimate_solve_on
 from sncd.exact.row_screening.quadratic_model import QuadraticModel
 from sncd.exact.row_screening.screened_rows import ScreenedRows, Subproblem
 from sncd.exact.semismooth_newton.method import SemismoothNewton
@@ -26,7 +27,6 @@ from sncd.problem.blocks import (
     correlations,
     loss_slopes,
     residuals,
-    row_norms,
     sample_rows,
     take_rows,
 )
@@ -41,9 +41,9 @@ LARGEST_Z = 3.0  # of a row's move, in standard deviations
 WIDENING = 3.0  # of the rows, after a stretch that did not hold
 MOST_AIMS = 5  # for one stretch
 SHARE_WORTH_AN_AIM = 0.02  # of the rows; solving on more takes longer than a pass over all
-SAMPLE_TOLERANCE = 1e-4
+SAMPLE_ERROR = 1.0  # times the sample's own excess, p/m, to which it is solved
 LEAST_ROWS, LEAST_ROWS_PER_COLUMN = 1000, 10  # that are kept
-SAMPLED_ROWS_PER_COLUMN = 2000
+SAMPLED_ROWS_PER_COLUMN = 60, 1000
 
 SETUP = costs.Task(calls=600, row_loops=35, passes=5)
 AIM = costs.Task(calls=550, row_loops=5, passes=1)
@@ -69,6 +69,14 @@ class RowScreening(StepwiseMethod):
     def _rows(self) -> ScreenedRows:
         return ScreenedRows(self.problem)
 
+    @cached_property
+    def _sampled_rows(self) -> tuple[Ints, Floats]:
+        return sample_rows(self._rows.norms(), self._sample_size())
+
+    @cached_property
+    def _sample(self) -> Problem:
+        return take_rows(self.problem, *self._sampled_rows)
+
     def applies(self, strength: float) -> bool:
         is_plain = self.context.concave is None and not is_bounded(self.problem)
         is_tall = self.facts.n > 2 * self.facts.p > 0
@@ -87,7 +95,10 @@ class RowScreening(StepwiseMethod):
         on_sample = forecast._replace(moves=forecast.moves * math.sqrt(share))
         move = PREDICTION_MISS / math.sqrt(share)  # what is left after one more pass
         rest = forecast._replace(n_left=1, sizes=forecast.sizes[[-1, -1]], moves=np.full(1, move))
-        counts = self._active_set.estimate_on(self.facts.on_rows(share), on_sample)
+        sample = self.facts.on_rows(share)
+        counts = self._active_set.estimate_on(sample, on_sample)
+        by_interior = estimate_solve_on(self.facts.structure.part(share, self.facts.p), digits=3)
+        counts = min(counts, by_interior, key=costs.price)
         return counts + self._aim_work() + self._estimate_from_nearby(rest)
 
     def _estimate_from_nearby(self, forecast: Forecast) -> Floats:
@@ -128,11 +139,13 @@ class RowScreening(StepwiseMethod):
         return (LEAST_ROWS + LEAST_ROWS_PER_COLUMN * self.facts.p) / self.facts.n
 
     def _sample_size(self) -> int:
-        return math.ceil(min(SAMPLED_ROWS_PER_COLUMN * self.facts.p, self.facts.n / 8))
+        n, p = self.facts.n, self.facts.p
+        least, most = SAMPLED_ROWS_PER_COLUMN
+        return math.ceil(min(max(least * p, n / 16), most * p, n / 8))
 
     def release(self) -> None:
         self._strength = None
-        for name in ("_rows", "_model"):
+        for name in ("_rows", "_model", "_sampled_rows"):
             vars(self).pop(name, None)
 
     def solve_next(self, plan: Plan, start: WarmStart, control: Control) -> list[Solution]:
@@ -149,10 +162,12 @@ class RowScreening(StepwiseMethod):
 
     def _initialize(self, start: WarmStart, strength: float, control: Control) -> None:
         problem = self.problem
-        sample = sample_rows(row_norms(problem), self._sample_size())
+        sample = self._sample
         if start.is_uninformed:
-            rough = control._replace(tol=max(control.tol, SAMPLE_TOLERANCE))
-            found = self.context.solve_other(take_rows(problem, *sample), strength, rough, None)
+            rough = control._replace(
+                tol=max(control.tol, SAMPLE_ERROR * self.facts.p / len(sample.y))
+            )
+            found = self.context.solve_other(sample, strength, rough, None)
             start = start_at(problem, found.point.beta, strength)
         beta, _, c = start.point
         c = c if start.has_correlations else _correlations_at(problem, beta)
@@ -173,7 +188,7 @@ class RowScreening(StepwiseMethod):
         limit = math.inf
         for attempt in range(MOST_AIMS):
             if attempt:
-                self._model.estimate_hessian(betas[0])
+                self._model.estimate_hessian(self._sample, betas[0])
             rows.aim(betas[[0, -1]] if len(betas) > 1 else betas)
             control.meter.counts[:] += self._aim_work()
             self._model.centre_at(betas[0], rows.correlations())
@@ -182,6 +197,7 @@ class RowScreening(StepwiseMethod):
             last_limit, limit = limit, SAFETY_FACTOR * spread * rows.distance(betas)
             if limit <= rows.limit_for(SHARE_WORTH_AN_AIM) or limit > 0.5 * last_limit:
                 break
+        vars(self).pop("_sample", None)  # it would add to the peak of memory
         return betas[0], limit
 
     def _solve_stretch(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sncd.compiled.arrays import Floats, Ints
+from sncd.compiled.arrays import Floats
 from sncd.inputs.robust import typical_size
 from sncd.problem.blocks import gram_matrix, loss_slopes, residuals, take_rows
 from sncd.problem.model import Problem
@@ -21,19 +21,14 @@ class QuadraticModel:
     Each c is Xᵀu, which is minus the gradient.
     """
 
-    def __init__(
-        self, problem: Problem, sample: tuple[Ints, Floats], beta: Floats, c: Floats
-    ) -> None:
-        """`sample` is from `sample_rows`. Its rows are copied only while they are needed."""
+    def __init__(self, problem: Problem, sample: Problem, beta: Floats, c: Floats) -> None:
         self._problem = problem
-        self._sample = sample
         self._penalty = penalty_of(problem)
         self._solution = self._centre = beta, c
-        self.estimate_hessian(beta)
+        self.estimate_hessian(sample, beta)
 
-    def estimate_hessian(self, beta: Floats) -> None:
+    def estimate_hessian(self, sample: Problem, beta: Floats) -> None:
         """Difference the loss's slope over a band of residuals, as Powell's kernel estimate does."""
-        sample = take_rows(self._problem, *self._sample)
         r = residuals(sample, beta)
         width = BANDWIDTH * (typical_size(r / sample.root_weight) or sample.cap)
         shift = width * sample.root_weight

@@ -48,6 +48,9 @@ class ScreenedRows:
             else take_columns(problem, np.arange(len(problem.l1))).T.tocsr()
         )
 
+    def norms(self) -> Floats:
+        return 1 / self._per_move.astype(np.float64)
+
     def _take(self, rows: Ints) -> Problem:
         """Sparse columns would be read whole for a few rows, so those come from a copy by row."""
         problem = self._problem
