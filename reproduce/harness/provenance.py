@@ -50,13 +50,13 @@ def commit() -> str:
     return "unknown"
 
 
-def describe_run() -> dict[str, str]:
+def describe_run(may_use_r: bool = True) -> dict[str, str]:
     versions = {"sncd": sncd.__version__, "Python": platform.python_version()}
     for package in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    versions |= installed_r_packages()
-    if blas := r_blas():
+    versions |= installed_r_packages() if may_use_r else {}
+    if may_use_r and (blas := r_blas()):
         versions["R with"] = blas
     return {
         "date": datetime.now(UTC).strftime("%Y-%m-%d"),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from reproduce.harness.experiment import Output
 from reproduce.harness.provenance import commit, describe_run
@@ -19,7 +20,7 @@ ROWS_SHOWN = 10  # on the terminal, beside each solver's worst
 
 
 def write_and_show(rows: pd.DataFrame, settings: dict[str, Any], out: Path) -> None:
-    result = Result(rows.assign(commit=commit()), settings, describe_run())
+    result = Result(rows.assign(commit=commit()), settings, describe_run(may_use_r=False))
     write_result(out / "results" / "verify.csv", result)
     publish(Output("verify", _tables, _draw, brief=_brief), "verify", out, result)
 
@@ -31,7 +32,8 @@ def _added(rows: pd.DataFrame) -> list[str]:
 def _draw(result: Result) -> Figure:
     rows = result.rows.sort_values("lambda")
     figure = Figure(figsize=(6, 3.8))
-    ax = figure.add_subplot()
+    figure.set_layout_engine("none")  # finding a layout takes longer than the fits
+    ax = figure.add_axes((0.13, 0.25, 0.84, 0.67))
     lines = [(result.settings["subject"], "D", "#0072B2")]
     lines += [(name, f"{name}_D", c) for name, c in zip(_added(rows), cycle(ADDED_COLOURS))]
     for name, column, colour in lines:
@@ -51,7 +53,11 @@ def _draw(result: Result) -> Figure:
         title=f"Excess over the optimum (drawn at {LEAST_PLOTTED_D:g} if less)",
     )
     ax.invert_xaxis()
-    figure.legend(loc="outside lower center", ncols=min(3, len(lines)))
+    for axis in (ax.xaxis, ax.yaxis):  # and so does typesetting powers
+        axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    if ax.get_xscale() == "log" and rows["lambda"].max() < 1000 * rows["lambda"].min():
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    figure.legend(loc="lower center", ncols=min(3, len(lines)))
     return figure
 
 

@@ -49,9 +49,12 @@ def entrants(options: Mapping[str, Any]) -> list[Solver]:
     scaling = {
         "preprocess": options["preprocess"] or statement.tool_named(options["tool"]).preprocess
     }
+    found = solvers.entrants({**options, solvers.ONLY: specs}, usual)
+    # The first of ours finds the grid too, which spares this process the kernels.
+    grid = [{"relative": k == 0 and not options["solution"]} for k in range(len(found))]
     return [
-        replace(each, parameters=each.parameters | scaling) if solvers.is_ours(each) else each
-        for each in solvers.entrants({**options, solvers.ONLY: specs}, usual)
+        replace(each, parameters=each.parameters | scaling | own) if solvers.is_ours(each) else each
+        for each, own in zip(found, grid, strict=True)
     ]
 
 
@@ -74,6 +77,7 @@ def solved_by(solver: Solver, problem: Statement, lambdas: Floats) -> Subject:
     failure = outcome.failure or ""
     if not failure:
         found = outcome.fit
+        lambdas = outcome.reply.facts.get("lambdas", lambdas)
         coefs = found.coefs / units
         gaps = outcome.reply.facts.get("gaps", np.full(len(coefs), np.nan))
         table[order[: len(coefs)]] = np.column_stack(
@@ -106,9 +110,13 @@ def fitted(
     count = arguments.n_lambdas or (QUICK_N_LAMBDAS if arguments.quick else N_LAMBDAS)
     for tau in values_of(vars(arguments), "tau") or [None]:
         stated = statement.state(data, weights, arguments, tau, []).settled()
-        top = sncd.fit_path(data.X, data.y, stated.loss, n_lambdas=1, **stated.options()).lambdas[0]
-        subject = solved_by(solver, stated, top * np.geomspace(1, LAMBDA_MIN_RATIO, count))
-        if solvers.is_built_in(solver) and subject.failure.startswith(f"{solver.name}: "):
+        grid = np.geomspace(1, LAMBDA_MIN_RATIO, count)
+        if not solvers.is_ours(solver):
+            grid *= sncd.fit_path(
+                data.X, data.y, stated.loss, n_lambdas=1, **stated.options()
+            ).lambdas[0]
+        subject = solved_by(solver, stated, grid)
+        if solvers.is_built_in(solver) and subject.failure and "diverged" not in subject.failure:
             raise InputError(subject.failure)
         yield subject
 

@@ -5,12 +5,15 @@ their spreads do, and a ridge term competes with the loss's curvature, which car
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sncd.compiled.arrays import Floats
-from sncd.inputs.data import Data, is_sparse
+from sncd.inputs.data import Data, Matrix, is_sparse
 from sncd.inputs.robust import robust_scale, typical_deviation
+from sncd.inputs.storage import BLOCK
 from sncd.losses import Loss, Quantile, Squared
 from sncd.path.lambda_max import NullModel
 from sncd.problem.penalties import penalty_of
@@ -112,14 +115,25 @@ def count_distinct_rows(data: Data, enough: int) -> int:
     rows = np.arange(len(data.y)) if data.weights is None else np.flatnonzero(data.weights)
     if len(np.unique(data.y[rows[: 4 * enough]])) >= enough:
         return enough
+    seen: set[Any] = set()
     X = data.X.tocsr() if is_sparse(data.X) else data.X
-    seen = set()
-    for i in rows:
-        if is_sparse(X):
-            entries = slice(X.indptr[i], X.indptr[i + 1])
-            seen.add(hash((data.y[i], X.indices[entries].tobytes(), X.data[entries].tobytes())))
-        else:
-            seen.add(hash((data.y[i], X[i].tobytes())))
-        if len(seen) == enough:
-            break
+    height = 2 * enough if is_sparse(X) else max(1, min(2 * enough, BLOCK // X.shape[1]))
+    for top in range(0, len(rows), height):
+        part = rows[top : top + height]
+        seen.update(zip(data.y[part].tolist(), _hashes(X[part]).tolist(), strict=True))
+        if len(seen) >= enough:
+            return enough
     return len(seen)
+
+
+def _hashes(X: Matrix) -> NDArray[np.uint64]:
+    """Sums of integers wrap exactly, so equal rows get equal hashes wherever they stand."""
+    bits = (X.data if is_sparse(X) else X).astype(np.float64).view(np.uint64)
+    mixed = bits ^ (bits >> np.uint64(29))
+    factors = np.random.default_rng(0).integers(
+        2**63, size=X.shape[1], dtype=np.uint64
+    ) | np.uint64(1)
+    if not is_sparse(X):
+        return np.asarray(mixed @ factors)
+    sums = np.append(np.uint64(0), np.cumsum(mixed * factors[X.indices]))
+    return np.diff(sums[X.indptr])

@@ -30,9 +30,18 @@ LOSSES: dict[str, Any] = {
 
 
 def fit(
-    X: Any, y: Floats, model: Model, lambdas: Floats, tol: float | None = None, **options: Any
+    X: Any,
+    y: Floats,
+    model: Model,
+    lambdas: Floats,
+    tol: float | None = None,
+    relative: bool = False,
+    **options: Any,
 ) -> Any:
-    """A path that ends early is filled up with zeros, and the length of its facts says where."""
+    """A path that ends early is filled up with zeros, and the length of its facts says where.
+
+    If `relative`, the λ are shares of λmax.
+    """
     stated: dict[str, Any] = {
         "l1_ratio": model.l1_ratio,
         "penalty": None if model.groups is None else sncd.GroupLasso(model.groups),
@@ -45,8 +54,14 @@ def fit(
         "y_scale": 1.0,
     }
     loss = LOSSES[model.loss](model.parameter)
+    if relative:
+        by_default_solver: dict[str, Any] = stated | options | {"solver": "auto"}
+        lambda_max = sncd.fit_path(X, y, loss, n_lambdas=1, **by_default_solver).lambdas[0]
+        lambdas = lambdas * lambda_max
     path = sncd.fit_path(X, y, loss, lambdas=lambdas, tol=tol, **stated | options)
-    facts = {name: getattr(path, name) for name in FACTS}
+    facts = {name: getattr(path, name) for name in FACTS} | (
+        {"lambdas": lambdas} if relative else {}
+    )
     if (n_left := len(lambdas) - len(path.lambdas)) == 0:
         return path.intercepts, path.coefs, None, facts
     return (
