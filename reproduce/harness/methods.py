@@ -48,6 +48,7 @@ METHODS = {  # the name in the stored rows, and the solver
 }
 LABELS = {"exact": "Exact solver", "ASR": "SNCD-ASR", "SR": "SNCD-SR", "NVS": "SNCD-NVS"}
 LABELS |= {"ASR, tol 3e-7": "SNCD-ASR at tol 3e-7", "printed SNA": "SNA as printed"}
+LABELS |= {"SNA": "SNA, active block"}
 LABELS |= {f"printed {rule}": f"SNCD-{rule} as printed" for rule in ("ASR", "SR", "NVS")}
 LABELS |= {"printed ASR, y centred": "SNCD-ASR as printed, on centred y"}
 LABELS |= {"hqreg SR": "hqreg-SR", "hqreg NVS": "hqreg-NVS", "Ours": "Safeguarded"}

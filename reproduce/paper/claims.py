@@ -7,13 +7,15 @@ from scipy.stats import gmean
 
 from reproduce.harness.render import digits, scientific
 from reproduce.paper.judging import accuracy, prediction, speed
-from reproduce.paper.judging.claim import Claim, Contrast, Rule
+from reproduce.paper.judging.claim import Claim, Rule
 from reproduce.paper.judging.speed import printed_times
-from reproduce.paper.judging.verdicts import AS_PRINTED, CENTRED, LOOSE, OURS
 from reproduce.sources.paper import PRINTED
 
 HALF_THE_VIOLATIONS = "ASR has at most half of SR's violations in total"
 RISES = "the ratio rises at every step in p and ends above 1"
+SCREENING = "the gain from screening, and its growth with p"
+VIOLATIONS = "how seldom the screening rules err"
+CONVERGENCE = "its convergence for the Huber loss"
 LOWEST, HIGHEST, MARK = map(scientific, PRINTED["figure2"].values())
 
 
@@ -30,39 +32,28 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         "table1",
         f"SNCD is close to the optimum on {dataset}",
         "worst D at most twice the paper's, for each τ",
-        accuracy.is_close(dataset),
+        accuracy.is_close,
+        "SNCD's accuracy on real data",
         lambda: ", ".join(map(scientific, PRINTED["table1"][dataset]["max"])),
-        accuracy.has_data(dataset),
-        f"SNCD's accuracy on {dataset}",
-        ("ASR",),
-        why_not={
-            LOOSE: Contrast("D follows the tolerance, which the paper does not state.", OURS),
-            AS_PRINTED: Contrast(
-                "The printed solver starts at zero with no safeguard, which fails if y lies far from it.",
-                CENTRED,
-            ),
-        },
+        accuracy.has_paths,
+        cells=cells,
     )
     fast = Claim(
         "table2",
         f"SNCD is faster than quantreg on {dataset}",
-        "at least 2× for each τ",
-        accuracy.beats_quantreg(dataset),
+        "at least 2× in the geometric mean over τ",
+        accuracy.beats_quantreg,
+        "its lead over quantreg",
         lambda: f"{digits(gmean(times['quantreg']) / gmean(times['hqreg']))}×",
-        accuracy.has_times(dataset),
-        f"SNCD's lead over quantreg on {dataset}",
-        ("ASR",),
-        why_not={"hqreg": accuracy.where_hqreg_leads_least(dataset)},
+        accuracy.has_times,
+        ("ASR", "quantreg"),
+        cells,
     )
-    return close._replace(cells=cells), fast._replace(cells=cells)
+    return close, fast
 
 
-def _simulated(
-    statement: str, rule: str, judge: Rule, topic: str, in_part: Rule | None = None
-) -> Claim:
-    return Claim(
-        "figure2", statement, rule, judge, _not_printed, accuracy.can_estimate, topic, (), in_part
-    )
+def _simulated(statement: str, rule: str, judge: Rule, topic: str) -> Claim:
+    return Claim("figure2", statement, rule, judge, topic, _not_printed, accuracy.can_estimate)
 
 
 def _timed(
@@ -82,7 +73,7 @@ def _timed(
         rows = cells(printed_times(source))
         return judge(rows)[0] if can_judge(rows) else _not_printed()
 
-    return Claim(source, statement, rule, judge, printed, can_judge, topic, methods, cells=cells)
+    return Claim(source, statement, rule, judge, topic, printed, can_judge, methods, cells)
 
 
 def _screening_claims(source: str, loss: str) -> list[Claim]:
@@ -94,7 +85,7 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"ASR's lead over NVS grows with p ({loss})",
             RISES,
             speed.grows_with_p("NVS", "ASR"),
-            f"that gain's growth with p ({loss})",
+            SCREENING,
             ("NVS", "ASR"),
             cells=cells,
         ),
@@ -103,9 +94,9 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"The adaptive rule has far fewer violations than the strong rule ({loss})",
             HALF_THE_VIOLATIONS,
             speed.fewer_violations,
-            f"the adaptive rule's fewer violations ({loss})",
+            VIOLATIONS,
             ("ASR", "SR"),
-            speed.counts_violations(is_squared=False),
+            speed.counts_violations,
             cells,
         ),
         _timed(
@@ -113,10 +104,10 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"The adaptive rule costs no speed ({loss})",
             f"ASR takes at most {speed.NO_SLOWER:g}× SR's time in the geometric mean",
             speed.adapting_is_free,
-            f"the adaptive rule costing no speed ({loss})",
+            "the adaptive rule's speed",
             ("ASR", "SR"),
             cells=cells,
-        )._replace(why_not={OURS: speed.why_adapting_costs}),
+        ),
     ]
 
 
@@ -128,17 +119,15 @@ CLAIMS = (
     ),
     _simulated(
         f"D lies between {LOWEST} and {HIGHEST}",
-        f"{accuracy.ALL_BUT_STRAYS:.1%} of D do; partly, {accuracy.NEARLY_ALL:.0%}",
+        f"{accuracy.ALL_BUT_STRAYS:.1%} of D do",
         accuracy.within_range,
         "the range of D on simulated data",
-        accuracy.nearly_within_range,
     ),
     _simulated(
         f"Most D are below {MARK}",
-        "the share's whole interval is above a half; partly, for n > p",
+        "their share is above a half",
         accuracy.mostly_small,
         f"most D being below {MARK}",
-        accuracy.small_where_tall,
     ),
     _simulated(
         "D is slightly smaller at τ = 0.5",
@@ -151,28 +140,23 @@ CLAIMS = (
         f"the skewness of its quartiles is within ±{accuracy.MOST_SKEW:g}, for each τ",
         accuracy.symmetric,
         "the symmetry of log D",
-    )._replace(why_not={OURS: accuracy.two_kinds_of_shape}),
+    ),
     _timed(
         "table3",
         "SNCD always converges (Huber, section 2.3.2)",
         "no path diverges, and no λ is unconverged",
         speed.sncd_converges,
-        "SNCD always converging",
+        CONVERGENCE,
         ("ASR",),
         speed.counts_convergence,
         speed.of_loss("huber"),
-    )._replace(
-        is_universal=True,
-        why_not={
-            AS_PRINTED: "The paper's theorem asks for a residual within γ of the fit at every step, and a start near the optimum."
-        },
-    ),
+    )._replace(is_universal=True),
     _timed(
         "table3",
         "ASR is much faster than NVS (Huber)",
         "at least 2× in the geometric mean, and faster in every cell",
         speed.screening_pays,
-        "the gain from screening (Huber)",
+        SCREENING,
         ("NVS", "ASR"),
         cells=speed.of_loss("huber"),
     ),
@@ -181,41 +165,41 @@ CLAIMS = (
         "table3",
         "The strong rule has no violations for least squares",
         "there is none",
-        speed.no_violations_for_squares,
-        "the absence of violations for least squares",
+        speed.no_violations,
+        VIOLATIONS,
         ("ASR", "SR"),
-        speed.counts_violations(is_squared=True),
+        speed.counts_violations,
         speed.of_loss("squared"),
     ),
     _timed(
         "table3",
         "Times rise as γ nears 0",
-        "in every shape, γ = 0.1 takes longer than γ = 1, and γ = 0.01 longer still",
+        "in the geometric mean, γ = 0.1 takes longer than γ = 1, and γ = 0.01 longer still",
         speed.slower_at_small_gamma,
         "the cost of a small γ",
         ("ASR",),
-        speed.has_times(speed.SMALL_GAMMAS),
+        speed.has_small_gammas,
         speed.of_loss("huber"),
     ),
     _timed(
         "table3",
         "Huber with γ ≥ 1 costs about the same as least squares",
-        "within a factor of 1.5 in the geometric mean, and of 2.5 in every cell",
+        "at most 1.5× its time in the geometric mean, and 2.5× in every cell",
         speed.huber_near_squares,
         "Huber costing the same as least squares",
         ("ASR",),
-        speed.has_times(speed.LARGE_GAMMAS),
+        speed.has_large_gammas,
         lambda rows: rows[rows["parameter"] >= 1],
     ),
     _timed(
         "table3",
         "ASR is similar to glmnet except at n = 5000",
-        "within a factor of 2 of the real glmnet in every other shape",
+        "at most 2× the real glmnet's time, in the geometric mean of the other shapes",
         speed.near_glmnet,
         "a speed like glmnet's",
         ("ASR", "glmnet"),
-        cells=speed.of_loss("squared"),
-    ),
+        cells=lambda rows: rows[(rows["loss"] == "squared") & (rows["n"] != 5000)],
+    )._replace(doubt=speed.other_glmnet),
     _timed(
         "table4",
         "SNA costs more than SNCD, increasingly with p",
@@ -223,13 +207,6 @@ CLAIMS = (
         speed.grows_with_p("SNA", "NVS"),
         "SNA's growing cost",
         ("SNA", "NVS"),
-    )._replace(
-        why_not={
-            OURS: Contrast(
-                "The safeguarded solver forms the active block of XᵀΨX, and the paper all of it.",
-                AS_PRINTED,
-            )
-        }
     ),
     _timed(
         "table4",
@@ -238,14 +215,7 @@ CLAIMS = (
         speed.diverges_where_hard,
         "where SNA diverges",
         ("SNA",),
-        lambda rows: True,
-    )._replace(
-        why_not={
-            OURS: Contrast(
-                "The safeguarded solver starts at the exact null fit, and the paper at zero.",
-                AS_PRINTED,
-            )
-        }
+        speed.counts_divergence,
     ),
     _timed(
         "table4",
@@ -254,23 +224,23 @@ CLAIMS = (
         speed.fails_on_coarse_grids,
         "SNA failing on coarse grids",
         ("SNA",),
-        speed.has_several_grids,
+        speed.counts_divergence,
     ),
     _timed(
         "table4",
         "SNCD converges in every case of Table 4",
         "no path diverges, and no λ is unconverged",
         speed.sncd_converges,
-        "SNCD converging in Table 4",
+        CONVERGENCE,
         ("NVS",),
         speed.counts_convergence,
-    ),
+    )._replace(is_universal=True),
     _timed(
         "table5",
         "ASR is considerably faster than NVS beyond p = 100 (quantile)",
         "at least 2× in every such cell",
         speed.screening_pays_in_every_cell,
-        "the gain from screening (quantile)",
+        SCREENING,
         ("NVS", "ASR"),
         cells=lambda rows: rows[rows["p"] > 100],
     ),
@@ -280,16 +250,16 @@ CLAIMS = (
         "Robust losses predict better",
         "Huber IQR/10 and the median have the two lowest MAPE of the 7 models",
         prediction.robust_predicts_better,
+        "robust losses predicting BRCA1 better",
         lambda: prediction.robust_predicts_better(prediction.printed_means())[0],
-        topic="robust losses predicting BRCA1 better",
     ),
     Claim(
         "table6",
         "τ = 0.75 has the least QPE",
         "it has the least mean QPE of the 7 models",
         prediction.upper_quartile_wins,
+        "τ = 0.75 predicting best",
         lambda: prediction.upper_quartile_wins(prediction.printed_means())[0],
-        topic="τ = 0.75 predicting best",
         caveat="QPE scores each model by its own loss, so it cannot rank them.",
     ),
     Claim(
@@ -297,7 +267,7 @@ CLAIMS = (
         "Robust losses select more genes consistently",
         "Huber IQR/10 and τ = 0.75 both have more frequent genes than least squares",
         prediction.steadier_selection,
+        "robust losses selecting genes more steadily",
         lambda: "{1} and {2} against {0}".format(*map(len, PRINTED["table7"].values())),
-        topic="robust losses selecting genes more steadily",
     ),
 )

@@ -18,7 +18,7 @@ from reproduce.paper.timing import describe_path, timing_data
 from reproduce.sources.datasets import REAL_DATA, DataUnavailableError
 from reproduce.sources.designs import accuracy_design
 from reproduce.sources.paper import AS_IN_PAPER, L1_RATIO
-from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED, Departures
+from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED, FROM_ZERO, Departures
 from sncd.path.variants import fit_sna, fit_sncd
 
 RUNS = 7
@@ -48,7 +48,7 @@ def variants(algorithm: str) -> dict[str, tuple[Departures, dict[str, Any]]]:
     found |= {TAKEN_BACK[name]: (ALL_DEPARTURES._replace(**{name: False}), {}) for name in names}
     if algorithm == "SNCD":
         found |= {f"tol {tol}": (ALL_DEPARTURES, {"tol": float(tol)}) for tol in TOLERANCES}
-    return found | {PRINTED: (AS_PRINTED, {})}
+    return found | {PRINTED: (AS_PRINTED, {}), f"{PRINTED}, from zero": (FROM_ZERO, {})}
 
 
 def units(settings: Settings) -> list[Unit]:
@@ -127,8 +127,8 @@ def tables(result: Result) -> list[Table]:
         ours = part.set_index("variant").loc[OURS]
         lines += [[name, label(row["variant"]), *_figures(row, ours)] for _, row in part.iterrows()]
     caption = (
-        'What each departure buys. "Safeguarded" is solver="sncd" or "sna", "As printed" takes back every departure, and each row '
-        f"between changes one thing. A path has 100 λ, or {SNA_N_LAMBDAS} for SNA, on one thread, best of up to {RUNS} runs. "
+        'What each departure buys. "Safeguarded" is solver="sncd" or "sna", "As printed" keeps only their start, and each row '
+        f"between changes one thing. A path has 100 λ, or {SNA_N_LAMBDAS} for SNA, on one thread, in processor time, best of up to {RUNS} runs. "
         "Work counts the values of X that SNCD visits, so it has none of the clock's noise. The plain shapes are the design of "
         "section 5.2, at l1_ratio 0.9, and the others have a lasso. SNCD screens by the adaptive rule, and its "
         "own tol is 3e-8. D is the worst relative excess over a checked bound, up to where the path ends."

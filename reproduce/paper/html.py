@@ -8,13 +8,15 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from reproduce.harness.pages import render_page
-from reproduce.paper.judging.verdicts import VERDICTS
+from reproduce.harness.render import MISSING
+from reproduce.paper.judging.claim import VERDICTS, Claim
+from reproduce.paper.judging.verdicts import IMPLEMENTATIONS, Finding, deciding
 
 # For each of `VERDICTS`: its class in the style sheet, and a sign for those who see no colour.
 STYLES = dict(
     zip(
         VERDICTS,
-        (("yes", "✓"), ("partly", "◐"), ("no", "✗"), ("depends", "±"), ("untested", "?")),
+        (("yes", "✓"), ("no", "✗"), ("open", "?"), ("untested", "–")),
         strict=True,
     )
 )
@@ -25,18 +27,30 @@ class Entry(NamedTuple):
     """One claim, as the report shows it."""
 
     number: int
-    source: str
-    statement: str
-    verdict: str
-    cause: str
-    facts: dict[str, str]
+    claim: Claim
+    findings: dict[str, Finding]  # by implementation
+
+    @property
+    def subject(self) -> str:
+        return deciding(self.findings)
+
+    @property
+    def answer(self) -> Finding:
+        return self.findings[self.subject]
+
+    @property
+    def facts(self) -> dict[str, str]:
+        facts = {"Rule": self.claim.rule, "The paper's figure": self.claim.printed()}
+        for name, (figures, verdict, cause) in self.findings.items():
+            found = "" if figures == MISSING else f" Found: {figures}."
+            facts[f"Verdict, {name}"] = f"{verdict}.{found} {cause}".strip()
+        return facts
 
 
 class Texts(NamedTuple):
     """In Markdown."""
 
-    answer: str
-    remarks: str
+    opening: str
     appendix: str
 
 
@@ -82,18 +96,19 @@ def _section(out: Path, name: str, title: str, entries: list[Entry], names: set[
     tables = _to_html(file.read_text("utf-8"), names, 2) if file.exists() else Markup()
     first, end, others = tables.partition(Markup("</table></div>"))
     parts = (first + end, others) if "<table>" in others else (tables, Markup())
-    own = [entry for entry in entries if entry.source == name]
+    own = [entry for entry in entries if entry.claim.source == name]
     return Section(name, title, own, picture.read_bytes() if is_drawn else b"", *parts)
 
 
 def as_one_page(out: Path, titles: dict[str, str], entries: list[Entry], texts: Texts) -> str:
     """`titles` has one for each source of a claim, and for each other table in `out`, by its name."""
     names = {*titles, "README", "evidence"}
-    order = dict.fromkeys([*(entry.source for entry in entries), *titles])
+    order = dict.fromkeys([*(entry.claim.source for entry in entries), *titles])
     return render_page(
         "report.html",
         texts=Texts._make(_to_html(text, names) for text in texts),
         styles=STYLES,
-        by_verdict={one: [each for each in entries if each.verdict == one] for one in VERDICTS},
+        implementations=IMPLEMENTATIONS,
+        entries=entries,
         sections=[_section(out, name, titles[name], entries, names) for name in order],
     )

@@ -1,54 +1,63 @@
-"""What the stored rows show that the paper does not claim."""
+"""What the stored rows teach beyond the verdicts, for the report's first screen."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
-from scipy.stats import gmean
 
-from reproduce.harness.render import digits, scientific
+from reproduce.harness.render import digits
 from reproduce.harness.results import Result
-from reproduce.paper.judging import accuracy
-from reproduce.paper.judging.speed import CELL
+from reproduce.paper.judging import accuracy, speed
+from reproduce.paper.judging.intervals import mean
+from reproduce.paper.judging.verdicts import AS_PRINTED, HQREG, OURS, view
 
 
 def remarks(results: Mapping[str, Result]) -> list[str]:
-    rows = {name: each.measured for name, each in results.items() if not each.settings["quick"]}
-    found = list(_warm_lp(rows["table2"])) if "table2" in rows else []
-    if "figure2" in rows and accuracy.can_estimate(rows["figure2"]):
-        found += _quantile_convergence(rows["figure2"])
-    for name, losses in (("table3", "Huber and least-squares"), ("table5", "quantile")):
-        found += _exact_solver(rows[name], losses) if name in rows else []
-    return found
+    lessons = {"table4": _active_block, "table3": _divergence, "table2": _warm_lp}
+    found = (
+        lesson(results[name].measured)
+        for name, lesson in lessons.items()
+        if name in results and not results[name].settings["quick"]
+    )
+    return [text for text in found if text]
 
 
-def _warm_lp(rows: pd.DataFrame) -> Iterator[str]:
-    for dataset, part in rows.groupby("dataset", sort=False):
-        times = part.pivot_table("path_seconds", "tau", "method")
-        if {"ASR", "HiGHS warm"} <= set(times):
-            ratio = gmean((times["ASR"] / times["HiGHS warm"]).dropna())
-            winner = "the LP" if ratio > 1 else "SNCD"
-            yield (
-                f"On {dataset}, beside an exact LP that starts each λ from the last, {winner} is "
-                f"{digits(max(ratio, 1 / ratio))}× as fast. The paper times only an LP that starts afresh."
-            )
+def _active_block(rows: pd.DataFrame) -> str:
+    wide = rows[rows["p"] > rows["n"]]
+    block, whole = (speed.ratios(wide, method, "NVS") for method in ("SNA", "printed SNA"))
+    if block.empty or whole.empty or mean(block).high >= 1:
+        return ""
+    return (
+        f"Table 4 reverses once SNA forms only the active block of its Newton system. Where p > n, it then takes {digits(mean(block).value)} "
+        f"times as long as our SNCD, and is the faster in {(block['log'] < 0).sum()} of {len(block)} cells. Forming the whole "
+        f"system, as the paper does, it takes {digits(mean(whole).value)} times as long."
+    )
 
 
-def _quantile_convergence(rows: pd.DataFrame) -> list[str]:
-    share, always = accuracy.always_converges(rows)
-    if always:
-        return []
-    return [
-        f"For the quantile loss on Figure 2's data, {share}. {accuracy.where_unconverged(rows)}"
+def _divergence(rows: pd.DataFrame) -> str:
+    paths = view(rows, AS_PRINTED).query("loss == 'huber' and method == 'ASR'")
+    diverged = paths[paths.reindex(columns=["diverged_at"])["diverged_at"].notna()]
+    if diverged.empty:
+        return ""
+    return (
+        f"SNCD needs a safeguard that the paper does not print. Without one it diverges on {len(diverged)} of Table 3's {len(paths)} "
+        f"Huber paths, all at γ ≤ {diverged['parameter'].max():g}. The paper's theorem assumes that some residual always lies within γ of the fit."
+    )
+
+
+def _warm_lp(rows: pd.DataFrame) -> str:
+    name = HQREG if HQREG in set(rows["method"]) else OURS
+    leads = {
+        dataset: accuracy.path_ratios(part, "ASR", "HiGHS warm")
+        for dataset, part in view(rows, name).groupby("dataset", sort=False)
+    }
+    texts = [
+        f"{digits(mean(lead).value)} times as long on {data}"
+        for data, lead in leads.items()
+        if len(lead)
     ]
-
-
-def _exact_solver(rows: pd.DataFrame, losses: str) -> list[str]:
-    times = rows.pivot_table("seconds", CELL, "method")
-    if not {"ASR", "exact"} <= set(times) or "worst_D" not in rows:
-        return []
-    ratios = (times["ASR"] / times["exact"]).dropna()
-    worst = rows.loc[rows["method"] == "ASR", "worst_D"].max()
-    return [
-        f"On the paper's {losses} paths, SNCD ends up to {scientific(worst)} above the optimum. The exact "
-        f"solver is faster in {(ratios > 1).sum()} of {len(ratios)} cells, and {digits(gmean(ratios))}× as fast in the geometric mean."
-    ]
+    if not texts:
+        return ""
+    return (
+        "The paper times only an LP that starts afresh at each λ. Beside an exact LP that starts from "
+        f"the last λ, {name} takes {' and '.join(texts)}."
+    )

@@ -8,25 +8,33 @@ import pandas as pd
 import sncd
 from reproduce.harness import solvers
 from reproduce.harness.experiment import Experiment, Output, Row, Settings, Unit
-from reproduce.harness.methods import PathTask, entrants, label, loss_of, time_methods
+from reproduce.harness.methods import (
+    PathTask,
+    entrants,
+    label,
+    loss_of,
+    time_methods,
+    where_installed,
+)
 from reproduce.harness.render import Table
 from reproduce.harness.results import Result
 from reproduce.paper import timing
 from reproduce.sources.paper import AS_IN_PAPER
-from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED
+from sncd.paper.departures import ALL_DEPARTURES
 from sncd.path.variants import fit_sna
 
 COLUMNS = [("huber", gamma) for gamma in (0.1, 1.0, 10.0)]
 N_LAMBDAS = 10_000
 QUICK_N_LAMBDAS = 1000
 PRINTED_SNA = "printed SNA"
-TIMED = ("SNA", PRINTED_SNA, "NVS", "printed NVS", "exact")
+TIMED = (PRINTED_SNA, "SNA", "NVS", "printed NVS", "hqreg NVS", "exact")
 SEEDS_BY_GRID = {100: 20, 1000: 20, N_LAMBDAS: 5}
 QUICK_SEEDS_BY_GRID = {100: 2, QUICK_N_LAMBDAS: 2}
 MAX_PRODUCTS, QUICK_MAX_PRODUCTS = 1e11, 1e9  # n × p² × λ that the printed SNA is timed on
 LEAST_TIMED = 20
-# The active block gives the printed iterates, without their cost.
-ITERATES = {"SNA": ALL_DEPARTURES, "printed SNA": AS_PRINTED._replace(active_block=True)}
+# The active block gives the printed iterates, without their cost. The paper states no start.
+FROM_NULL_FIT, FROM_ZERO = "SNA from the null fit", "SNA from zero"
+STARTS = {FROM_NULL_FIT: ALL_DEPARTURES, FROM_ZERO: ALL_DEPARTURES._replace(exact_start=False)}
 
 
 def is_crossed(n: Any, p: Any, gamma: Any) -> Any:
@@ -40,12 +48,12 @@ def units(settings: Settings) -> list[Unit]:
     timed = [
         cell | {"method": method, "n_lambdas": n_lambdas}
         for cell in cells
-        for method in entrants(settings.options, TIMED)
+        for method in entrants(settings.options, where_installed(*TIMED))
     ]
     seeds = QUICK_SEEDS_BY_GRID if settings.quick else SEEDS_BY_GRID
     rates = []
     for cell, method, count in product(
-        cells, () if solvers.ONLY in settings.options else ITERATES, seeds
+        cells, () if solvers.ONLY in settings.options else STARTS, seeds
     ):
         is_claimed = is_crossed(cell["n"], cell["p"], cell["parameter"])
         n_seeds = max(seeds.values()) if is_claimed else seeds[count]
@@ -73,12 +81,12 @@ def _count_divergence(settings: Settings, unit: Unit, method: str) -> Row:
 
 def _iterate(method: str, case: PathTask) -> sncd.Path:
     options = AS_IN_PAPER | {"l1_ratio": case.model.l1_ratio, "lambdas": case.lambdas}
-    return fit_sna(case.X, case.y, loss_of(case.model), ITERATES[method], **options)
+    return fit_sna(case.X, case.y, loss_of(case.model), STARTS[method], **options)
 
 
 def _extrapolate(case: PathTask, n_timed: int) -> Row:
     """Every printed step forms the same p × p product, so time the first and count the rest."""
-    path = _iterate(PRINTED_SNA, case)
+    path = _iterate(FROM_NULL_FIT, case)
     (first,) = time_methods({}, [PRINTED_SNA], case._replace(lambdas=case.lambdas[:n_timed]))
     assert first.timing is not None
     factor = path.n_iter.sum() / max(1, first.reply.facts["n_iter"].sum())
@@ -96,6 +104,10 @@ def split(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 def tables(result: Result) -> list[Table]:
     timed, rates = split(result.rows)
     caption = f"Table 4. Seconds for one Huber path of {timed['n_lambdas'].max():,} λ at l1_ratio 0.9, {timing.how_timed(result)}."
+    caption += (
+        " SNA as printed forms all of XᵀΨX at each step, as the paper's does. The other SNA takes the same steps "
+        "but forms only the active block. NVS is SNCD with no screening."
+    )
     return [
         *timing.two_grids(timed, "table4", COLUMNS, caption),
         *([_rates(rates)] if len(rates) else []),

@@ -173,7 +173,13 @@ def _table1_as_printed(rows: pd.DataFrame) -> Table:
         "Table 1. D(λ), the relative excess of the lasso quantile objective over the LP's, along the path. "
         "In brackets are the paper's figures."
     )
-    return Table(caption, ["Data", "Method", "", *_tau_titles(rows)], lines, 3, "As in the paper")
+    return Table(
+        caption,
+        ["Data", "Method", "", *_tau_titles(rows)],
+        lines,
+        3,
+        "Our solvers, in the paper's layout",
+    )
 
 
 def _table2_as_printed(rows: pd.DataFrame) -> Table:
@@ -190,7 +196,13 @@ def _table2_as_printed(rows: pd.DataFrame) -> Table:
         ]
         lines.append([dataset, _label(method, part), *cells])
     caption = "Table 2. Seconds for a lasso quantile path on one thread. In brackets are the paper's seconds, on its own machine."
-    return Table(caption, ["Data", "Method", *_tau_titles(rows)], lines, 2, "As in the paper")
+    return Table(
+        caption,
+        ["Data", "Method", *_tau_titles(rows)],
+        lines,
+        2,
+        "Our solvers, in the paper's layout",
+    )
 
 
 def _tau_titles(rows: pd.DataFrame) -> list[str]:

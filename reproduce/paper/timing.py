@@ -37,8 +37,8 @@ CELL = ["n", "p", "loss", "parameter"]
 SQUARED: Column = ("squared", 1.0)
 
 
-CONTROLS = ("printed SR", "printed ASR", "hqreg SR", "hqreg")
-SLOW_CONTROLS = ("printed NVS", "hqreg NVS")
+CONTROLS = ("printed SR", "printed ASR", "hqreg NVS", "hqreg SR", "hqreg")
+SLOW_CONTROLS = ("printed NVS",)
 CONTROLS_TEXT = (
     "The printed solver and, where installed, the authors' hqreg separate the paper from our implementation. "
     "SR is the strong rule."
@@ -48,7 +48,7 @@ MARKS = {
     "*": "* marks a path on which some λ did not converge.",
     "≈": "≈ is the time of the first steps, scaled up.",
 }
-PAPERS_ROWS = ("SNA", "NVS", "ASR", "glmnet", "exact")
+PAPERS_ROWS = ("printed SNA", "SNA", "NVS", "ASR", "glmnet", "exact")
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -57,16 +57,15 @@ def add_options(parser: ArgumentParser) -> None:
         parser.add_argument(
             "--all-controls",
             action="store_true",
-            help="run the printed solver and hqreg without screening too, which is slow",
+            help="run the printed solver without screening too, which is slow",
         )
 
 
 def methods(settings: Settings, *more: str) -> list[str]:
     """Return the rows that Tables 3 and 5 share, and `more`."""
     controls = *SLOW_CONTROLS * ("all_controls" in settings.options), *CONTROLS
-    in_groups = sorted(controls, key=lambda method: method.startswith("hqreg"))
     return entrants(
-        settings.options, where_installed("NVS", "SR", "ASR", *in_groups, "exact", *more)
+        settings.options, where_installed("NVS", "SR", "ASR", *controls, "exact", *more)
     )
 
 
@@ -173,7 +172,9 @@ def two_grids(
     is_first = rows["method"].isin(PAPERS_ROWS) | rows["method"].map(is_added)
     if table == "table3" and "glmnet" not in set(rows["method"]):
         is_first |= rows["method"] == "glmnet stand-in"
-    first = grid(rows[is_first], table, columns, caption)._replace(title="As in the paper")
+    first = grid(rows[is_first], table, columns, caption)._replace(
+        title="Our solvers, in the paper's layout"
+    )
     if is_first.all():
         return [first]
     if not is_first.any():
@@ -231,7 +232,8 @@ def _printed_times(table: str, shape: str, method: str, count: int) -> list[Any]
     by_method = PRINTED[table].get(shape, {})
     if method.startswith("glmnet"):
         return [None] * (count - 1) + [by_method.get("glmnet")]
-    name = {"hqreg": "ASR", "hqreg NVS": "NVS", "printed SNA": "SNA"}.get(method, method)
+    # The paper's SNA is the printed one, so its times do not stand beside the other.
+    name = {"hqreg": "ASR", "hqreg NVS": "NVS", "printed SNA": "SNA", "SNA": ""}.get(method, method)
     return by_method.get(name, [None] * count)
 
 

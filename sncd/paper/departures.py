@@ -1,4 +1,4 @@
-"""Where `solver="sncd"` and `"sna"` depart from the paper's text. The printed solvers use none of this."""
+"""Where `solver="sncd"` and `"sna"` depart from the paper's text, or fill a gap in it."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ MAX_HALVINGS = 50
 
 
 class Departures(NamedTuple):
-    """Each is False in the paper as printed. docs/algorithms.md says why "sncd" and "sna" make it."""
+    """docs/algorithms.md says why "sncd" and "sna" make each."""
 
     repeated_update: bool  # (a) and (b) are repeated on one quadratic model: soft-thresholding
     null_gamma: bool  # the first γ comes from the residuals at λmax, not from y
@@ -29,7 +29,9 @@ class Departures(NamedTuple):
 
 
 ALL_DEPARTURES = Departures(*[True] * len(Departures._fields))
-AS_PRINTED = Departures(*[False] * len(Departures._fields))
+FROM_ZERO = Departures(*[False] * len(Departures._fields))
+# The paper states no start for the Huber loss, so it gets the better one, and that start's residuals.
+AS_PRINTED = FROM_ZERO._replace(exact_start=True, null_gamma=True)
 
 
 class PaperSetup(NamedTuple):

@@ -88,8 +88,8 @@ def fit_path(
         Whether the penalty sees each column divided by its population standard deviation, by its
         range, or as given. Coefficients always come back on the scale of X.
     solver : {"auto", "sncd", "sna", "sncd-printed", "sna-printed"}, default="auto"
-        "auto" is exact. The "-printed" two are the paper's algorithms to the letter, and often
-        diverge. "sncd" and "sna" are those with a better start and, for "sncd", safeguards. Both
+        "auto" is exact. The "-printed" two are the paper's algorithms, from the null fit, and may
+        diverge. "sncd" adds safeguards, and "sna" forms only the active block of its system. Both
         kinds of SNA are for the Huber loss only. A printed solver has its namesake's limits below.
     screening : {"adaptive", "strong", "none"}, default="adaptive"
         The rule that sets columns aside. It changes the time, not the problem. "sna" never screens.

@@ -16,7 +16,7 @@ from reproduce.paper import table3, table4, table5
 from reproduce.paper.claims import CLAIMS
 from reproduce.paper.figure2 import study as figure2
 from reproduce.paper.figure2.outputs import uncapped_seconds
-from reproduce.paper.report import NOT_RUN, judge
+from reproduce.paper.judging.verdicts import OURS, find
 from reproduce.paper.tables_6_7 import study as microarray
 from reproduce.studies.coverage import joint_tests, real_samples, simulations
 from tests.problems import regression
@@ -31,7 +31,7 @@ def run(out, *arguments):
 
 @pytest.mark.slow
 @pytest.mark.pictures
-def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
+def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PATH", str(tmp_path))  # R would start afresh for every cell
     monkeypatch.setattr("reproduce.paper.timing.QUICK_SHAPES", [(100, 10), (15, 30)])
     monkeypatch.setattr("reproduce.paper.departures.RUNS", 1)
@@ -49,9 +49,8 @@ def test_all_quick_then_redraw_without_solving(tmp_path, monkeypatch):
     table1 = texts[tmp_path / "results" / "table1.md"]
     assert "Partial" in table1
     assert "riboflavin.RData into a folder" in table1
-    assert f"depends on the implementation (0), not tested ({len(CLAIMS)})" in (
-        tmp_path / "results" / "README.md"
-    ).read_text("utf-8")
+    assert "cannot be told yet" in (tmp_path / "results" / "README.md").read_text("utf-8")
+    assert "not tested" not in capsys.readouterr().out
     times = read_result(tmp_path / "results" / "table3.csv").rows
     assert times.query("method == 'exact'")["worst_gap"].max() <= 1e-9 < times["worst_gap"].max()
 
@@ -82,7 +81,7 @@ def test_table3_shows_each_block_when_it_is_done_and_ends_with_its_verdicts(
     assert "1000 × 100 " not in seen[5000, 100]
     *_, verdict, files = capsys.readouterr().out.splitlines()
     assert verdict.strip().startswith(
-        "Not tested: ASR is similar to glmnet except at n = 5000. table3 lacks"
+        "Not tested for our SNCD: ASR is similar to glmnet except at n = 5000. table3 lacks"
     )
     assert "table3.csv" in files
     first, others = table3.tables(read_result(tmp_path / "results" / "table3.csv"))
@@ -255,7 +254,7 @@ def test_microarray_on_other_data_is_labelled_and_keeps_names_as_text(tmp_path):
     assert '"\'=1+1"' in (tmp_path / "results" / "table7.csv").read_text("utf-8")
     result = read_result(tmp_path / "results" / "table6.csv")
     assert set(result.rows["n_train"]) == {round(30 * microarray.TRAINING_SHARE)}
-    assert judge(CLAIMS[-3], result)[1] == NOT_RUN
+    assert find(CLAIMS[-3], result)[OURS].verdict == "not tested"
 
 
 def test_missing_microarray_data_says_how_to_get_it(tmp_path, capsys):

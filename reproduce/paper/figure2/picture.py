@@ -36,6 +36,9 @@ def draw(rows: pd.DataFrame, scope: str, *, added: Sequence[str] = ()) -> Figure
     titles = {"a": "By quantile", "b": "By λ", "c": "By shape: the median D, and the largest seen"}
     for letter, title in titles.items():
         axes[letter].set_title(f"({letter}) {title}", loc="left")
+    if n_unfinished := rows["sncd_D"].isna().sum():
+        n_standing = Sample(rows, resamples=0).n_finished_over
+        scope += f".\n{n_unfinished:,} of the {len(rows):,} fits are unfinished, and {n_standing:,} slow fits that were finished stand for them"
     figure.supxlabel(
         f"{scope}.\nBoxes are weighted quartiles, whiskers the 1st and 99th percentiles, and dots the "
         f"fits beyond them. D below {scientific(LEAST_SHOWN)} is drawn there.\n† marks a shape whose median rests on fewer than {FEW} finished fits, counted by their weights.{DASH * has_dash}",

@@ -48,6 +48,7 @@ def tables(rows: pd.DataFrame, title: str, design: Simulation, added: list[str])
     by_index = [(f"{index}", part) for index, part in rows.groupby("index")]
     return [
         _by_group(f"{title} {_method(rows, design)}", "Fits with", groups, (0.25, 0.5, 0.75)),
+        _bounds(groups),
         _by_group(
             f"SNCD by the index of λ, from λmax down. {NONE_FINISHED}", "Index", by_index, (0.5,)
         ),
@@ -106,6 +107,19 @@ def _by_group(
             share = with_interval(unconverged(sample), percent)
             lines.append([name, *shown, share, *_figures(sample, quantiles)])
     return Table(caption, [label, *COUNTS, *_headings(quantiles)], lines)
+
+
+def _bounds(groups: list[tuple[str, pd.DataFrame]]) -> Table:
+    lines = []
+    for name, part in groups:
+        if len(part):
+            D = part["sncd_D"].astype(float)
+            is_open = D.isna()
+            flags = PAPER["majority_below"] > D, PAPER["highest"] < D
+            spans = [f"{percent(one.mean())} to {percent((one | is_open).mean())}" for one in flags]
+            lines.append([name, f"{is_open.sum():,}", *spans])
+    caption = "Bounds that need no weights: each share if none of the unfinished fits counts towards it, and if all do."
+    return Table(caption, ["Fits with", "Unfinished", *SHARES], lines)
 
 
 def hqreg_subsample(rows: pd.DataFrame) -> pd.DataFrame:

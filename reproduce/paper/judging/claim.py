@@ -1,22 +1,15 @@
-"""What a claim is."""
+"""What a claim is, and the verdicts that it can get."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import pandas as pd
 
-Figures = tuple[str, bool]  # what was found, and whether the rule holds
+from reproduce.harness.results import Result
+
+HOLDS, FAILS, INCONCLUSIVE, NOT_TESTED = VERDICTS = "holds", "fails", "inconclusive", "not tested"
+Figures = tuple[str, str]  # what was found, and the rule's verdict
 Rule = Callable[[pd.DataFrame], Figures]
-
-
-class Contrast(NamedTuple):
-    """A cause that is said only if the rule holds for an implementation that lacks it."""
-
-    cause: str
-    without_it: str
-
-
-Reason = str | Contrast | Callable[[pd.DataFrame], str]  # the last is made from the rows that fail
 
 
 class Claim(NamedTuple):
@@ -24,12 +17,21 @@ class Claim(NamedTuple):
     statement: str
     rule: str
     judge: Rule
+    topic: str  # a few words for the report's first screen
     printed: Callable[[], str]
     needs: Callable[[pd.DataFrame], bool] = lambda rows: True
-    topic: str = ""  # a few words for the report's first paragraph
-    methods: tuple[str, ...] = ()  # the rule is applied to each implementation that has these rows
-    in_part: Rule | None = None  # a weaker rule, whose text says what holds
+    methods: tuple[str, ...] = ("ASR",)  # an implementation is judged if it has these rows
+    cells: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows  # those that it speaks of
     caveat: str = ""  # why the rule shows nothing, whatever it finds
     is_universal: bool = False  # one case refutes it, so partial data can
-    why_not: Mapping[str, Reason] = {}  # by implementation; said only if the rule fails for it
-    cells: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows  # those that it speaks of
+    doubt: Callable[[Result], str] = lambda result: ""  # why a failure may not be the paper's
+
+
+def decided(holds: bool) -> str:
+    """For a rule on counts, which have no noise."""
+    return HOLDS if holds else FAILS
+
+
+def all_of(verdicts: Iterable[str]) -> str:
+    given = set(verdicts)
+    return next((verdict for verdict in (FAILS, INCONCLUSIVE) if verdict in given), HOLDS)

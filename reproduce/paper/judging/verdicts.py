@@ -1,6 +1,5 @@
-"""From a claim's rule to one of five verdicts."""
+"""From a claim's rule to a verdict on each implementation."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,159 +7,89 @@ import pandas as pd
 from reproduce.harness.render import MISSING
 from reproduce.harness.results import Result
 from reproduce.paper.figure2 import outputs as figure2_outputs
-from reproduce.paper.judging.claim import Claim, Contrast, Reason
+from reproduce.paper.figure2.summaries import hqreg_subsample
+from reproduce.paper.judging.claim import FAILS, INCONCLUSIVE, NOT_TESTED, Claim
 from reproduce.paper.judging.speed import CELL, printed_times
 from reproduce.paper.tables_6_7.outputs import N_PARTITIONS, is_paper_data
 from reproduce.sources.paper import TAUS
 
-REPRODUCED, PARTLY, NOT_REPRODUCED = "reproduced", "partly", "not reproduced"
-DEPENDS, NOT_TESTED = "depends on the implementation", "not tested"
-VERDICTS = (REPRODUCED, PARTLY, NOT_REPRODUCED, DEPENDS, NOT_TESTED)
-OURS, LOOSE, AS_PRINTED = (
-    "the safeguarded solver",
-    "the safeguarded solver at tol 3e-7",
-    "the printed solver",
-)
-SNCD = ("ASR", "SR", "NVS")
-CENTRED = "the printed solver on centred y"
+HQREG, OURS, AS_PRINTED = "hqreg", "our SNCD", "as printed"
 # Each one's name for the rows that a rule calls ASR, SR, NVS and SNA.
 IMPLEMENTATIONS = {
+    HQREG: {"hqreg": "ASR", "hqreg SR": "SR", "hqreg NVS": "NVS"},
     OURS: {name: name for name in ("ASR", "SR", "NVS", "SNA")},
-    LOOSE: {"ASR, tol 3e-7": "ASR"},
     AS_PRINTED: {f"printed {name}": name for name in ("ASR", "SR", "NVS", "SNA")},
-    CENTRED: {"printed ASR, y centred": "ASR"},
-    "hqreg": {"hqreg": "ASR", "hqreg SR": "SR", "hqreg NVS": "NVS"},
 }
 
 
 class Finding(NamedTuple):
     figures: str
     verdict: str
-    cause: str
+    cause: str = ""  # of a verdict that the figures do not explain
 
 
-def listed(items: Iterable[str]) -> str:
-    *most, last = items
-    return f"{', '.join(most)} and {last}" if most else last
-
-
-def find(claim: Claim, result: Result | None) -> Finding:
+def find(claim: Claim, result: Result | None) -> dict[str, Finding]:
+    """Judge the claim for each of `IMPLEMENTATIONS`."""
     if result is None:
-        return Finding(MISSING, NOT_TESTED, f"{claim.source} has not been run.")
-    views = dict(_views(claim, result.measured))
-    if OURS not in views:
-        return Finding(MISSING, NOT_TESTED, f"{claim.source} lacks the rows that the rule needs.")
-    judged = {name: _judge(claim, rows) for name, rows in views.items()}
-    texts = [f"{name.capitalize()}: {text}" for name, (text, *_) in judged.items()]
-    figures = (
-        ". ".join(texts).replace("Hqreg", "hqreg") if len(judged) > 1 else judged[OURS].figures
-    )
-    passing = [name for name, each in judged.items() if each.holds and not each.diverges]
-    failing = [name for name in judged if name not in passing]
-    if reason := _untestable(claim, result, not failing):
-        return Finding(figures, NOT_TESTED, reason)
-
-    missing = _shortfall(claim, result)
-    reasons = [
-        (claim.why_not[name], views[name])
-        for name in failing
-        if name in claim.why_not and claim.needs(views[name])
-    ]
-    remarks = [text for why, rows in reasons if (text := _borne_out(why, rows, passing))]
-    if diverging := [name for name, each in judged.items() if each.diverges]:
-        remarks.insert(0, f"Paths of {listed(diverging)} diverge.")
-    if missing:
-        remarks.append(f"The data is partial: {missing}.")
-
-    def finding(verdict: str, cause: str) -> Finding:
-        return Finding(figures, verdict, " ".join(dict.fromkeys([cause, *remarks])))
-
-    if passing and failing:
-        return finding(DEPENDS, f"It holds for {listed(passing)}, but not for {listed(failing)}.")
-    if passing:
-        return finding(PARTLY if missing else REPRODUCED, f"It holds for {listed(passing)}.")
-    if where_finished := [name for name, each in judged.items() if each.holds]:
-        return finding(
-            PARTLY, f"It holds only for {listed(where_finished)}, on the paths that end."
+        return dict.fromkeys(
+            IMPLEMENTATIONS, Finding(MISSING, NOT_TESTED, f"{claim.source} has not been run.")
         )
-    text, holds = claim.in_part(views[OURS]) if claim.in_part else ("", False)
-    if holds:
-        return finding(PARTLY, text)
-    verdict = NOT_TESTED if missing and not claim.is_universal else NOT_REPRODUCED
-    return finding(verdict, f"It fails for {listed(failing)}.")
+    rows = claim.cells(result.measured)
+    return {name: _judge(claim, result, view(rows, name)) for name in IMPLEMENTATIONS}
 
 
-class _Judged(NamedTuple):
-    figures: str
-    holds: bool  # on the paths that reached their end
-    diverges: bool
+def deciding(findings: dict[str, Finding]) -> str:
+    """The paper's claims are about hqreg, so it speaks wherever it ran."""
+    return OURS if findings[HQREG].verdict == NOT_TESTED else HQREG
 
 
-def _judge(claim: Claim, rows: pd.DataFrame) -> _Judged:
-    """Whatever the claim, it fails for an implementation whose SNCD diverges in one of its cells."""
-    n_diverged, n_paths = _divergences(claim, rows)
-    if n_diverged == 0:
-        return _Judged(*claim.judge(rows), diverges=False)
-    said = f"diverges on {n_diverged} of {n_paths} paths"
-    if n_diverged == n_paths or not claim.needs(rows):
-        return _Judged(said, holds=False, diverges=True)
-    figures, holds = claim.judge(rows)
-    return _Judged(figures if "diverge" in figures else f"{figures}, but {said}", holds, True)
+def view(rows: pd.DataFrame, implementation: str) -> pd.DataFrame:
+    """Return one implementation's rows under the names that the rules use, beside the rivals'."""
+    if "method" not in rows:
+        return _figure2_view(rows, implementation)
+    names = IMPLEMENTATIONS[implementation]
+    of_others = [name for each in IMPLEMENTATIONS.values() for name in each if name not in names]
+    return rows[~rows["method"].isin(of_others)].replace({"method": names})
 
 
-def _divergences(claim: Claim, rows: pd.DataFrame) -> tuple[int, int]:
-    """Count SNCD's paths that diverged, and all. SNA's divergence is the subject of claims of its own."""
-    if not claim.methods or "diverged_at" not in rows:
-        return 0, 0
-    own = rows[rows["method"].isin(set(claim.methods) & set(SNCD))]
-    keys = [name for name in ("dataset", "tau", *CELL, "method") if name in own]
-    has_diverged = own["diverged_at"].notna().groupby([own[key] for key in keys]).any()
-    return int(has_diverged.sum()), len(has_diverged)
+def _figure2_view(rows: pd.DataFrame, implementation: str) -> pd.DataFrame:
+    """A row is a fit, with a column for each solver that ran."""
+    if implementation == HQREG and len(own := hqreg_subsample(rows)):
+        return own.assign(method="ASR", sncd_D=own["hqreg_D"], sncd_status="ok", over_budget=0)
+    return rows.assign(method="ASR").head(None if implementation == OURS else 0)
 
 
-def _borne_out(why: Reason, rows: pd.DataFrame, passing: list[str]) -> str:
-    if isinstance(why, Contrast):
-        return why.cause if why.without_it in passing else ""
-    return why if isinstance(why, str) else why(rows)
+def _judge(claim: Claim, result: Result, rows: pd.DataFrame) -> Finding:
+    if not set(claim.methods) <= set(rows["method"]) or not claim.needs(rows):
+        return Finding(MISSING, NOT_TESTED, f"{claim.source} lacks the rows that the rule needs.")
+    figures, verdict = claim.judge(rows)
+    if cause := _untestable(claim, result, verdict):
+        return Finding(figures, NOT_TESTED, cause)
+    if verdict == FAILS and (cause := claim.doubt(result)):
+        return Finding(figures, INCONCLUSIVE, cause)
+    is_refuted = verdict == FAILS and claim.is_universal
+    if not is_refuted and (missing := _shortfall(claim, result, rows)):
+        return Finding(figures, INCONCLUSIVE, f"The data is partial: {missing}.")
+    return Finding(figures, verdict)
 
 
-def _views(claim: Claim, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield each implementation that can be judged, with its rows under the rule's names."""
-    rows = claim.cells(rows)
-    if not claim.methods:
-        if claim.needs(rows):
-            yield OURS, rows
-        return
-    is_shared = ~rows["method"].isin([name for names in IMPLEMENTATIONS.values() for name in names])
-    for implementation, names in IMPLEMENTATIONS.items():
-        view = rows[is_shared | rows["method"].isin(names)].replace({"method": names})
-        has_methods = set(claim.methods) <= set(view["method"])
-        if has_methods and (claim.needs(view) or _divergences(claim, view)[0]):
-            yield implementation, view
-
-
-def _untestable(claim: Claim, result: Result, holds: bool) -> str:
+def _untestable(claim: Claim, result: Result, verdict: str) -> str:
     if result.settings["quick"]:
         return "The rows are from a quick run."
     if claim.source in ("table6", "table7") and not is_paper_data(result.settings):
-        outcome = "holds" if holds else "fails"
-        return f"The rows are from other data, where the rule {outcome}. {claim.caveat}".strip()
+        return f"The rows are from other data, where the rule {verdict}. {claim.caveat}".strip()
     return claim.caveat
 
 
-def _shortfall(claim: Claim, result: Result) -> str | None:
-    rows = result.measured
+def _shortfall(claim: Claim, result: Result, rows: pd.DataFrame) -> str | None:
     if claim.source == "figure2":
         return figure2_outputs.shortfall(result)
     if claim.source in ("table6", "table7"):
         count = result.settings.get("partitions", N_PARTITIONS)
         return f"{count} of {N_PARTITIONS} partitions" if count < N_PARTITIONS else None
     if claim.source in ("table1", "table2"):
-        return (
-            None
-            if rows.groupby("dataset")["tau"].nunique().min() == len(TAUS)
-            else "a τ is missing"
-        )
+        is_whole = rows.groupby("method")["tau"].nunique()[list(claim.methods)].min() == len(TAUS)
+        return None if is_whole else "a τ is missing"
     printed = claim.cells(printed_times(claim.source))
     wanted = set(printed[printed["method"].isin(claim.methods)].groupby([*CELL, "method"]).groups)
     lacking = wanted - set(rows.groupby([*CELL, "method"]).groups)

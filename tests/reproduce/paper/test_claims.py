@@ -7,19 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reproduce.harness.results import Result
+from reproduce.cli import main
+from reproduce.harness.results import Result, write_result
+from reproduce.paper import table4
 from reproduce.paper.claims import CLAIMS, printed_times
 from reproduce.paper.figure2.estimates import Sample
 from reproduce.paper.figure2.outputs import N_DATASETS, SIZES
 from reproduce.paper.judging import prediction
-from reproduce.paper.judging.verdicts import (
-    DEPENDS,
-    NOT_REPRODUCED,
-    NOT_TESTED,
-    PARTLY,
-    REPRODUCED,
-    find,
-)
+from reproduce.paper.judging.claim import FAILS, HOLDS, INCONCLUSIVE, NOT_TESTED
+from reproduce.paper.judging.verdicts import AS_PRINTED, HQREG, OURS, deciding, find
 from reproduce.paper.remarks import remarks
 from reproduce.sources.paper import PRINTED, TAUS
 
@@ -41,7 +37,7 @@ def simulated(agrees):
     tau, shapes = np.tile(TAUS, N_DATASETS), rng.choice(SIZES, (2, N_DATASETS)).repeat(3, axis=1)
     is_median = tau == 0.5
     logs = (
-        rng.normal(-4 - 0.1 * is_median, 0.5)
+        rng.normal(-4 - 0.2 * is_median, 0.5)
         if agrees
         else rng.exponential(1, count) ** 2 - 2 + is_median
     )
@@ -60,11 +56,15 @@ def timed(table, agrees):
     if table == "table4":
         sna = rows[rows["method"] == "SNA"].assign(n_seeds=5)
         counts = {100: 3, 10_000: 1 * sna["diverged_at"].notna()} if agrees else {100: 0, 10_000: 0}
-        rates = [sna.assign(n_lambdas=grid, n_diverged=count) for grid, count in counts.items()]
+        rates = [
+            sna.assign(method=start, n_lambdas=grid, n_diverged=count)
+            for start in table4.STARTS
+            for grid, count in counts.items()
+        ]
         rows = pd.concat([rows, *rates], ignore_index=True)
     if agrees:
         return rows
-    slow = np.where(rows["loss"] == "squared", 9.0, 2.0)
+    slow = np.where(rows["loss"] == "squared", 9.0, 20 * rows["parameter"] + 2)
     return rows.assign(seconds=np.where(rows["method"] == "ASR", slow, 1.0), diverged_at=np.nan)
 
 
@@ -86,10 +86,25 @@ def rows_for(source, agrees):
     return {"figure2": simulated, "table7": genes}.get(source, real_data)(agrees)
 
 
+def findings(claim, rows, facts=None, **settings):
+    return find(claim, Result(rows, {"quick": False} | settings, facts or {}))
+
+
 def verdict(claim, rows, **settings):
-    finding = find(claim, Result(rows, {"quick": False} | settings, {}))
-    assert finding.cause.endswith(".")
-    return finding.verdict
+    return findings(claim, rows, **settings)[OURS].verdict
+
+
+def renamed(rows, implementation):
+    names = {"ASR": "hqreg", "SR": "hqreg SR", "NVS": "hqreg NVS"}
+    if implementation == AS_PRINTED:
+        names = {name: f"printed {name}" for name in (*names, "SNA")}
+    return rows[rows["method"].isin(names)].replace({"method": names})
+
+
+def measured(rows, spread=1.0):
+    """As if each time were the median of five runs."""
+    seconds = rows["seconds"]
+    return rows.assign(runs=5, seconds_low=seconds / spread, seconds_high=seconds * spread)
 
 
 def claim_about(words):
@@ -99,15 +114,14 @@ def claim_about(words):
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: json.dumps(claim.statement))
 def test_each_rule_can_hold_and_can_fail(claim):
     good, bad = rows_for(claim.source, True), rows_for(claim.source, False)
-    assert claim.judge(claim.cells(good))[1]
-    assert not claim.judge(claim.cells(bad))[1]
-    expected = (NOT_TESTED,) * 2 if claim.caveat else (REPRODUCED, NOT_REPRODUCED)
+    assert [claim.judge(claim.cells(rows))[1] for rows in (good, bad)] == [HOLDS, FAILS]
+    expected = (NOT_TESTED,) * 2 if claim.caveat else (HOLDS, FAILS)
     assert (verdict(claim, good), verdict(claim, bad)) == expected
-    assert verdict(claim, good, quick=True) == find(claim, None).verdict == NOT_TESTED
+    assert verdict(claim, good, quick=True) == find(claim, None)[OURS].verdict == NOT_TESTED
 
 
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: json.dumps(claim.statement))
-def test_partial_data_never_earns_reproduced(claim):
+def test_partial_data_never_holds(claim):
     rows, settings = rows_for(claim.source, True), {}
     if claim.source in ("table6", "table7"):
         settings = {"partitions": 49}
@@ -123,7 +137,7 @@ def test_partial_data_never_earns_reproduced(claim):
                 )
             ]
         )
-    assert verdict(claim, rows, **settings) == (NOT_TESTED if claim.caveat else PARTLY)
+    assert verdict(claim, rows, **settings) == (NOT_TESTED if claim.caveat else INCONCLUSIVE)
 
 
 def test_a_figure_with_a_time_cap_or_an_unfinished_tail_is_partial():
@@ -132,10 +146,10 @@ def test_a_figure_with_a_time_cap_or_an_unfinished_tail_is_partial():
     capped = rows.assign(
         sncd_status=np.where(is_slow, "capped", "ok"), sncd_D=rows["sncd_D"].mask(is_slow)
     )
-    assert verdict(claim, capped) == PARTLY
+    assert verdict(claim, capped) == INCONCLUSIVE
     is_cut = is_slow & (rows["dataset"] >= 10)
     cut = rows.assign(sncd_status=np.where(is_cut, "over budget", "ok"), over_budget=1 * is_slow)
-    assert verdict(claim, cut.assign(sncd_D=rows["sncd_D"].mask(is_cut))) == PARTLY
+    assert verdict(claim, cut.assign(sncd_D=rows["sncd_D"].mask(is_cut))) == INCONCLUSIVE
 
 
 def test_a_figure_is_partial_until_every_fit_drawn_is_finished():
@@ -143,29 +157,30 @@ def test_a_figure_is_partial_until_every_fit_drawn_is_finished():
     draw = np.random.default_rng(0).random(len(rows))
     rows = rows.assign(draw=draw, over_budget=1, sncd_D=rows["sncd_D"].where(draw < 0.1))
     rows["sncd_status"] = np.where(draw < 0.1, "ok", "over budget")
-    assert verdict(claim, rows, finish=0.1) == REPRODUCED
+    assert verdict(claim, rows, finish=0.1) == HOLDS
     assert (
-        verdict(claim, rows, finish=0.11) == verdict(claim, rows, finish=0.1, hqreg=0.01) == PARTLY
+        verdict(claim, rows, finish=0.11)
+        == verdict(claim, rows, finish=0.1, hqreg=0.01)
+        == INCONCLUSIVE
     )
 
 
-def test_a_few_strays_earn_partly():
-    rows = simulated(True)
+def test_a_few_strays_refute_the_range_but_few_fits_do_not():
+    rows, claim = simulated(True), claim_about("D lies between")
     rows.loc[:300, "sncd_D"] = 0.2
-    assert verdict(claim_about("D lies between"), rows) == PARTLY
+    rows.loc[300:399, "hqreg_D"] = rows["sncd_D"]
+    found = findings(claim, rows)
+    assert [each.verdict for each in found.values()] == [INCONCLUSIVE, FAILS, NOT_TESTED]
 
 
-@pytest.mark.parametrize("ours_agrees", [True, False])
-def test_implementations_that_disagree_are_named(ours_agrees):
-    printed = timed("table4", not ours_agrees)
-    rows = pd.concat(
-        [timed("table4", ours_agrees), printed.assign(method="printed " + printed["method"])]
-    )
-    finding = find(claim_about("SNA costs more"), Result(rows, {"quick": False}, {}))
-    assert finding.verdict == DEPENDS
-    assert finding.cause.startswith(
-        f"It holds for {'the safeguarded solver' if ours_agrees else 'the printed solver'},"
-    )
+@pytest.mark.parametrize("hqreg_agrees", [True, False])
+def test_hqreg_decides_where_it_ran(hqreg_agrees):
+    claim, ours = claim_about("much faster than NVS"), timed("table3", not hqreg_agrees)
+    found = findings(claim, pd.concat([ours, renamed(timed("table3", hqreg_agrees), HQREG)]))
+    assert found[deciding(found)].verdict == (HOLDS if hqreg_agrees else FAILS)
+    assert found[OURS].verdict == (FAILS if hqreg_agrees else HOLDS)
+    assert found[AS_PRINTED].verdict == NOT_TESTED
+    assert deciding(findings(claim, ours)) == OURS
 
 
 def test_the_stand_in_cannot_speak_for_glmnet():
@@ -175,81 +190,93 @@ def test_the_stand_in_cannot_speak_for_glmnet():
 
 def test_partial_data_refutes_only_a_universal_claim():
     rows = simulated(False).head(3000)
-    assert verdict(claim_about("symmetric"), rows) == NOT_TESTED
-    assert (
-        verdict(claim_about("always converges"), timed("table3", False).head(20)) == NOT_REPRODUCED
-    )
+    assert verdict(claim_about("symmetric"), rows) == INCONCLUSIVE
+    assert verdict(claim_about("always converges"), timed("table3", False).head(20)) == FAILS
 
 
-def test_a_cause_is_given_only_where_the_implementation_without_it_holds():
-    claim = claim_about("SNA costs more")
-    for ours, theirs in itertools.product((True, False), repeat=2):
-        printed = timed("table4", theirs)
-        rows = pd.concat(
-            [timed("table4", ours), printed.assign(method="printed " + printed["method"])]
-        )
-        cause = find(claim, Result(rows, {"quick": False}, {})).cause
-        assert ("active block" in cause) == (theirs and not ours)
-
-
-def test_the_share_of_unconverged_fits_that_are_wide_comes_from_the_rows():
-    rows = simulated(True).assign(n=100, p=[20, 500, 500] * N_DATASETS)
-    rows.loc[:3, "sncd_status"] = "unconverged"
-    (remark,) = remarks({"figure2": Result(rows, {"quick": False}, {})})
-    assert "50% have p ≥ n" in remark
-
-
-def test_a_slow_adaptive_rule_is_explained_with_its_count_of_sweeps():
-    rows = timed("table5", False)
-    rows["iterations"] = np.where(rows["method"] == "ASR", 90, 100)
-    finding = find(claim_about("no speed (quantile)"), Result(rows, {"quick": False}, {}))
-    assert "keeping more columns" in finding.cause
-    assert "0.900× as many" in finding.cause
-
-
-SNCD_CLAIMS = [claim for claim in CLAIMS if {"ASR", "NVS"} & set(claim.methods)]
-
-
-@pytest.mark.parametrize("claim", SNCD_CLAIMS, ids=lambda claim: json.dumps(claim.statement))
-def test_one_divergence_in_a_claims_own_cells_counts_against_it(claim):
-    rows = rows_for(claim.source, True)
-    rows = rows if "diverged_at" in rows else rows.assign(diverged_at=np.nan)
-    printed = rows[rows["method"].isin(["ASR", "SR", "NVS", "SNA"])].copy()
-    is_sncd = printed["method"].isin({"ASR", "NVS"} & set(claim.methods))
-    inside = claim.cells(printed[is_sncd]).index
-
-    def verdict_if_diverged(labels):
-        broken = printed.assign(method="printed " + printed["method"])
-        broken.loc[labels, "diverged_at"] = 0.1
-        return verdict(claim, pd.concat([rows, broken], ignore_index=True))
-
-    assert verdict_if_diverged(printed.index[is_sncd].difference(inside)) == REPRODUCED
-    assert verdict_if_diverged(inside[:1]) == verdict_if_diverged(inside) == DEPENDS
+def test_divergence_counts_against_convergence_alone():
+    ours = timed("table3", True)
+    printed = renamed(ours, AS_PRINTED)
+    printed.loc[(printed["parameter"] == 0.01) & (printed["p"] > 100), "diverged_at"] = 0.1
+    rows = pd.concat([ours, printed])
+    claims = [claim for claim in CLAIMS if claim.source == "table3"]
+    verdicts = {claim: findings(claim, rows)[AS_PRINTED].verdict for claim in claims}
+    assert [claim for claim in claims if verdicts[claim] == FAILS] == [
+        claim_about("always converges")
+    ]
+    (remark,) = remarks({"table3": Result(rows, {"quick": False}, {})})
+    assert "4 of Table 3's 30 Huber paths, all at γ ≤ 0.01" in remark
 
 
 @pytest.mark.parametrize(
-    ("words", "cell", "factor"),
-    [
-        ("much faster than NVS (Huber)", (1000, 100, "huber", 1.0), 3),
-        ("beyond p = 100", (100, 1000, "quantile", 0.5), 3),
-        ("Times rise", (100, 100_000, "huber", 0.01), 0.3),
-        ("costs about the same", (100, 1000, "huber", 10.0), 4),
-        ("similar to glmnet", (100, 1000, "squared", 1.0), 4),
-        ("similar to glmnet", (100, 1000, "squared", 1.0), 0.25),
-    ],
+    ("factor", "spread", "expected"),
+    [(1.0, 1, HOLDS), (1.0, 1.6, INCONCLUSIVE), (1.11, 1, INCONCLUSIVE), (1.3, 1, FAILS)],
 )
-def test_a_mean_does_not_hide_one_cell(words, cell, factor):
-    claim = claim_about(words)
-    rows = timed(claim.source, True)
-    is_cell = (rows[["n", "p", "loss", "parameter"]] == list(cell)).all(axis=1)
-    rows.loc[is_cell & (rows["method"] == "ASR"), "seconds"] *= factor
-    assert verdict(claim, rows) == NOT_REPRODUCED
+def test_a_timing_verdict_rests_on_an_interval(factor, spread, expected):
+    rows = timed("table3", True)
+    rows.loc[rows["method"] == "ASR", "seconds"] *= factor
+    assert verdict(claim_about("no speed (Huber)"), measured(rows, spread)) == expected
+
+
+@pytest.mark.parametrize(
+    ("unit", "n_cells", "expected"), [(1, 1, FAILS), (1e-3, 1, HOLDS), (1e-3, 2, FAILS)]
+)
+def test_a_mean_hides_no_cell_but_one_of_milliseconds(unit, n_cells, expected):
+    rows = timed("table3", True).assign(seconds=unit * 1.0)
+    slow = rows.index[(rows["parameter"] == 10) & (rows["method"] == "ASR")][:n_cells]
+    rows.loc[slow, "seconds"] *= 4
+    assert verdict(claim_about("costs about the same"), measured(rows)) == expected
+
+
+@pytest.mark.parametrize(
+    ("factor", "version", "expected"),
+    [(0.2, "2.0.5", HOLDS), (4, "2.0.5", FAILS), (4, "4.1.6", INCONCLUSIVE)],
+)
+def test_only_the_papers_glmnet_can_refute_and_only_by_being_faster(factor, version, expected):
+    rows = timed("table3", True)
+    rows.loc[rows["method"] == "ASR", "seconds"] *= factor
+    found = findings(claim_about("similar to glmnet"), rows, {"versions": f"glmnet {version}, R"})
+    assert found[OURS].verdict == expected
+
+
+def test_a_verdict_that_turns_on_the_start_is_inconclusive():
+    rows = timed("table4", True)
+    rows.loc[rows["method"] == table4.FROM_NULL_FIT, "n_diverged"] = 0
+    assert verdict(claim_about("SNA diverges"), rows) == INCONCLUSIVE
+
+
+def test_the_reversal_of_table_4_is_told_only_where_the_rows_show_it():
+    paper = timed("table4", True)
+    rows = pd.concat([paper, renamed(paper, AS_PRINTED)], ignore_index=True)
+    assert remarks({"table4": Result(rows, {"quick": False}, {})}) == []
+    rows.loc[rows["method"] == "SNA", "seconds"] /= 1000
+    (remark,) = remarks({"table4": Result(rows, {"quick": False}, {})})
+    assert "faster in 4 of 4 cells" in remark
+
+
+def test_the_report_writes_a_verdict_for_each_claim_and_implementation(tmp_path):
+    rows = pd.concat([timed("table3", False), renamed(timed("table3", True), HQREG)])
+    facts = {"date": "2020-01-01", "versions": "", "hardware": ""}
+    write_result(
+        tmp_path / "results" / "table3.csv", Result(rows, {"quick": False, "seed": 0}, facts)
+    )
+    assert main(["report", "--out", str(tmp_path)]) == 0
+    grid = pd.read_csv(tmp_path / "results" / "verdicts.csv").pivot(
+        index="claim", columns="implementation", values="verdict"
+    )
+    assert grid.shape == (len(CLAIMS), 3)
+    assert grid.loc["ASR is much faster than NVS (Huber)"].to_dict() == {
+        "hqreg": "holds",
+        "our SNCD": "fails",
+        "as printed": "not tested",
+    }
+    assert "**Yes.**" in (tmp_path / "results" / "README.md").read_text("utf-8")
 
 
 def test_claims_on_the_huber_loss_do_not_read_least_squares():
     rows = timed("table3", True)
     rows.loc[(rows["loss"] == "squared") & (rows["method"] == "ASR"), "seconds"] *= 1e6
-    assert {verdict(claim, rows) for claim in CLAIMS if "(Huber" in claim.statement} == {REPRODUCED}
+    assert {verdict(claim, rows) for claim in CLAIMS if "(Huber" in claim.statement} == {HOLDS}
 
 
 def test_an_interval_from_three_finished_fits_is_wide():

@@ -7,7 +7,7 @@ from scipy import sparse
 import sncd
 from baselines import standardize
 from reproduce.sources.designs import timing_design
-from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED, Departures
+from sncd.paper.departures import ALL_DEPARTURES, AS_PRINTED, FROM_ZERO, Departures
 from sncd.path.variants import fit_sna, fit_sncd
 from tests.problems import excess, regression
 
@@ -45,14 +45,8 @@ def test_each_huber_sweep_is_the_printed_one(n_sweeps, form):
         [0.1, 0.05],
         {"l1_ratio": ALPHA, "y_scale": 1, "screening": "none", "tol": 1e-300},
     )
-    path = sncd.fit_path(
-        form(X),
-        y,
-        sncd.Huber(4.0),
-        lambdas=lambdas,
-        solver="sncd-printed",
-        max_iter=n_sweeps,
-        **options,
+    path, _ = fit_sncd(
+        form(X), y, sncd.Huber(4.0), FROM_ZERO, lambdas=lambdas, max_iter=n_sweeps, **options
     )
     intercept, (beta, s) = 0.0, np.zeros((2, 7))
     for k, lam in enumerate(lambdas):
@@ -67,8 +61,8 @@ def test_each_huber_sweep_is_the_printed_one(n_sweeps, form):
 def test_a_quantile_sweep_is_the_printed_one_with_gamma_from_y():
     shifted = y - np.quantile(y, 0.4)
     gamma = np.quantile(np.abs(shifted), 0.1, method="inverted_cdf")
-    options = {"l1_ratio": ALPHA, "screening": "none", "solver": "sncd-printed", "max_iter": 2}
-    path = sncd.fit_path(X, shifted, sncd.Quantile(0.4), lambdas=[0.2], y_scale=1, **options)
+    options = {"l1_ratio": ALPHA, "screening": "none", "y_scale": 1, "max_iter": 2}
+    path, _ = fit_sncd(X, shifted, sncd.Quantile(0.4), FROM_ZERO, lambdas=[0.2], **options)
     errors = []
     for edge in (1 - 1e-13, 1 + 1e-13):  # rounding decides if the row that sets γ lies within it
         intercept, (beta, s) = 0.0, np.zeros((2, 7))
@@ -97,8 +91,8 @@ def test_printed_sna_takes_the_steps_of_appendix_b():
         H[1 + each, 8 + each] = lam * ALPHA
         H[8 + each, 1 + each], H[8 + each, 8 + each] = ~is_active, -1.0 * is_active
         z, n_steps = z - np.linalg.solve(H, F), n_steps + 1
-    options = {"l1_ratio": ALPHA, "lambdas": [lam], "solver": "sna-printed", "y_scale": 1}
-    path = sncd.fit_path(X, y, sncd.Huber(gamma), **options)
+    options = {"l1_ratio": ALPHA, "lambdas": [lam], "y_scale": 1}
+    path = fit_sna(X, y, sncd.Huber(gamma), FROM_ZERO, **options)
     assert path.n_iter[0] == n_steps > 2
     np.testing.assert_allclose(path.coefs[0], z[1:8], atol=1e-10)
 
@@ -114,13 +108,20 @@ def test_they_reach_the_optimum_where_they_converge(solver):
     assert np.abs(excess(X, y, path)).max() < 1e-8
 
 
-@pytest.mark.parametrize("solver", ["sncd-printed", "sna-printed"])
-def test_a_division_by_zero_is_reported(solver):
-    """No row of y + 100 lies within γ of the start, so the intercept has no curvature."""
+@pytest.mark.parametrize("fit", [lambda *problem: fit_sncd(*problem)[0], fit_sna])
+def test_a_division_by_zero_is_reported(fit):
+    """No row of y + 100 lies within γ of zero, so the intercept has no curvature."""
     with pytest.warns(sncd.ConvergenceWarning, match="diverged at λ.*divided by zero"):
-        path = sncd.fit_path(X, y + 100, sncd.Huber(1.0), solver=solver)
+        path = fit(X, y + 100, sncd.Huber(1.0), FROM_ZERO)
     assert len(path.lambdas) == 0
     assert path.diverged_at == sncd.fit_path(X, y + 100, sncd.Huber(1.0)).lambdas[0]
+
+
+@pytest.mark.parametrize("solver", ["sncd-printed", "sna-printed"])
+def test_they_start_at_the_null_fit_so_the_origin_of_y_does_not_matter(solver):
+    near, far = (sncd.fit_path(X, y + shift, sncd.Huber(3.0), solver=solver) for shift in (0, 100))
+    assert len(far.lambdas) == 100
+    np.testing.assert_allclose(far.coefs, near.coefs, atol=1e-8)
 
 
 def test_the_whole_product_gives_the_iterates_of_the_active_block():
