@@ -1,3 +1,5 @@
+"""`python -m reproduce`."""
+
 from reproduce.cli import main
 
 if __name__ == "__main__":

@@ -119,7 +119,13 @@ def _check_loss(loss: object) -> None:
 
 
 def check_losses(loss: Any) -> list[Loss]:
-    """Return one loss, or some quantiles, as a list."""
+    """Return one loss, or some quantiles, as a list.
+
+    Parameters
+    ----------
+    loss : Loss or list of Quantile
+        What the caller was given.
+    """
     if not isinstance(loss, list | tuple):
         _check_loss(loss)
         return [loss]

@@ -84,11 +84,8 @@ class PathTask(NamedTuple):
 
 def where_installed(*methods: str) -> list[str]:
     """Leave out the methods of R packages that this machine lacks."""
-    return [
-        method
-        for method in methods
-        if method.split()[0] not in PACKAGES or method.split()[0] in installed_r_packages()
-    ]
+    absent = set(PACKAGES) - set(installed_r_packages())
+    return [method for method in methods if METHODS[method].partition("[")[0] not in absent]
 
 
 def loss_of(model: Model) -> Loss:

@@ -28,7 +28,7 @@ def log_times(rows: pd.DataFrame) -> pd.DataFrame:
 
 def log_ratios(above: pd.DataFrame, below: pd.DataFrame) -> pd.DataFrame:
     """Divide two results of `log_times`, in the cells that both have."""
-    both = above.join(below, how="inner", rsuffix="_below")
+    both = above.join(below.add_suffix("_below"), how="inner")
     return pd.DataFrame(
         {
             "log": both["log"] - both["log_below"],

@@ -140,7 +140,7 @@ def near_glmnet(rows: pd.DataFrame) -> Figures:
 
 
 def other_glmnet(result: Result) -> str:
-    found = re.search(r"glmnet ([\d.]+)", result.facts.get("versions", ""))
+    found = re.search(r"glmnet ([\d.]+)", result.facts.get("versions") or "")
     if found is None or found[1].startswith(PAPERS_GLMNET):
         return ""
     return f"The rule fails beside glmnet {found[1]}, but the paper ran glmnet {PAPERS_GLMNET}."

@@ -64,8 +64,11 @@ def timed(table, agrees):
         rows = pd.concat([rows, *rates], ignore_index=True)
     if agrees:
         return rows
+    is_nvs = rows["method"] == "NVS"
     slow = np.where(rows["loss"] == "squared", 9.0, 20 * rows["parameter"] + 2)
-    return rows.assign(seconds=np.where(rows["method"] == "ASR", slow, 1.0), diverged_at=np.nan)
+    return rows.assign(
+        seconds=np.where(rows["method"] == "ASR", slow, 1.0 + is_nvs), diverged_at=np.nan
+    )
 
 
 def genes(agrees):

@@ -111,7 +111,7 @@ def test_the_quadratic_model_predicts_the_next_solution_and_the_columns_that_ent
     solver.fit_null(control)
     above, below = solver.start.strength * np.array([0.65, 0.45])
     before, after = (solver.solve_one(strength, control).point for strength in (above, below))
-    sample = sample_rows(row_norms(problem), 20_000)
+    sample = take_rows(problem, *sample_rows(row_norms(problem), 20_000))
     predicted = QuadraticModel(problem, sample, before.beta, before.c).predict(below)
     assert np.count_nonzero(before.beta) < np.count_nonzero(after.beta)
     np.testing.assert_array_equal(predicted != 0, after.beta != 0)

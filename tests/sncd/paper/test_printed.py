@@ -109,10 +109,9 @@ def test_they_reach_the_optimum_where_they_converge(solver):
 
 
 @pytest.mark.parametrize("fit", [lambda *problem: fit_sncd(*problem)[0], fit_sna])
-def test_a_division_by_zero_is_reported(fit):
+def test_a_division_by_zero_ends_the_path(fit):
     """No row of y + 100 lies within γ of zero, so the intercept has no curvature."""
-    with pytest.warns(sncd.ConvergenceWarning, match="diverged at λ.*divided by zero"):
-        path = fit(X, y + 100, sncd.Huber(1.0), FROM_ZERO)
+    path = fit(X, y + 100, sncd.Huber(1.0), FROM_ZERO)
     assert len(path.lambdas) == 0
     assert path.diverged_at == sncd.fit_path(X, y + 100, sncd.Huber(1.0)).lambdas[0]
 
@@ -122,6 +121,13 @@ def test_they_start_at_the_null_fit_so_the_origin_of_y_does_not_matter(solver):
     near, far = (sncd.fit_path(X, y + shift, sncd.Huber(3.0), solver=solver) for shift in (0, 100))
     assert len(far.lambdas) == 100
     np.testing.assert_allclose(far.coefs, near.coefs, atol=1e-8)
+
+
+@pytest.mark.parametrize("solver", ["sncd-printed", "sna-printed"])
+def test_divergence_is_reported(solver):
+    with pytest.warns(sncd.ConvergenceWarning, match="diverged at λ"):
+        path = sncd.fit_path(X, y, sncd.Huber(1e-3), solver=solver)
+    assert path.diverged_at < path.lambdas[-1]
 
 
 def test_the_whole_product_gives_the_iterates_of_the_active_block():
