@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sncd.inference.results import HuberFit, QuantileFit, WaldTest
     from sncd.inference.summaries import Summary
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "MCP",
     "SCAD",

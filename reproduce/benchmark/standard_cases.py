@@ -33,6 +33,7 @@ WORKS = (
     FEW_QUANTILES := "19 quantiles",
     TALL_HUBER_FIT := "One Huber fit to a tall table",
 )
+EVERYDAY = (TALL_FIT, MEDIAN_PATH, HUBER_PATH, SQUARED_PATH, GENES, QUANTILES, MANY_FITS)
 
 LOSSES: tuple[Any, ...] = ("quantile", "huber", "squared")
 PATH_RATIO = 0.01  # on real tables

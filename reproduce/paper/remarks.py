@@ -8,13 +8,13 @@ from reproduce.harness.render import digits
 from reproduce.harness.results import Result
 from reproduce.paper.judging import accuracy, speed
 from reproduce.paper.judging.intervals import mean
-from reproduce.paper.judging.verdicts import AS_PRINTED, HQREG, OURS, view
+from reproduce.paper.judging.verdicts import AS_PRINTED, HQREG, OURS, current_rows, view
 
 
 def remarks(results: Mapping[str, Result]) -> list[str]:
     lessons = {"table4": _active_block, "table3": _divergence, "table2": _warm_lp}
     found = (
-        lesson(results[name].measured)
+        lesson(current_rows(results[name]))
         for name, lesson in lessons.items()
         if name in results and not results[name].settings["quick"]
     )

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 from scipy.stats import gmean
 
 from baselines._running.process import OK, STOPPED
-from reproduce.benchmark.standard_cases import WORKS
+from reproduce.benchmark.standard_cases import EVERYDAY, WORKS
 from reproduce.benchmark.summary import ACCURATE, Time, at_default, complete, time_to
 from reproduce.benchmark.tables import rounded
 from reproduce.harness.render import MISSING, Table, scientific
@@ -201,52 +201,38 @@ def _verdict_on_default(part: pd.DataFrame) -> str:
     return "accurate" if worst <= ACCURATE else f"up to {_as_percent(worst)} off"
 
 
-def _cases_reached(work: _Work) -> str:
-    if work.accurate.empty:
-        return "no rival gets there in time"
-    if len(work.accurate) < work.n_cases:
-        return f"in {len(work.accurate)} of {work.n_cases} cases"
-    return ""
+def _mean(work: _Work) -> float:
+    speed_ups = work.fastest["speed_up"]
+    return gmean(speed_ups) if speed_ups.all() else 0.0
 
 
-def _draw_bars(ax: Any, parts: list[pd.DataFrame], remarks: list[str], title: str) -> None:
-    for place, (part, remark) in enumerate(zip(parts, remarks, strict=True)):
-        value = gmean(part["speed_up"]) if len(part) else 1.0
-        ax.barh(place, value - 1, 0.66, 1, color=WE_WIN if value > 1 else RIVAL_WINS)
-        text = f"{_figure(part)}×  {remark}" if len(part) else remark
-        ax.annotate(
-            text,
-            (max(1, value), place),
-            (4, 0),
-            textcoords="offset points",
-            va="center",
-            color="0.1" if len(part) else "0.45",
-        )
-    ax.axvline(1, color="0.2", linewidth=1)
-    ax.set(xscale="log", xticks=[1, 10, 100], xlabel="times faster; below 1, the rival wins")
-    ax.set_title(title, loc="left", fontsize=11)
-    ax.xaxis.set(major_formatter="{x:g}×", minor_locator=NullLocator())
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
+def _pictured(works: list[_Work]) -> list[_Work]:
+    """Return the everyday kinds of work and our worst, best first. One case says too little."""
+    works = [work for work in works if len(work.fastest) > 1] or works
+    ranked = sorted((work for work in works if len(work.fastest)), key=_mean, reverse=True)
+    return [work for work in ranked if work.name.rstrip(" †") in EVERYDAY or work is ranked[-1]]
 
 
 def draw(result: Result) -> Figure:
-    found = _by_work(result)
-    works = [work.name for work in found]
-    fastest = [work.fastest for work in found]
-    accurate = [work.accurate for work in found]
-    figure = Figure(figsize=(10.5, 0.3 * len(works) + 1.5))
-    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
-    coverage = [_cases_reached(work) for work in found]
-    _draw_bars(left, accurate, coverage, "Both within 0.0001% of the optimum")
-    verdicts = [f"rival: {_verdict_on_default(part)}" for part in fastest]
-    _draw_bars(right, fastest, verdicts, "Both at their defaults, where sncd is exact")
-    means = [1.0, *(gmean(part["speed_up"]) for part in (*fastest, *accurate) if len(part))]
-    left.set(xlim=(min(means) / 1.5, 150 * max(means)), ylim=(len(works) - 0.5, -0.5))
-    left.set_yticks(range(len(works)), works)
-    if any(work.endswith("†") for work in works):
+    works = _pictured(_by_work(result))
+    means = np.array([_mean(work) for work in works])
+    figure = Figure(figsize=(9, 0.4 * len(works) + 1.3))
+    ax = figure.add_subplot(xscale="log")
+    ax.barh(range(len(works)), means - 1, 0.66, 1, color=np.where(means > 1, WE_WIN, RIVAL_WINS))
+    for place, (work, mean) in enumerate(zip(works, means, strict=True)):
+        rival = _names(work.fastest).partition(",")[0]
+        others = " and others" * ("," in _names(work.fastest))
+        text = f"{_figure(work.fastest)}×   {rival}{others}: {_verdict_on_default(work.fastest)}"
+        ax.annotate(text, (max(1, mean), place), (4, 0), textcoords="offset points", va="center")
+    ax.axvline(1, color="0.2", linewidth=1)
+    ax.set(xticks=[1, 10, 100], xlabel="times faster; below 1, the rival wins")
+    ax.set(xlim=(means.min(initial=1) / 1.3, 150 * means.max(initial=1)), ylim=(len(works), -1))
+    ax.xaxis.set(major_formatter="{x:g}×", minor_locator=NullLocator())
+    ax.set_yticks(range(len(works)), [work.name for work in works])
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    if any(work.name.endswith("†") for work in works):
         figure.supxlabel(UNSWEPT, fontsize=8)
-    figure.suptitle(
-        "How much faster is sncd than the fastest rival?", fontsize=13, fontweight="bold"
-    )
+    title = "sncd, which is exact, beside the fastest rival at its default"
+    figure.suptitle(title, fontsize=13, fontweight="bold")
     return figure

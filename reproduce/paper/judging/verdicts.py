@@ -1,5 +1,6 @@
 """From a claim's rule to a verdict on each implementation."""
 
+import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -34,8 +35,16 @@ def find(claim: Claim, result: Result | None) -> dict[str, Finding]:
         return dict.fromkeys(
             IMPLEMENTATIONS, Finding(MISSING, NOT_TESTED, f"{claim.source} has not been run.")
         )
-    rows = claim.cells(result.measured)
+    rows = claim.cells(current_rows(result))
     return {name: _judge(claim, result, view(rows, name)) for name in IMPLEMENTATIONS}
+
+
+def current_rows(result: Result) -> pd.DataFrame:
+    """Up to 0.4.0 the printed solvers started at zero, so their rows of that time judge nothing."""
+    rows = result.measured
+    if "method" in rows and re.match(r"sncd 0\.[1-4]\.", result.facts.get("versions") or ""):
+        return rows[~rows["method"].str.startswith("printed")]
+    return rows
 
 
 def deciding(findings: dict[str, Finding]) -> str:

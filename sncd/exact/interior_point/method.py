@@ -44,10 +44,8 @@ TO_BOUNDARY = 0.9995
 MOST_COLUMNS_SHARE = 0.6  # past which all are taken
 GAP_BEFORE_CERTIFYING = 0.05  # the share of `tol` that the method's own gap must reach
 LIKELY_SHARE = 0.5  # of its threshold, from which a column is likely to be needed
-LEAST_CENTRED_SHARE, CENTRING_POWER = (
-    0.03,
-    0.7,
-)  # of a start from the last λ; a longer step needs more
+LEAST_CENTRED_SHARE = 0.03  # of a start from the last λ
+CENTRING_POWER = 0.7  # a longer step in λ needs a larger share
 MAX_FAILED_CERTIFICATES = 6
 SLOPE_BEYOND_BOUND = 2.0  # times the largest |xⱼᵀu|, so that the bound holds exactly
 PERFECT_FIT = 1e-6  # share of the first objective below which the gap is judged against this

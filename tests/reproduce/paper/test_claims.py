@@ -186,6 +186,13 @@ def test_hqreg_decides_where_it_ran(hqreg_agrees):
     assert deciding(findings(claim, ours)) == OURS
 
 
+@pytest.mark.parametrize(("version", "expected"), [("0.4.0", NOT_TESTED), ("0.5.0", HOLDS)])
+def test_stored_rows_of_a_printed_solver_that_began_at_zero_are_not_judged(version, expected):
+    rows = renamed(timed("table3", True), AS_PRINTED)
+    found = findings(claim_about("always converges"), rows, {"versions": f"sncd {version}, R"})
+    assert found[AS_PRINTED].verdict == expected
+
+
 def test_the_stand_in_cannot_speak_for_glmnet():
     rows = timed("table3", True)
     assert verdict(claim_about("similar to glmnet"), rows[rows["method"] != "glmnet"]) == NOT_TESTED

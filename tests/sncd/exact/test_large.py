@@ -186,3 +186,13 @@ def test_every_level_beside_an_intercept_leaves_coefficients_of_ordinary_size(le
     X, y = labelled_table(25_000, 3, levels)
     path = sncd.fit_path(X, y, sncd.Quantile(), lambdas=[0])
     assert np.abs(path.coefs).max() < np.abs(y).max()
+
+
+@pytest.mark.parametrize("common_first", [True, False])
+def test_a_variables_levels_are_eliminated_wherever_a_common_dummy_stands(common_first):
+    rng = np.random.default_rng(0)
+    levels = sparse.csc_array(np.eye(400)[np.arange(4000) % 400])
+    common = sparse.csc_array(1.0 * (rng.random((4000, 1)) < 0.4))
+    X = sparse.hstack([common, levels] if common_first else [levels, common], format="csc")
+    problem = scaled_problem(X, rng.standard_normal(4000), sncd.Quantile()).problem
+    assert len(split_columns(problem, np.arange(len(problem.l1)))[0]) == 400
