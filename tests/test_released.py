@@ -159,7 +159,8 @@ def test_a_result_file_is_redrawn(tmp_path):
 def test_the_rows_of_a_benchmark_are_redrawn(command, release, tmp_path, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # for speed
     shutil.copytree(RELEASED / f"results-{release}", tmp_path / "results")
-    assert main([command, "--redraw", "--out", str(tmp_path)]) == 0
+    misses_a_target = command == "coverage"  # that release's rlm covered too seldom
+    assert main([command, "--redraw", "--out", str(tmp_path)]) == misses_a_target
     assert "| ---" in (tmp_path / "results" / f"{command}.md").read_text("utf-8")
 
 

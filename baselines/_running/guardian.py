@@ -49,11 +49,12 @@ def watch(pid: int) -> None:
 
 
 def kill(process: psutil.Process) -> None:
-    """Kill it with every program that it has started."""
+    """Kill it with every program that it has started, but for its own guardian, which has yet to clean up."""
     with suppress(psutil.Error):
         for each in (*process.children(recursive=True), process):
             with suppress(psutil.Error):
-                each.kill()
+                if __file__ not in each.cmdline():
+                    each.kill()
     is_reused = psutil.pid_exists(process.pid) and not process.is_running()
     if sys.platform != "win32" and not is_reused:
         with suppress(OSError):  # a program whose parent has ended is still in its group

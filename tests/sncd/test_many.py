@@ -151,7 +151,8 @@ def test_threads_row_order_and_storage_change_nothing(monkeypatch):
 @pytest.mark.parametrize("is_weighted", [True, False])
 def test_least_squares_on_shared_rows_is_each_samples_own(fit_intercept, is_weighted, monkeypatch):
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((460, 6)) * np.geomspace(1e-4, 1e4, 6) + 100 * fit_intercept
+    units = np.geomspace(1e-4, 1e4, 6)
+    X = rng.standard_normal((460, 6)) * units + 100 * fit_intercept
     Y = rng.standard_t(3, (460, 3)) + X[:, :1]
     weights = rng.uniform(0.1, 3, 460) if is_weighted else np.ones(460)
     options = {"fit_intercept": fit_intercept, "sample_weight": weights if is_weighted else None}
@@ -160,21 +161,23 @@ def test_least_squares_on_shared_rows_is_each_samples_own(fit_intercept, is_weig
     def closed_form(rows, y):
         A = np.column_stack([np.ones(460)] * fit_intercept + [X - 100 * fit_intercept])
         A *= np.sqrt(weights)[:, None]
-        return np.linalg.lstsq(A[rows], (y * np.sqrt(weights))[rows])[0][-6:]
+        return np.linalg.lstsq(A[rows], (y * np.sqrt(weights))[rows])[0][-6:] * units
 
     windows = sncd.fit_many(X, Y[:, 0], sncd.Squared(), window=200, **options)
     expected = [closed_form(slice(first, first + 200), Y[:, 0]) for first in range(261)]
-    np.testing.assert_allclose(windows.coefs, expected, rtol=1e-5)
+    np.testing.assert_allclose(windows.coefs * units, expected, atol=1e-8)
     responses = sncd.fit_many(X, Y, sncd.Squared(), **options)
     expected = [closed_form(slice(None), y) for y in Y.T]
-    np.testing.assert_allclose(responses.coefs, expected, rtol=1e-5)
+    np.testing.assert_allclose(responses.coefs * units, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("loss", [sncd.Squared(), sncd.Quantile(0.3), sncd.Huber(1.0)], ids=str)
 def test_long_windows_with_a_column_that_is_constant_in_some_are_optimal(loss):
     X, y = regression(2440, 30)
     X[:2420, 0] = 1.0
-    fits = sncd.fit_many(X, y, loss, window=2400)
+    with pytest.warns(UserWarning, match="Some coefficients are NaN"):
+        fits = sncd.fit_many(X, y, loss, window=2400)
+    assert np.isnan(fits.coefs[:, 0]).sum() == 21
     for first in (21, 33, 40):
         rows = slice(first, first + 2400)
         assert_optimal(X[rows], y[rows], loss, fits.intercepts[first], fits.coefs[first])

@@ -87,6 +87,7 @@ def _cells(rows: pd.DataFrame) -> pd.DataFrame:
     """An earlier release stored blocks of data sets, and left out what was then implied."""
     implied = {"kind": PLAIN, "design": "500 × 2", "noise": "normal", "given": rows["datasets"]}
     rows = rows.reindex(columns=[*implied, "method", "tau", "datasets", "covered", "width"])
+    rows = rows.astype(dict.fromkeys(["kind", "design", "noise"], object))
     groups = rows.fillna(implied).groupby(["kind", "design", "method", "noise", "tau"], sort=False)
     cells = groups[["datasets", "given", "covered"]].sum().assign(width=groups["width"].mean())
     return cells.assign(coverage=cells["covered"] / cells["datasets"]).reset_index()

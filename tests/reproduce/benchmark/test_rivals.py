@@ -25,8 +25,9 @@ KINDS = [
     {"data": "independent:300x4", "l1_ratio": 0.0, "lam": 0.1, "fit_intercept": False},
 ]
 # These smooth the loss or stop early.
-ROUGH = dict.fromkeys(["conquer", "hrqglas", "rqPen", "hqreg", "SNCD-ASR", "hdqr"], 5e-3)
+ROUGH = dict.fromkeys(["conquer narrow", "hrqglas", "rqPen", "hqreg", "SNCD-ASR", "hdqr"], 5e-3)
 ROUGH |= {"polars-statistics": 1e-3, "statsmodels": 1e-4}
+ROUGH |= {"conquer": 0.05}  # its own bandwidth, which is wide for few rows
 
 
 @pytest.mark.slow
@@ -50,7 +51,8 @@ def test_a_solver_comes_close_to_the_optimum_of_every_kind_that_it_takes(solver)
                 assert reply.status == OK, (case.name, reply.message)
                 excesses[case.name] = Judge(problem).worst_and_median(reply.answer)[0]
     assert min(excesses.values()) > -1e-12
-    assert max(excesses.values()) < ROUGH.get(solver.name.split()[0], 1e-6), excesses
+    limit = ROUGH.get(solver.name) or ROUGH.get(solver.name.split()[0], 1e-6)
+    assert max(excesses.values()) < limit, excesses
 
 
 @pytest.mark.parametrize("is_quick", [True, False])
