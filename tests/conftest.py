@@ -1,4 +1,5 @@
 import os
+import signal
 from importlib import import_module
 
 import matplotlib
@@ -14,6 +15,8 @@ settings.load_profile("seeded")
 # No test may reach the network or depend on this machine's data files.
 os.environ["SNCD_OFFLINE"] = "1"
 os.environ.pop("SNCD_DATA", None)
+# A shell's background job ignores Ctrl-C, and the tests that send it would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):

@@ -83,7 +83,7 @@ def _answer(entries: list[Entry]) -> str:
     )
     return (
         f"**{_in_a_word(n_held, n_failed, n_open)}.** Of {len(entries)} claims in Yi and Huang (2017), {len(tested)} could be tested: {subject}. "
-        f"The count of verdicts is: holds {n_held}, fails {n_failed}, inconclusive {n_open}."
+        f"The paper is right in {n_held} and wrong in {n_failed}, and the rows leave {n_open} undecided."
     )
 
 

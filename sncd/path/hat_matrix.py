@@ -25,6 +25,7 @@ from sncd.problem.scaling import INTERCEPT, Scaled
 KEPT_ENTRIES = 2**18  # of X; taller data is thinned
 LEAST_ROWS_PER_COLUMN = 5
 BANDWIDTH = 2.0  # times the typical residual and n^(−1/5), as in Silverman's rule
+ON_THE_FIT = 1e-9  # of a typical y; a smaller residual is rounding
 NO_RIDGE = 1e-9  # a share of the others' that leaves a column unpenalized, and the system regular
 MAX_FACTORED = 2000
 N_PROBES = 8
@@ -105,6 +106,7 @@ def _curvature(problem: Problem, beta: Floats) -> float:
     support = np.flatnonzero(beta)
     weights = problem.root_weight**2
     sizes = np.abs(problem.y - beta[support] @ take_columns(problem, support)) / problem.root_weight
+    sizes[sizes < ON_THE_FIT * typical_size(problem.y / problem.root_weight)] = 0.0
     bandwidth = BANDWIDTH * typical_size(sizes, weights) * problem.total_weight**-0.2
     width = max(problem.gamma, bandwidth)
     if width == 0:

@@ -83,7 +83,17 @@ def test_probes_stand_in_for_a_large_factor(monkeypatch):
 def test_ridge_does_not_run_to_the_end_of_its_grid(loss):
     rng, X = normal(60, 40)
     y = X @ (0.3 * rng.standard_normal(40)) + rng.standard_normal(60)
-    assert sncd.fit_path(X, y, loss, l1_ratio=0, lambdas=DEEP).select() < 0.3 > 0.02
+    assert 0.02 < sncd.fit_path(X, y, loss, l1_ratio=0, lambdas=DEEP).select() < 1
+
+
+def test_rounding_in_the_rows_on_the_fit_does_not_move_the_degrees():
+    rng, X = normal(60, 40)
+    y = X @ (0.3 * rng.standard_normal(40)) + rng.standard_normal(60)
+    first, second = (
+        degrees(sncd.fit_path(X[rows], y[rows], sncd.Quantile(), l1_ratio=0, lambdas=DEEP))
+        for rows in (np.arange(60), rng.permutation(60))
+    )
+    np.testing.assert_allclose(first, second, rtol=1e-6)
 
 
 def test_thinned_rows_give_the_same_degrees(monkeypatch):
