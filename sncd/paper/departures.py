@@ -51,10 +51,10 @@ def repeated_update(
     beta: float, first: float, second: float, l1: float, l2: float
 ) -> tuple[float, float]:
     """Return the β and s at which updates (a) and (b) settle, if repeated on one quadratic model."""
-    s = (first + beta * second) / l1
-    if abs(s) <= 1.0:
-        return 0.0, s
-    s = math.copysign(1.0, s)
+    pull = first + beta * second
+    if abs(pull) <= l1:
+        return 0.0, pull / l1
+    s = math.copysign(1.0, pull)
     return beta + (first - l1 * s - l2 * beta) / (second + l2), s
 
 
