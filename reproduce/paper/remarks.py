@@ -24,12 +24,12 @@ def remarks(results: Mapping[str, Result]) -> list[str]:
 def _active_block(rows: pd.DataFrame) -> str:
     wide = rows[rows["p"] > rows["n"]]
     block, whole = (speed.ratios(wide, method, "NVS") for method in ("SNA", "printed SNA"))
-    if block.empty or whole.empty or mean(block).high >= 1:
+    if block.empty or whole.empty or mean(block).high >= mean(whole).low:
         return ""
     return (
-        f"Table 4 reverses once SNA forms only the active block of its Newton system. Where p > n, it then takes {digits(mean(block).value)} "
-        f"times as long as our SNCD, and is the faster in {(block['log'] < 0).sum()} of {len(block)} cells. Forming the whole "
-        f"system, as the paper does, it takes {digits(mean(whole).value)} times as long."
+        "Table 4 owes SNA's cost to forming the whole Newton system, of which only the active block is needed. "
+        f"Where p > n, SNA as printed takes {digits(mean(whole).value)} times as long as our SNCD. With that block alone it takes "
+        f"{digits(mean(block).value)} times as long, and is the faster in {(block['log'] < 0).sum()} of {len(block)} cells."
     )
 
 

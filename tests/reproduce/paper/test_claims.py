@@ -255,7 +255,7 @@ def test_a_verdict_that_turns_on_the_start_is_inconclusive():
     assert verdict(claim_about("SNA diverges"), rows) == INCONCLUSIVE
 
 
-def test_the_reversal_of_table_4_is_told_only_where_the_rows_show_it():
+def test_the_gain_from_the_active_block_is_told_only_where_the_rows_show_it():
     paper = timed("table4", True)
     rows = pd.concat([paper, renamed(paper, AS_PRINTED)], ignore_index=True)
     assert remarks({"table4": Result(rows, {"quick": False}, {})}) == []
