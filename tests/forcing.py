@@ -67,8 +67,11 @@ def by_method(method, case, path):
     is_sparse = method in SPARSE_ONLY or (case.as_sparse and takes_sparse)
     with few_screened_rows():
         found, fitter = refit(replace(case, as_sparse=is_sparse), path, choose)
-    assert any(offers) == (method in [turn.method for turn in fitter.exact.turns])
-    return found if any(offers) else None
+    ran = [turn.method for turn in fitter.exact.turns]
+    if not ran:  # dependent columns at λ = 0 go to a solver of their own
+        return None
+    assert any(offers) == (method in ran)
+    return found if method in ran else None
 
 
 def at_random(seed):
