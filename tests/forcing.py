@@ -50,6 +50,7 @@ def refit(case, path, choose, **options):
         return found
 
     fitters = []
+    case = replace(case, loss=path.loss)  # with the γ that was chosen for it
     return case.fit(fit, lambdas=path.lambdas, **options), fitters[0]
 
 

@@ -188,5 +188,7 @@ def gap_with(
     if excess <= 0.0:
         return moved, capped
     rounding = _rounding(problem, coef_sum, slopes)
+    if not math.isfinite(rounding):  # it would excuse any excess
+        return math.inf, capped
     gap = excess / (max(objective, rounding / FLOOR_GAP) if excess <= rounding else objective)
     return max(gap, min(1.0, moved)), capped

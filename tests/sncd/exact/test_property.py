@@ -50,6 +50,10 @@ def test_degenerate_problems_are_solved_and_certified(first_seed):
     assert n_agreeing >= 0.9 * BATCH
 
 
+def test_a_diverged_point_whose_rounding_overflows_gets_no_certificate():
+    assert check(17339)
+
+
 def test_bounded_problems_are_too(first_seed):
     seeds = range(first_seed, first_seed + BATCH, 2)
     assert sum(check(seed, bounded_case) for seed in seeds) >= 0.9 * len(seeds)
