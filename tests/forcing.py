@@ -69,10 +69,10 @@ def by_method(method, case, path):
     with few_screened_rows():
         found, fitter = refit(replace(case, as_sparse=is_sparse), path, choose)
     ran = [turn.method for turn in fitter.exact.turns]
-    if not ran:  # dependent columns at λ = 0 go to a solver of their own
+    if not (ran or path.lambdas.any()):  # dependent columns at λ = 0 get a solver of their own
         return None
     assert any(offers) == (method in ran)
-    return found if method in ran else None
+    return found if any(offers) else None
 
 
 def at_random(seed):
