@@ -18,7 +18,7 @@ from baselines.model import Floats, Model
 MAX_ITER = 10**7  # its default of 1,000 would end a weak ridge early
 
 
-def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> Any:
+def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float | None = None) -> Any:
     from rehline import plqERM_Ridge
 
     is_huber = model.loss == "huber"
@@ -30,7 +30,7 @@ def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) 
     )
     scale = model.parameter if is_huber else 1.0  # its Huber loss is γ times ours
     constraint = [{"name": "nonnegative"}] if is_bounded else []
-    limits = {"tol": tol, "max_iter": MAX_ITER}
+    limits = {} if tol is None else {"tol": tol, "max_iter": MAX_ITER}
     fits = [plqERM_Ridge(loss, constraint, 1 / (len(y) * lam * scale), **limits) for lam in lambdas]
     coefs = np.array([each.fit(X, y).coef_ for each in fits])
     return np.zeros(len(lambdas)), coefs.clip(min=0) if is_bounded else coefs

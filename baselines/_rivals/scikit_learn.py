@@ -20,7 +20,12 @@ from baselines.model import Floats, Model
 
 
 def fit(
-    X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4, precompute: bool = False
+    X: Floats,
+    y: Floats,
+    model: Model,
+    lambdas: Floats,
+    tol: float | None = None,
+    precompute: bool = False,
 ) -> Any:
     from sklearn.linear_model import QuantileRegressor, enet_path
 
@@ -31,6 +36,7 @@ def fit(
         raise NotImplementedError("the Gram matrix of a wide X is larger than X")
     means = X.mean(axis=0)
     centred = np.subtract(X, means, order="F")
-    options = {"l1_ratio": model.l1_ratio, "tol": tol, "precompute": precompute, "max_iter": 10**7}
+    limits = {} if tol is None else {"tol": tol, "max_iter": 10**7}
+    options = {"l1_ratio": model.l1_ratio, "precompute": precompute, **limits}
     coefs = enet_path(centred, y - y.mean(), alphas=lambdas, **options)[1].T
     return y.mean() - coefs @ means, coefs

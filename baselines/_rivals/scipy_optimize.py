@@ -16,7 +16,7 @@ import numpy as np
 from baselines.model import Floats, Model
 
 
-def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float = 2.2e-9) -> Any:
+def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float | None = None) -> Any:
     from scipy.optimize import minimize
 
     gamma = model.parameter
@@ -27,7 +27,7 @@ def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float = 2.2e-9) -
         loss = u @ r - gamma / 2 * (u @ u)
         return loss / len(y), np.append(u.sum(), u @ X) / -len(y)
 
-    options = {"ftol": tol, "gtol": 0.0, "maxiter": 10**6, "maxfun": 10**6}
+    options = {} if tol is None else {"ftol": tol, "gtol": 0.0, "maxiter": 10**6, "maxfun": 10**6}
     start = np.zeros(X.shape[1] + 1)
     coefs = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=options).x
     return coefs[:1], coefs[None, 1:]

@@ -22,7 +22,7 @@ from baselines.model import Floats, Model
 MAX_ITER = 500  # its default of 50 stops short at small γ
 
 
-def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> Any:
+def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float | None = None) -> Any:
     from skglm.datafits import Huber, Quadratic
     from skglm.penalties import L1_plus_L2
     from skglm.solvers import AndersonCD
@@ -31,7 +31,8 @@ def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> 
         return _fit_groups(X, y, model.groups, lambdas, tol)
     scale = model.parameter if model.loss == "huber" else 1.0  # its Huber loss is γ times ours
     datafit = Huber(scale) if model.loss == "huber" else Quadratic()
-    solver = AndersonCD(tol=tol * scale, max_iter=MAX_ITER, fit_intercept=True)
+    limits = {} if tol is None else {"tol": tol * scale, "max_iter": MAX_ITER}
+    solver = AndersonCD(fit_intercept=True, **limits)
     penalty = L1_plus_L2(scale * lambdas[0], model.l1_ratio)
     X = sparse.csc_matrix(X) if sparse.issparse(X) else np.asfortranarray(X)
     origin = np.median(y)  # its intercept moves by at most γ in a step
@@ -39,12 +40,13 @@ def fit(X: Any, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-4) -> 
     return origin + table[-1], table[:-1].T
 
 
-def _fit_groups(X: Floats, y: Floats, groups: Any, lambdas: Floats, tol: float) -> Any:
+def _fit_groups(X: Floats, y: Floats, groups: Any, lambdas: Floats, tol: float | None) -> Any:
     """Block coordinate descent, each λ from the last."""
     from skglm.datafits import QuadraticGroup
     from skglm.penalties import WeightedGroupL2
     from skglm.solvers import GroupBCD
 
+    solver = GroupBCD() if tol is None else GroupBCD(tol=tol)
     sizes = np.bincount(groups)
     means = X.mean(axis=0)
     members = np.append(0, np.cumsum(sizes)).astype(np.int32), np.argsort(groups).astype(np.int32)
@@ -54,7 +56,5 @@ def _fit_groups(X: Floats, y: Floats, groups: Any, lambdas: Floats, tol: float) 
     coef = np.zeros(len(means))
     for row, lam in zip(coefs, lambdas, strict=True):
         problem = QuadraticGroup(*members), WeightedGroupL2(lam, np.sqrt(sizes), *members)
-        row[:] = coef = GroupBCD(tol=tol).solve(centred, response, *problem, coef, centred @ coef)[
-            0
-        ]
+        row[:] = coef = solver.solve(centred, response, *problem, coef, centred @ coef)[0]
     return y.mean() - coefs @ means, coefs

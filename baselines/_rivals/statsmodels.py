@@ -17,13 +17,15 @@ from baselines.model import Floats, Model
 MAX_ITER = 10**5
 
 
-def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float = 1e-6) -> Any:
+def fit(X: Floats, y: Floats, model: Model, lambdas: Floats, tol: float | None = None) -> Any:
     from statsmodels.api import RLM, QuantReg, robust
 
     design = np.column_stack([np.ones(len(y)), X])
     if model.loss == "quantile":
-        found = QuantReg(y, design).fit(model.parameter, p_tol=tol, max_iter=MAX_ITER)
+        limits: dict[str, Any] = {} if tol is None else {"p_tol": tol, "max_iter": MAX_ITER}
+        found = QuantReg(y, design).fit(model.parameter, **limits)
     else:
         regression = RLM(y, design, robust.norms.HuberT(model.parameter))
-        found = regression.fit(MAX_ITER, tol, conv="coefs", update_scale=False, start_scale=1.0)
+        limits = {} if tol is None else {"tol": tol, "maxiter": MAX_ITER, "conv": "coefs"}
+        found = regression.fit(update_scale=False, start_scale=1.0, **limits)
     return found.params[:1], found.params[None, 1:]

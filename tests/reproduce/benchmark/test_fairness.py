@@ -1,9 +1,13 @@
 """What keeps the comparisons fair."""
 
+from importlib import import_module
+
+import numpy as np
 import pandas as pd
 import pytest
 
 from baselines import r_packages
+from baselines.model import Fit, Model, objective
 from reproduce.benchmark import tables
 from reproduce.benchmark.accumulating import merged
 from reproduce.benchmark.peers import headline
@@ -113,3 +117,26 @@ def test_a_bound_is_never_rounded_up(status, in_brief, in_full):
     rows = one_case(("sncd", None, "ok", 1, 0), ("hqreg", None, status, 14.67, excess))
     assert headline_of(rows)[0][5] == in_brief
     assert tables.main_table(Result(rows, {}, {})).rows[1][5] == in_full
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("package", "adapter", "model", "lam"),
+    [
+        ("sklearn", "scikit_learn", Model("squared", 1.0), 1e-6),
+        ("rehline", "rehline", Model("huber", 0.1, 0.0, fit_intercept=False), 1e-4),
+        pytest.param("skglm", "skglm", Model("huber", 0.01), 1e-3, marks=pytest.mark.slow),
+    ],
+)
+def test_a_rival_at_its_default_stops_where_it_would_for_a_user(package, adapter, model, lam):
+    """Each one's default tolerance is 1e-4, but here its own limit on iterations ends it first."""
+    pytest.importorskip(package)
+    fit = import_module(f"baselines._rivals.{adapter}").fit
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 1)) + 0.02 * rng.normal(size=(60, 20))
+    y, lambdas = rng.normal(size=60), np.array([lam])
+    default, lifted = (
+        objective(X, y, model, lambdas, Fit(*fit(X, y, model, lambdas, tol), None))[0]
+        for tol in (None, 1e-4)
+    )
+    assert default > lifted
