@@ -58,11 +58,12 @@ def run_units(
     costs = [experiment.cost(units[index]) for batch in batches for index in batch.indices]
     meter = progress_meter(experiment.name, n_earlier + len(rows), costs)
     key = experiment.in_turns
+    origin = {"commit": commit()}  # now, since the checkout may move on during a long unit
     with meter as advance, closing(results):
         for number, finished in results:
             for index in batches[number].indices:
                 own = [row for row in finished if row.get(key) == units[index].get(key)]
-                rows[index] = [row | {"commit": commit()} for row in own]
+                rows[index] = [row | origin for row in own]
                 # A unit that lacked its data is tried again, in case the data has come.
                 if not all(row.get("skipped") for row in own):
                     checkpoints.save(units[index], rows[index])
