@@ -13,9 +13,8 @@ from reproduce.sources.paper import PRINTED
 
 HALF_THE_VIOLATIONS = "ASR has at most half of SR's violations in total"
 RISES = "the ratio rises at every step in p and ends above 1"
-SCREENING = "the gain from screening, and its growth with p"
-VIOLATIONS = "how seldom the screening rules err"
-CONVERGENCE = "its convergence for the Huber loss"
+SCREENING = "the gain from screening"
+CONVERGENCE = "SNCD's convergence for the Huber loss"
 LOWEST, HIGHEST, MARK = map(scientific, PRINTED["figure2"].values())
 
 
@@ -43,7 +42,7 @@ def _real_data_claims(dataset: str) -> tuple[Claim, Claim]:
         f"SNCD is faster than quantreg on {dataset}",
         "at least 2× in the geometric mean over τ",
         accuracy.beats_quantreg,
-        "its lead over quantreg",
+        "SNCD's lead over quantreg",
         lambda: f"{digits(gmean(times['quantreg']) / gmean(times['hqreg']))}×",
         accuracy.has_times,
         ("ASR", "quantreg"),
@@ -85,7 +84,7 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"ASR's lead over NVS grows with p ({loss})",
             RISES,
             speed.grows_with_p("NVS", "ASR"),
-            SCREENING,
+            f"the growth of screening's gain with p for the {loss} loss",
             ("NVS", "ASR"),
             cells=cells,
         ),
@@ -94,7 +93,7 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"The adaptive rule has far fewer violations than the strong rule ({loss})",
             HALF_THE_VIOLATIONS,
             speed.fewer_violations,
-            VIOLATIONS,
+            "the adaptive rule erring less than the strong rule",
             ("ASR", "SR"),
             speed.counts_violations,
             cells,
@@ -104,7 +103,7 @@ def _screening_claims(source: str, loss: str) -> list[Claim]:
             f"The adaptive rule costs no speed ({loss})",
             f"ASR takes at most {speed.NO_SLOWER:g}× SR's time in the geometric mean",
             speed.adapting_is_free,
-            "the adaptive rule's speed",
+            f"the adaptive rule's speed for the {loss} loss",
             ("ASR", "SR"),
             cells=cells,
         ),
@@ -166,7 +165,7 @@ CLAIMS = (
         "The strong rule has no violations for least squares",
         "there is none",
         speed.no_violations,
-        VIOLATIONS,
+        "the strong rule never erring for least squares",
         ("ASR", "SR"),
         speed.counts_violations,
         speed.of_loss("squared"),
@@ -205,7 +204,7 @@ CLAIMS = (
         "SNA costs more than SNCD, increasingly with p",
         RISES,
         speed.grows_with_p("SNA", "NVS"),
-        "SNA's growing cost",
+        "SNA costing more than SNCD as p grows",
         ("SNA", "NVS"),
     ),
     _timed(

@@ -35,7 +35,7 @@ def _active_block(rows: pd.DataFrame) -> str:
 
 def _divergence(rows: pd.DataFrame) -> str:
     paths = view(rows, AS_PRINTED).query("loss == 'huber' and method == 'ASR'")
-    diverged = paths[paths.reindex(columns=["diverged_at"])["diverged_at"].notna()]
+    diverged = paths.dropna(subset="diverged_at")
     if diverged.empty:
         return ""
     return (

@@ -95,32 +95,36 @@ def _in_a_word(n_held: int, n_failed: int, n_open: int) -> str:
     return "Only in part" if n_held else "No"
 
 
-def _linked(entry: Entry) -> str:
-    return f"[{escape_markdown(entry.claim.statement)}](evidence.md#claim-{entry.number})"
+def _linked(entry: Entry, text: str) -> str:
+    return f"[{escape_markdown(text)}](evidence.md#claim-{entry.number})"
 
 
-def _exception(entry: Entry) -> str:
-    """Name the implementations that decide the claim otherwise."""
-    others = [
-        f"it {finding.verdict} {'' if name == AS_PRINTED else 'for '}{name}"
+def _dissent(entry: Entry) -> str:
+    """Name the implementations that fail a claim which stands, or uphold one that fails."""
+    opposite = HOLDS if entry.answer.verdict == FAILS else FAILS
+    names = [
+        name if name == AS_PRINTED else f"for {name}"
         for name, finding in entry.findings.items()
-        if finding.verdict in {HOLDS, FAILS} - {entry.answer.verdict}
+        if finding.verdict == opposite
     ]
-    return _linked(entry) + (f" ({', and '.join(others)})" if others else "")
+    return f" (it {opposite} {' and '.join(names)})" if names else ""
+
+
+def _topics(entries: list[Entry], verdict: str) -> str:
+    """Claims on one topic stand as one, unless their verdicts differ."""
+    divided = {entry.claim.topic for entry in entries if entry.answer.verdict != verdict}
+    items: dict[tuple[str, str], str] = {}
+    for entry in entries:
+        if entry.answer.verdict == verdict:
+            claim = entry.claim
+            text = claim.statement if claim.topic in divided else claim.topic
+            items.setdefault((text, _dissent(entry)), _linked(entry, text) + _dissent(entry))
+    return "; ".join(items.values())
 
 
 def _first_screen(entries: list[Entry], results: dict[str, Result]) -> str:
-    held, failed, undecided = (
-        [entry for entry in entries if entry.answer.verdict == verdict]
-        for verdict in (HOLDS, FAILS, INCONCLUSIVE)
-    )
-    in_doubt = {entry.claim.topic for entry in failed + undecided}
-    topics = (_linked(each) if each.claim.topic in in_doubt else each.claim.topic for each in held)
-    lists = {
-        "What holds": "; ".join(dict.fromkeys(topics)),
-        "What does not": "; ".join(map(_exception, failed)),
-        "What is inconclusive": "; ".join(map(_exception, undecided)),
-    }
+    headings = {HOLDS: "What holds", FAILS: "What does not", INCONCLUSIVE: "What is inconclusive"}
+    lists = {heading: _topics(entries, verdict) for verdict, heading in headings.items()}
     lines = [f"- **{heading}:** {text}." for heading, text in lists.items() if text]
     lessons = [f"- {escape_markdown(remark)}" for remark in remarks(results)]
     learned = ["## What we learned", "\n".join(lessons)] if lessons else []
@@ -138,7 +142,7 @@ def _grid(entries: list[Entry]) -> str:
             f"**{finding.verdict}**" if finding.verdict == FAILS else finding.verdict
             for finding in entry.findings.values()
         )
-        lines.append([_title(entry.claim.source), _linked(entry), *cells])
+        lines.append([_title(entry.claim.source), _linked(entry, entry.claim.statement), *cells])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

@@ -110,7 +110,7 @@ def _printed(table: str, dataset: str, name: str, tau: float) -> float:
 
 
 def _label(method: str, part: pd.DataFrame) -> str:
-    ended = part[part.reindex(columns=["diverged_at"])["diverged_at"].notna()]
+    ended = part[part["objective"].isna()]
     return label(method) + "".join(f", diverged at λ no. {k:g}" for k in ended["index"])
 
 

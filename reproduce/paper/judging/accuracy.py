@@ -19,8 +19,7 @@ SKEW_MARGIN = 1.96 * 1.36  # at 95%, over √n: Bowley's skewness of a normal sa
 
 def _finished(rows: pd.DataFrame, method: str) -> pd.DataFrame:
     own = rows[rows["method"] == method]
-    has_diverged = own.reindex(columns=["diverged_at"])["diverged_at"].notna()
-    return own[~own["tau"].isin(own.loc[has_diverged, "tau"])]
+    return own[~own["tau"].isin(own.dropna(subset="diverged_at")["tau"])]
 
 
 def has_paths(rows: pd.DataFrame) -> bool:

@@ -27,6 +27,12 @@ class Claim(NamedTuple):
     doubt: Callable[[Result], str] = lambda result: ""  # why a failure may not be the paper's
 
 
+def with_diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rules read these columns, which a table has only if some solver reported them."""
+    diagnostics = ["diverged_at", "unconverged", "violations"]
+    return rows.reindex(columns=rows.columns.union(diagnostics, sort=False))
+
+
 def decided(holds: bool) -> str:
     """For a rule on counts, which have no noise."""
     return HOLDS if holds else FAILS

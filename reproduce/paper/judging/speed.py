@@ -8,7 +8,14 @@ import pandas as pd
 
 from reproduce.harness.results import Result
 from reproduce.paper import table3, table4, table5
-from reproduce.paper.judging.claim import INCONCLUSIVE, Figures, Rule, all_of, decided
+from reproduce.paper.judging.claim import (
+    INCONCLUSIVE,
+    Figures,
+    Rule,
+    all_of,
+    decided,
+    with_diagnostics,
+)
 from reproduce.paper.judging.intervals import (
     each_within,
     growth,
@@ -29,7 +36,7 @@ PAPERS_GLMNET = "2.0"
 def printed_times(table: str) -> pd.DataFrame:
     """Return one of the paper's timing tables in the shape of our rows."""
     columns = {"table3": table3.COLUMNS, "table4": table4.COLUMNS, "table5": table5.COLUMNS}[table]
-    return printed_rows(table, columns).assign(runs=0)
+    return with_diagnostics(printed_rows(table, columns).assign(runs=0))
 
 
 def of_loss(*losses: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
@@ -39,8 +46,7 @@ def of_loss(*losses: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
 def _finished(rows: pd.DataFrame, method: str) -> pd.DataFrame:
     """Return the paths that reached their end. Divergence is the subject of claims of its own."""
     timed = table4.split(rows)[0]
-    has_ended = timed.reindex(columns=["diverged_at"])["diverged_at"].isna()
-    return timed[(timed["method"] == method) & has_ended].set_index(CELL)
+    return timed[(timed["method"] == method) & timed["diverged_at"].isna()].set_index(CELL)
 
 
 def ratios(rows: pd.DataFrame, above: str, below: str) -> pd.DataFrame:
@@ -73,7 +79,6 @@ def grows_with_p(slower: str, faster: str) -> Rule:
 
 
 def _violations(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.reindex(columns=rows.columns.union(["violations"]))
     counts = {method: _finished(rows, method)["violations"] for method in ("ASR", "SR")}
     return pd.DataFrame(counts).dropna()
 
@@ -185,8 +190,7 @@ def fails_on_coarse_grids(counts: pd.DataFrame) -> Figures:
 
 
 def _convergence(rows: pd.DataFrame) -> pd.DataFrame:
-    own = rows[rows["method"].isin(["ASR", "SR", "NVS"])]
-    return own.reindex(columns=["unconverged", "diverged_at"]).dropna(subset="unconverged")
+    return rows[rows["method"].isin(["ASR", "SR", "NVS"])].dropna(subset="unconverged")
 
 
 def counts_convergence(rows: pd.DataFrame) -> bool:

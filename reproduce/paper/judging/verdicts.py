@@ -9,7 +9,7 @@ from reproduce.harness.render import MISSING
 from reproduce.harness.results import Result
 from reproduce.paper.figure2 import outputs as figure2_outputs
 from reproduce.paper.figure2.summaries import hqreg_subsample
-from reproduce.paper.judging.claim import FAILS, INCONCLUSIVE, NOT_TESTED, Claim
+from reproduce.paper.judging.claim import FAILS, INCONCLUSIVE, NOT_TESTED, Claim, with_diagnostics
 from reproduce.paper.judging.speed import CELL, printed_times
 from reproduce.paper.tables_6_7.outputs import N_PARTITIONS, is_paper_data
 from reproduce.sources.paper import TAUS
@@ -41,7 +41,7 @@ def find(claim: Claim, result: Result | None) -> dict[str, Finding]:
 
 def current_rows(result: Result) -> pd.DataFrame:
     """Up to 0.4.0 the printed solvers started at zero, so their rows of that time judge nothing."""
-    rows = result.measured
+    rows = with_diagnostics(result.measured)
     if "method" in rows and re.match(r"sncd 0\.[1-4]\.", result.facts.get("versions") or ""):
         return rows[~rows["method"].str.startswith("printed")]
     return rows

@@ -29,7 +29,8 @@ def real_data(agrees):
             ("quantreg", 0, 9 if agrees else 1),
         )
     ]
-    return pd.DataFrame(records, columns=["dataset", "tau", "method", "D", "path_seconds"])
+    columns = ["dataset", "tau", "method", "D", "path_seconds"]
+    return pd.DataFrame(records, columns=columns).assign(diverged_at=np.nan)
 
 
 def simulated(agrees):
@@ -264,14 +265,20 @@ def test_the_gain_from_the_active_block_is_told_only_where_the_rows_show_it():
     assert "faster in 4 of 4 cells" in remark
 
 
-def test_the_report_writes_a_verdict_for_each_claim_and_implementation(tmp_path):
+@pytest.fixture
+def report(tmp_path):
+    """The results folder after `report`, where hqreg agrees with Table 3 and our SNCD does not."""
     rows = pd.concat([timed("table3", False), renamed(timed("table3", True), HQREG)])
     facts = {"date": "2020-01-01", "versions": "", "hardware": ""}
     write_result(
         tmp_path / "results" / "table3.csv", Result(rows, {"quick": False, "seed": 0}, facts)
     )
     assert main(["report", "--out", str(tmp_path)]) == 0
-    grid = pd.read_csv(tmp_path / "results" / "verdicts.csv").pivot(
+    return tmp_path / "results"
+
+
+def test_the_report_writes_a_verdict_for_each_claim_and_implementation(report):
+    grid = pd.read_csv(report / "verdicts.csv").pivot(
         index="claim", columns="implementation", values="verdict"
     )
     assert grid.shape == (len(CLAIMS), 3)
@@ -280,7 +287,7 @@ def test_the_report_writes_a_verdict_for_each_claim_and_implementation(tmp_path)
         "our SNCD": "fails",
         "as printed": "not tested",
     }
-    assert "**Yes.**" in (tmp_path / "results" / "README.md").read_text("utf-8")
+    assert "**Yes.**" in (report / "README.md").read_text("utf-8")
 
 
 def test_claims_on_the_huber_loss_do_not_read_least_squares():
@@ -295,3 +302,9 @@ def test_an_interval_from_three_finished_fits_is_wide():
     sample = Sample(rows.assign(sncd_D=rows["sncd_D"].where(rows["sncd_status"] == "ok")))
     assert sample.mean(sample.D > 1) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 3)))
     assert sample.quantile(0.5)[1:] == (0, np.inf)
+
+
+def test_the_first_screen_does_not_hide_that_another_implementation_fails(report):
+    text = (report / "README.md").read_text("utf-8")
+    holds = next(line for line in text.splitlines() if "What holds" in line)
+    assert "[the cost of a small γ](evidence.md#claim-15) (it fails for our SNCD)" in holds
