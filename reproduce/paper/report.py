@@ -118,7 +118,8 @@ def _topics(entries: list[Entry], verdict: str) -> str:
         if entry.answer.verdict == verdict:
             claim = entry.claim
             text = claim.statement if claim.topic in divided else claim.topic
-            items.setdefault((text, _dissent(entry)), _linked(entry, text) + _dissent(entry))
+            dissent = _dissent(entry)
+            items.setdefault((text, dissent), _linked(entry, text) + dissent)
     return "; ".join(items.values())
 
 
