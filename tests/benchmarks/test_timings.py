@@ -55,10 +55,10 @@ FAMILY_FITS = {  # the family, n, p, the loss, and the options
 CASES += [*TABLES, *FAMILY_FITS, "groups-quantile-labels", "many-windows", *INTERFACES]
 # A release that lacks `y_scale` has the paper's objective and grid by default.
 AS_IN_PAPER = paper.AS_IN_PAPER if "y_scale" in signature(sncd.fit_path).parameters else {}
-ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3, "one-quantile-small": 100}
-OTHER_ROUNDS |= dict.fromkeys(
-    ["formula-predict", "estimator-small", "quantreg-small", "rlm-small"], 40
-)
+BRIEF = ("one-quantile-small", "formula-predict", "estimator-small", "quantreg-small", "rlm-small")
+ROUNDS, OTHER_ROUNDS = 9, {"cliff-four-lambdas": 3} | dict.fromkeys(BRIEF, 40)
+# The calibration empties the caches. A brief call takes up to 3 times as long to refill them.
+WARMING_CALLS = dict.fromkeys(BRIEF, 3)
 
 
 def job_of(case):
@@ -100,15 +100,18 @@ def problem_of(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_path(benchmark, case):
+    job = job_of(case)
     calibrations = []
 
-    def calibrate():
+    def calibrate_and_warm():
         calibrations.append(calibration_seconds())
+        for _ in range(WARMING_CALLS.get(case, 0)):
+            job()
 
     with threadpool_limits(1):
         path = benchmark.pedantic(
-            job_of(case),
-            setup=calibrate,
+            job,
+            setup=calibrate_and_warm,
             rounds=OTHER_ROUNDS.get(case, ROUNDS),
             warmup_rounds=1,
         )
